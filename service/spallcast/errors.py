@@ -1,0 +1,41 @@
+"""Everything spallcast raises on purpose. Each message names the cause and what to try."""
+
+DIVERGED = "The rollout diverged"  # how a DivergenceError's message starts, also over HTTP
+
+
+class SpallcastError(Exception):
+    """The base of every error below."""
+
+
+class InputError(SpallcastError, ValueError):
+    """An argument or request that cannot be answered."""
+
+
+class UnknownModelError(InputError):
+    """The server has no model of that name."""
+
+
+class DivergenceError(InputError):
+    """A rollout ran away from everything the model was trained on."""
+
+
+class BundleError(SpallcastError):
+    """A model bundle is missing, corrupt, too new, or cannot be written."""
+
+
+class DataError(SpallcastError):
+    """A data file is broken or ambiguous, or does not match the model."""
+
+
+class TrainingError(SpallcastError):
+    """The runs cannot give a usable model."""
+
+
+class ServerError(SpallcastError):
+    """The server cannot start, cannot be reached, or refuses the caller."""
+
+
+def clip(text: object, length: int = 60) -> str:
+    """A user's text, quoted and short enough for a message."""
+    shown = ascii(text) if not str(text).isprintable() else repr(text)
+    return shown if len(shown) <= length else shown[:length] + "..."
