@@ -1,0 +1,76 @@
+"""Splitting a line into cells, and reading the numbers that solvers and spreadsheets write."""
+
+import csv
+import math
+import re
+
+COMMENT = ("#", "%", "!", "$", "//", "@")
+
+# Fortran writes the exponent with D or Q, or with no letter once it has three digits.
+_NUMBER = re.compile(
+    r"(?P<digits>[+-]?(?:\d+\.?\d*|[.,]\d+|\d+,\d+))"
+    r"(?:[edq](?P<exponent>[+-]?\d+)|(?<=[.,\d])(?P<bare>[+-]\d{3}))?",
+    re.IGNORECASE | re.ASCII,
+)
+_FAILED = re.compile(
+    r"\*+|[+-]?(nan(\(\w*\))?|inf(inity)?|1\.#\w+)|n/?a|null|none|novalue|#[\w/]+[!?]?",
+    re.IGNORECASE,
+)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*([.,]\d+)?")
+# Where full fixed-width fields touch: before a minus sign, and around overflow stars.
+_TOUCHING = re.compile(r"(?<=[\d.])(?=-\d*\.)|(?<=[\d.])(?=\*\*)|(?<=\*\*)(?=[\d.-])")
+_BRACKETS = re.compile(r"(?<!\S)\(+|(?<=[\d.])\)+(?!\S)")
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """A data line's cells. No delimiter means white space."""
+    if delimiter is None:
+        if "(" in line:  # OpenFOAM's vectors
+            line = _BRACKETS.sub(" ", line)
+        if '"' in line:
+            return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+        return _TOUCHING.sub(" ", line).split()
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    try:
+        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        row = line.split(delimiter)
+    return [cell.strip() for cell in row]
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def stands_for_number(cell: str) -> bool:
+    """A number, or what a program writes where it meant to write one."""
+    return bool(_NUMBER.fullmatch(cell) or _FAILED.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
+def may_be_grouped(cell: str) -> bool:
+    """Whether the comma in, say, 1,234 could separate thousands."""
+    return _GROUPED.fullmatch(cell) is not None
+
+
+def to_float(cell: str) -> float:
+    """The cell's finite value. The ValueError's text says what is wrong and what to do."""
+    match = _NUMBER.fullmatch(cell)
+    # With no decimal mark, 12-345 is a label, not a Fortran number.
+    if match and not (match["bare"] and match["digits"].lstrip("+-").isdigit()):
+        exponent = match["exponent"] or match["bare"] or 0
+        if math.isfinite(value := float(f"{match['digits'].replace(',', '.')}e{exponent}")):
+            return value
+    if not cell:
+        raise ValueError("the cell is empty. Fill it in, or cut the run before this line.")
+    if set(cell) == {"*"}:
+        raise ValueError(
+            f"{cell[:20]} is Fortran's field overflow. Write the column with a wider format, "
+            "such as ES16.8."
+        )
+    if may_be_grouped(cell):
+        raise ValueError(f"{cell!r} has thousands separators. Save the numbers without them.")
+    raise ValueError(
+        f"{cell[:40]!r} is not a finite number. Correct it, cut the run before this line, or "
+        "choose other --columns."
+    )

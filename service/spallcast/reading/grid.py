@@ -1,0 +1,91 @@
+"""Puts a run's rows on an even time grid, or says why they are not on one."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import DataError
+
+STEP_TOLERANCE = 0.005  # time steps closer than this share are the same
+MOST_ROWS = 10_000_000
+
+Place = Callable[[int], str]  # names a row's file and line
+
+
+def surviving_rows(time: Floats, place: Place, warnings: list[str]) -> Ints:
+    """The rows that no later row overwrites, as a restarted solver does."""
+    steps = np.diff(time)
+    slack = 1e-6 * steps.max(initial=0) if len(steps) < 3 else 1e-4 * abs(np.median(steps))
+    back = np.flatnonzero(steps <= slack) + 1
+    if not len(back):
+        return np.arange(len(time))
+    if len(back) > max(3, len(time) / 5):
+        raise DataError(
+            f"{place(back[0])}: time repeats or falls on {len(back)} of {len(time)} rows, too many "
+            "for restarts. Print it with more digits, sort the rows, name the runs with --run, or "
+            "take the rows as they stand with --time none."
+        )
+    earliest_later = np.append(np.minimum.accumulate(time[::-1])[-2::-1], np.inf)
+    kept = np.flatnonzero(time < earliest_later - slack)
+    warnings.append(
+        f"{place(back[0])}: time goes from {time[back[0] - 1]:g} to {time[back[0]]:g}, as at a "
+        f"restart. Later rows win; {len(time) - len(kept)} earlier row(s) were dropped."
+    )
+    return kept
+
+
+def is_plainly_even(time: Floats) -> bool:
+    steps = time[1:] - time[:-1]
+    return len(steps) > 0 and 0 < steps.max() < steps.min() * (1 + 1e-6)
+
+
+def even_step(time: Floats, place: Place) -> float | None:
+    """The step of rising times that are even but for their rounding in print."""
+    if len(time) < 2:
+        return None
+    dt = float(time[-1] - time[0]) / (len(time) - 1)
+    if is_plainly_even(time):
+        return float(f"{dt:.9g}")
+    rounding = _last_digit(time)
+    allowed = STEP_TOLERANCE * dt + (rounding if rounding <= dt / 2 else 0)
+    steps, drift = np.diff(time), np.abs(time - time[0] - dt * np.arange(len(time))).max()
+    if max(drift, np.abs(steps - dt).max()) > allowed:
+        usual = float(np.median(steps))
+        row = int(np.abs(steps - usual).argmax()) + 1
+        raise DataError(
+            f"{place(row)}: time is uneven. The gap from {time[row - 1]:.9g} to {time[row]:.9g} is "
+            f"{steps[row - 1]:.6g}, where the usual step is {usual:.6g}. Resample with --dt STEP, "
+            "or take the rows as even steps with --time none."
+        )
+    doubt = max(2 * drift / (len(time) - 1), 1e-12 * dt)
+    return next(short for n in range(17) if abs((short := float(f"{dt:.{n}e}")) - dt) <= doubt)
+
+
+def _last_digit(time: Floats) -> float:
+    """The value of the last printed digit among the largest times."""
+    size = np.abs(time)
+    decade = 10.0 ** np.floor(np.log10(size.max()))
+    leading = size[size >= decade] if np.sum(size >= decade) > 4 else size[size >= decade / 10]
+    for digits in range(9):
+        scaled = leading / decade * 10**digits
+        if np.abs(scaled - scaled.round()).max() < 1e-5:
+            return decade / 10**digits
+    return float(np.spacing(np.float32(size.max())))
+
+
+def resample(time: Floats, values: Floats, dt: float, place: Place, warnings: list[str]) -> Floats:
+    """Linear interpolation at the first time and every `dt` after it."""
+    span = float(time[-1] - time[0])
+    if span / dt > MOST_ROWS:
+        raise DataError(
+            f"{place(0)}: --dt {dt:g} would cut a run lasting {span:g} into more than "
+            f"{MOST_ROWS:,} rows. Give it in the unit of the time column."
+        )
+    grid = time[0] + dt * np.arange(int(span / dt + 1e-6) + 1)
+    if len(time) > 1 and (gaps := np.diff(time)).max() > 5 * dt:
+        warnings.append(
+            f"{place(int(gaps.argmax()) + 1)}: --dt {dt:g} fills a gap of {gaps.max():g} with a "
+            "straight line, which will look easy to predict."
+        )
+    return np.column_stack([np.interp(grid, time, channel) for channel in values.T])

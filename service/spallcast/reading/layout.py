@@ -1,0 +1,180 @@
+"""Works out how a text file is laid out: its delimiter, its header and where its rows start."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import DataError
+from . import cells
+from .files import NotATable
+from .names import Column, labels, read_header
+
+SAMPLE_ROWS = 5
+_DELIMITERS = (";", "\t", ",", "|")
+_PIECES = re.compile(r"[^\s,;|()]+")
+_EMPTY = ' \t\f,;|"-=_+'  # a line of only these is blank, or a ruler
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str | None  # None for white space
+    numeric: list[bool]  # for each column
+    columns: list[Column]
+    named: bool
+    header: tuple[str, ...]  # the lines above the data
+    first_row: int  # an index into the file's lines
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(_EMPTY)
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(cells.COMMENT) and not line.startswith(("#N/A", "#DIV", "#VAL"))
+
+
+def is_row(row: list[str], numeric: list[bool]) -> bool:
+    """Whether cells are data, if perhaps broken, rather than a header or a remark."""
+    expected = [cell for cell, is_numeric in zip(row, numeric, strict=False) if is_numeric and cell]
+    if not expected or not cells.stands_for_number(expected[0]):
+        return False
+    return 2 * sum(map(cells.stands_for_number, expected)) >= len(expected)
+
+
+def find_layout(lines: list[str], path: Path) -> Layout:
+    sample = _sample(lines)
+    delimiter, rows = _choose_delimiter(sample)
+    if not rows:
+        raise NotATable(f"{path} holds no rows of numbers.")
+    numeric = [any(map(cells.stands_for_number, column)) for column in zip(*rows, strict=True)]
+    while not numeric[-1] and not any(row[len(numeric) - 1] for row in rows):
+        numeric.pop()  # a trailing separator
+    first = _first_row(lines, delimiter, numeric)
+    if first is None:
+        raise NotATable(f"{path} holds no rows of numbers.")
+    header = tuple(
+        line for line in lines[:first] if not is_blank(line) and not _is_aside(line.strip())
+    )
+    columns = _columns(header, lines[first], delimiter, len(numeric), len(rows[0]))
+    if columns is None:
+        if 2 * sum(numeric) < len(numeric):
+            raise NotATable(f"{path} reads as prose, not as a table.")
+        _refuse_mismatched_header(header, delimiter, len(numeric), f"{path}, line {first + 1}")
+    width = len(columns or numeric)
+    numeric += [False] * (width - len(numeric))
+    named = columns is not None
+    columns = columns or [Column(f"column_{number}") for number in range(1, width + 1)]
+    return Layout(delimiter, numeric, columns, named, header, first)
+
+
+def _is_aside(line: str) -> bool:
+    """A point count or a bare comment mark, which may stand between the names and the rows."""
+    return line.isdigit() or not line.strip("#%! ")
+
+
+def _sample(lines: list[str]) -> list[str]:
+    """A few lines from the later part of the file, where the data is sure to be."""
+    stride = max(1, len(lines) // (SAMPLE_ROWS + 2))
+    for candidates in (lines[-2 - stride // 2 :: -stride], lines[::-1]):
+        found = []
+        for line in candidates:
+            if not is_comment(line) and any(
+                map(cells.stands_for_number, _PIECES.findall(line.replace('"', " ")))
+            ):
+                found.append(line)
+                if len(found) == SAMPLE_ROWS:
+                    return found
+    return found
+
+
+def _choose_delimiter(sample: list[str]) -> tuple[str | None, list[list[str]]]:
+    """The delimiter, and those sample rows that have its commonest number of cells."""
+    for delimiter in _DELIMITERS:
+        rows = [cells.split(line, delimiter) for line in sample if delimiter in line]
+        if not rows:
+            continue
+        rows = _commonest([row for row in rows if not any(map(_holds_several_numbers, row))])
+        # Tabs may be mere padding, in varying numbers.
+        rival = len(_by_white_space(sample)) if delimiter == "\t" else len(sample) / 2
+        if rows and len(rows) >= rival:
+            return delimiter, rows
+    return None, _by_white_space(sample)
+
+
+def _by_white_space(sample: list[str]) -> list[list[str]]:
+    return _commonest([cells.split(line, None) for line in sample])
+
+
+def _commonest(rows: list[list[str]]) -> list[list[str]]:
+    rows = [row for row in rows if any(map(cells.stands_for_number, row))]
+    votes = Counter(map(len, rows))
+    width = max(votes, key=lambda width: (votes[width], width), default=0)
+    return [row for row in rows if len(row) == width]
+
+
+def _holds_several_numbers(cell: str) -> bool:
+    if cells.stands_for_number(cell):
+        return False
+    pieces = _PIECES.findall(cell)
+    return len(pieces) > 1 and all(map(cells.is_number, pieces[:2]))
+
+
+def _first_row(lines: list[str], delimiter: str | None, numeric: list[bool]) -> int | None:
+    """The first line of data. Numbers that a header follows are metadata, such as a count."""
+    first, run, after_text = None, 0, False
+    for index, line in enumerate(lines):
+        row = [] if is_blank(line) or is_comment(line) else cells.split(line, delimiter)
+        if is_row(row, numeric) and len(row) >= len(numeric):
+            first, run = index if first is None else first, run + 1
+            if run == 3:
+                break
+        elif is_row(row, numeric):
+            # A short row that touches the data is a broken row, and must not pass for a title.
+            if first is None and not line.strip().isdigit():
+                first = index
+        elif first is not None and not run:
+            first = None
+        elif first is not None and not after_text and labels(line, delimiter, len(numeric)):
+            if row and not any(map(cells.stands_for_number, row)):
+                first, run, after_text = None, 0, True
+        elif first is None and labels(line, delimiter, len(numeric)) and row:
+            after_text = True
+    return first
+
+
+def _columns(
+    header: tuple[str, ...], row: str, delimiter: str | None, used: int, cells_in_row: int
+) -> list[Column] | None:
+    for width in range(used, cells_in_row + 1):  # the last columns may be named but empty
+        if columns := read_header(header, delimiter, width):
+            return columns
+    if delimiter is None and "(" in row:
+        return _vector_columns(header, row)
+    return None
+
+
+def _vector_columns(header: tuple[str, ...], row: str) -> list[Column] | None:
+    """OpenFOAM gives one name to a bracketed vector or tensor. Number its components from 0."""
+    sizes = [len(cells.split(group, None)) for group in re.findall(r"\([^()]*\)|[^\s()]+", row)]
+    groups = read_header(header, None, len(sizes))
+    return groups and [
+        Column(f"{name}_{component}" if size > 1 else name, unit)
+        for (name, unit), size in zip(groups, sizes, strict=True)
+        for component in range(size)
+    ]
+
+
+def _refuse_mismatched_header(
+    header: tuple[str, ...], delimiter: str | None, width: int, place: str
+) -> None:
+    """Names that do not line up with delimited cells would be put on the wrong columns."""
+    if delimiter not in (",", ";") or not header or is_comment(header[-1]):
+        return
+    names = [name for name in cells.split(header[-1], delimiter) if name]
+    if len(names) > 1 and all(len(name.split()) <= 2 and ":" not in name for name in names):
+        hint = " Decimal commas need semicolons between cells." if width > len(names) else ""
+        raise DataError(
+            f"{place}: the row has {width} cells, but the line above names {len(names)} columns. "
+            f"Give each column one name.{hint}"
+        )
