@@ -1,0 +1,1 @@
+"""The offline side of spallcast. Its public interface is the `spallcast` command."""
