@@ -1,0 +1,1 @@
+"""HTTP adapters over the emulator: REST, UM-Bridge and the Open Inference Protocol."""

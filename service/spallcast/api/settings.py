@@ -1,0 +1,32 @@
+"""The server's settings. Each is a flag of `spallcast serve` and a SPALLCAST_ variable."""
+
+import os
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, PositiveInt
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+
+def _path_list(value: Any) -> Any:
+    return value.split(os.pathsep) if isinstance(value, str) else value
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="SPALLCAST_", env_ignore_empty=True, frozen=True)
+
+    bundles: Annotated[list[str], NoDecode, BeforeValidator(_path_list)] = []
+    host: str = Field("127.0.0.1", description="address to listen on")
+    port: int = Field(8000, ge=0, le=65535, description="port to listen on; 0 picks a free one")
+    workers: PositiveInt = Field(1, description="server processes; use one a core")
+    api_key: str | None = Field(None, min_length=1, description="key that callers must send")
+    keep_alive: PositiveInt = Field(3600, description="seconds that an idle connection stays open")
+    transfer_timeout: PositiveInt = Field(60, description="seconds that a transfer may stall")
+    shutdown_timeout: PositiveInt = Field(60, description="seconds to finish requests on SIGTERM")
+    max_body: PositiveInt = Field(128 * 2**20, description="bytes in a request, once decompressed")
+    max_depth: PositiveInt = Field(16, le=100, description="nesting of JSON arrays and objects")
+    max_windows: PositiveInt = Field(200_000, description="windows in a batch or sweep")
+    max_rows: PositiveInt = Field(500_000, description="rows in a rollout's response")
+    max_path_rows: PositiveInt = Field(4_000_000, description="horizon x samples")
+    max_work: PositiveInt = Field(200_000_000, description="windows x horizon x samples")
+    max_pending: PositiveInt = Field(64, description="large requests that a worker queues")
+    max_buffered: PositiveInt = Field(512 * 2**20, description="request bytes that a worker holds")

@@ -1,0 +1,42 @@
+"""The `spallcast` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from ..errors import SpallcastError
+from . import inspect, offline, predict, serve
+
+_TRAIN_EXTRA = {"jinja2", "keras", "matplotlib", "numba", "onnx", "tensorflow", "tf2onnx", "tqdm"}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="spallcast", description="Train, judge and serve emulators that know their own error."
+    )
+    parser.add_argument("--version", action="version", version=version("spallcast"))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for module in (serve, inspect, offline, predict):
+        module.register(commands)
+    options = parser.parse_args(arguments)
+    try:
+        options.handler(options)
+        return 0
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as in `spallcast predict ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] not in _TRAIN_EXTRA:
+            raise
+        problem = (
+            f"{options.command} needs the train extra, as {error.name} is not installed. "
+            'In a clone of spallcast, run `make install` or `pip install ".[train]"`.'
+        )
+    except (SpallcastError, OSError) as error:
+        problem = str(error)
+    print(f"spallcast: error: {problem}", file=sys.stderr)
+    return 1

@@ -1,0 +1,41 @@
+"""`spallcast serve`. Its flags are made from the fields of `Settings`."""
+
+from argparse import Namespace
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..api.settings import Settings
+from ..errors import InputError
+from .arguments import add_command
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "serve", serve)
+    parser.epilog = "Each flag can also be set in the environment, as in SPALLCAST_API_KEY."
+    parser.add_argument("bundles", nargs="*", metavar="BUNDLE", help="default: the shipped ones")
+    for name, field in Settings.model_fields.items():
+        if name != "bundles":
+            text = f"{field.description} (default: {field.default})"
+            parser.add_argument(_flag(name), metavar=name.rpartition("_")[2].upper(), help=text)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def serve(options: Namespace) -> None:
+    """serve bundles over HTTP"""
+    from ..api import server  # the other commands need not wait for FastAPI
+
+    given = {name: getattr(options, name) for name in Settings.model_fields}
+    try:
+        settings = Settings(
+            **{name: value for name, value in given.items() if value not in (None, [])}
+        )
+    except ValidationError as error:
+        problem = error.errors()[0]
+        name = str(problem["loc"][0])
+        setting = f"{_flag(name)} (or SPALLCAST_{name.upper()})"
+        raise InputError(f"{setting} is {problem['input']!r}. {problem['msg']}.") from None
+    server.serve(settings)
