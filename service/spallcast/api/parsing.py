@@ -12,7 +12,6 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
-    FailFast,
     Field,
     ValidationError,
     WrapValidator,
@@ -33,9 +32,9 @@ _NUMERALS = b"0123456789+-.eE \t\r\n"
 _PASS_ARRAYS = WrapValidator(
     lambda value, validate: value if isinstance(value, np.ndarray) else validate(value)
 )
-_Row = Annotated[list[float], FailFast()]
-_Rows = Annotated[list[_Row], FailFast()]
-_Blocks = Annotated[list[_Rows], FailFast()]
+_Row = Annotated[list[float], Field(fail_fast=True)]
+_Rows = Annotated[list[_Row], Field(fail_fast=True)]
+_Blocks = Annotated[list[_Rows], Field(fail_fast=True)]
 Vector = Annotated[_Row, _PASS_ARRAYS]
 Matrix = Annotated[_Rows, _PASS_ARRAYS]
 Stack = Annotated[_Blocks, _PASS_ARRAYS]
