@@ -17,16 +17,16 @@ from .windows import Windows, spread
 
 HIDDEN = 96
 STEP_KNOTS = 32
-CURVATURE_ROWS = 4
+CURVATURE_ROWS = 4  # how many of the latest second differences are features
 FREEDOM = 20.0  # of the Student-t loss
 FLOOR, CEILING = 1e-3, 60.0  # limits on σ, in units of the linear model's error
 LEAST_CHANCE = 2e-3  # of a move: no channel is ever certain to rest
 LIKELY = 0.07  # from about this chance on, the ellipse is sized to hold the move
-RARE_MOVE_MARGIN = 2.5
+RARE_MOVE_MARGIN = 2.5  # more variance for a rare move: it has few examples, and a heavy tail
 DROPOUT, MASKS = 0.1, 4096
-PRIOR = 3e-3
+PRIOR = 3e-3  # the weight that holds an unobserved move to the typical size
 BATCH, BATCHES_PER_EPOCH, EPOCHS = 256, 100, 60
-LR, WD = 3e-3, 0.05
+PEAK_RATE, WEIGHT_DECAY = 3e-3, 0.05
 
 
 class Move(NamedTuple):
@@ -40,8 +40,8 @@ class Move(NamedTuple):
 class CalibratedNetwork(Network):
     """Predicts a `Move`, whose change is  gate · linear change + σ · shift."""
 
-    def __init__(self, data: Windows, physics: Physics, longest_run: int) -> None:
-        super().__init__()
+    def __init__(self, data: Windows, physics: Physics, longest_run: int, seed: int) -> None:
+        super().__init__(seed)
         d, k = data.window, data.channels
         self._physics = physics
         self._linear = fit_linear(data)
@@ -56,13 +56,13 @@ class CalibratedNetwork(Network):
         self._margin = (RARE_MOVE_MARGIN * rests[:, None] ** 2).astype(np.float32)
         self._below_diagonal = np.eye(k * k, dtype=np.float32)[np.tri(k, k=-1).ravel() > 0]
 
-        self.from_window = _dense(self._features.shape[1], HIDDEN, start="glorot_uniform")
+        self.from_window = _dense(self._features.shape[1], HIDDEN, start=self.random_start())
         self.from_step = _dense(self._step_features.shape[1], HIDDEN, bias=None)
-        self.hidden = _dense(HIDDEN, HIDDEN, start="glorot_uniform")
+        self.hidden = _dense(HIDDEN, HIDDEN, start=self.random_start())
         # Dropout from a stock of masks: fresh random numbers would triple the training time.
         kept = np.random.default_rng(0).random((MASKS, HIDDEN)) >= DROPOUT
         self._masks = (kept / (1 - DROPOUT)).astype(np.float32)
-        self.seeds = keras.random.SeedGenerator()
+        self.seeds = keras.random.SeedGenerator(self.next_seed())
         # The heads start as the linear model, with its error as the standard deviation.
         self.chance = _dense(HIDDEN, k, bias=np.log((1.0001 - rests) / (rests + 0.0001)))
         self.gate = _dense(HIDDEN, k, bias=3.0)
@@ -148,7 +148,10 @@ def _last_row(windows: Tensor) -> Tensor:
 
 
 def _dense(
-    inputs: int, units: int, bias: Floats | float | None = 0.0, start: str = "zeros"
+    inputs: int,
+    units: int,
+    bias: Floats | float | None = 0.0,
+    start: keras.Initializer | str = "zeros",
 ) -> keras.Layer:
     layer = keras.layers.Dense(units, use_bias=bias is not None, kernel_initializer=start)
     layer.build((None, inputs))
@@ -160,9 +163,9 @@ def _dense(
 def calibrated_schedule(epochs: int | None = None) -> Schedule:
     epochs = epochs or EPOCHS
     rate = keras.optimizers.schedules.CosineDecay(
-        0.0, (epochs - 0.5) * BATCHES_PER_EPOCH, 0.01, warmup_target=LR, warmup_steps=50
+        0.0, (epochs - 0.5) * BATCHES_PER_EPOCH, 0.01, warmup_target=PEAK_RATE, warmup_steps=50
     )
-    optimizer = keras.optimizers.AdamW(rate, WD, global_clipnorm=1.0)
+    optimizer = keras.optimizers.AdamW(rate, WEIGHT_DECAY, global_clipnorm=1.0)
     return Schedule(optimizer, BATCH, epochs, BATCHES_PER_EPOCH, hide_step=0.4)
 
 
@@ -179,11 +182,10 @@ def _feature_map(data: Windows, linear_change: Floats) -> Floats:
     windows = data.sample(20_000)[0]
     flat = np.column_stack([windows.reshape(len(windows), -1), np.ones(len(windows))])
     scale = spread(data.rows)
-    forms = [level / scale[:, None], *(end / (0.02 * scale[:, None]) for end in ends)]
-    for change in changes:
-        forms.append(change / _typical(flat @ change.T, scale)[:, None])
-    forms.append(1e3 * forms[3 + max(d - 2, 0)])  # tells a tiny last change from none
-    return np.concatenate(forms).T
+    levels = [level / scale[:, None], *(end / (0.02 * scale[:, None]) for end in ends)]
+    changes = [change / _typical(flat @ change.T, scale)[:, None] for change in changes]
+    magnified = 1e3 * changes[max(d - 2, 0)]  # tells a tiny last change from none
+    return np.concatenate([*levels, *changes, magnified]).T
 
 
 def _typical(changes: Floats, scale: Floats) -> Floats:

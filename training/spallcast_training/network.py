@@ -1,5 +1,7 @@
 """What the recipes' networks share."""
 
+import random
+
 import numpy as np
 
 from spallcast.arrays import Floats
@@ -10,6 +12,17 @@ from .backend import Tensor, keras, tf
 
 class Network(keras.Model):
     """Raw float64 windows and int64 steps in; mean and covariance in physical units out."""
+
+    def __init__(self, seed: int) -> None:
+        super().__init__()
+        # Keras would draw on the global generator, which a Dask worker's other threads share.
+        self._random = random.Random(seed)
+
+    def next_seed(self) -> int:
+        return self._random.randint(1, 10**9)
+
+    def random_start(self) -> keras.Initializer:
+        return keras.initializers.GlorotUniform(self.next_seed())
 
     def moments(self, windows: Tensor, steps: Tensor) -> tuple[Tensor, Tensor]:
         raise NotImplementedError

@@ -19,8 +19,8 @@ class PaperNetwork(Network):
     With `independent`, A is diagonal, and the loss is the sum of the channels' own.
     """
 
-    def __init__(self, data: Windows, independent: bool = False) -> None:
-        super().__init__()
+    def __init__(self, data: Windows, seed: int = 0, independent: bool = False) -> None:
+        super().__init__(seed)
         d, k = data.window, data.channels
         self._center, self._scale = data.rows.mean(axis=0), spread(data.rows)
         rows, columns = np.diag_indices(k) if independent else np.triu_indices(k)
@@ -33,9 +33,9 @@ class PaperNetwork(Network):
         self.body = keras.Sequential(
             [
                 keras.Input((d * k,)),
-                keras.layers.Dense(HIDDEN, "relu"),
-                keras.layers.Dense(HIDDEN, "relu"),
-                keras.layers.Dense(k + len(rows)),
+                keras.layers.Dense(HIDDEN, "relu", kernel_initializer=self.random_start()),
+                keras.layers.Dense(HIDDEN, "relu", kernel_initializer=self.random_start()),
+                keras.layers.Dense(k + len(rows), kernel_initializer=self.random_start()),
             ]
         )
 

@@ -16,7 +16,6 @@ from spallcast.graph import Graph
 from spallcast.reading import Runs
 
 from .analog_fit import fit_analogs
-from .backend import keras
 from .baselines import fit_baselines
 from .calibrated import CalibratedNetwork, calibrated_schedule
 from .calibration import calibrate
@@ -50,7 +49,6 @@ class Plan:
 def train(runs: Runs, plan: Plan, progress: bool = False) -> Bundle:
     """Every run must be longer than the window."""
     _check_trainable(runs)
-    keras.utils.set_random_seed(plan.seed)
     with threadpool_limits(1):  # sums in a fixed order, whatever the machine
         bundle, held_out = (_calibrated if plan.recipe == "calibrated" else _paper)(
             runs, plan, progress
@@ -69,7 +67,7 @@ def _paper(runs: Runs, plan: Plan, progress: bool) -> tuple[Bundle, list[Floats]
     if plan.hold_out and len(kept) >= FEWEST_RUNS:
         kept, held_out = _split(kept, TEST_SHARE, plan.seed)
     data = Windows(kept, plan.window)
-    network = PaperNetwork(data, independent=plan.recipe == "paper-independent")
+    network = PaperNetwork(data, plan.seed, independent=plan.recipe == "paper-independent")
     fit(network, paper_schedule(plan.epochs), data, plan.seed, progress=progress)
     return _exported(network, data, runs, plan, len(held_out), calibrations=["gaussian"]), held_out
 
@@ -92,7 +90,7 @@ def _calibrated(runs: Runs, plan: Plan, progress: bool) -> tuple[Bundle, list[Fl
         Windows(part, plan.window) for part in _split(kept, VALIDATION_SHARE, plan.seed)
     )
     physics, data = Physics(runs.channels), Windows(kept, plan.window)
-    network = CalibratedNetwork(data, physics, longest_run=max(map(len, runs.values)))
+    network = CalibratedNetwork(data, physics, max(map(len, runs.values)), plan.seed)
     fit(network, calibrated_schedule(plan.epochs), fitted, plan.seed, validation, progress)
     bundle = _exported(
         network, data, runs, plan, len(held_out), calibrations=["conformal", "gaussian"]
