@@ -97,10 +97,10 @@ class Client:
         alpha: float = DEFAULT_ALPHA,
         calibration: Calibration | None = None,
     ) -> Prediction:
-        """See `Emulator.predict_batch`. The numbers travel in binary."""
+        """See `Emulator.predict_batch`."""
         parameters = {"alpha": checks.alpha(alpha), "calibration": calibration}
         pieces = self._pieces(windows, steps, self._most_windows(bytes_per_number=8))
-        return concatenate([self._infer(*piece, parameters) for piece in pieces])
+        return concatenate([self._infer(Prediction, *piece, parameters) for piece in pieces])
 
     def sweep(
         self,
@@ -154,22 +154,15 @@ class Client:
         horizon, limits = checks.whole(horizon, "horizon", least=1), self._served["limits"]
         drawn = horizon * (checks.whole(samples, "samples", least=2) if method == "sample" else 1)
         most = min(
-            self._most_windows(JSON_BYTES),
+            self._most_windows(bytes_per_number=8),
             limits["max_work"] // drawn,
             limits["max_rows"] // (drawn if paths else horizon),
         )
-        body = {
-            "horizon": horizon,
-            "method": method,
-            "samples": samples,
-            "seed": seed,
-            "paths": paths,
-        }
+        level = {"alpha": checks.alpha(alpha), "calibration": calibration}
+        sampling = {"method": method, "samples": samples, "seed": seed, "paths": paths}
+        parameters = {"horizon": horizon, **level, **sampling}
         pieces = self._pieces(windows, steps, max(most, 1))
-        bodies = (body | {"windows": batch, "steps": its_steps} for batch, its_steps in pieces)
-        return concatenate(
-            [self._post(Rollout, "/v1/rollout/batch", b, alpha, calibration) for b in bodies]
-        )
+        return concatenate([self._infer(Rollout, *piece, parameters) for piece in pieces])
 
     def _most_windows(self, bytes_per_number: int) -> int:
         limits, numbers = self._served["limits"], self.card.window * (len(self.card.channels) + 1)
@@ -195,7 +188,10 @@ class Client:
         }
         return kind.from_dict(orjson.loads(self._call("POST", path, content=to_json(body)).content))
 
-    def _infer(self, windows: Floats, steps: Ints | None, parameters: dict[str, Any]) -> Prediction:
+    def _infer(
+        self, kind: type[R], windows: Floats, steps: Ints | None, parameters: dict[str, Any]
+    ) -> R:
+        """A batch, in binary."""
         inputs = [("windows", windows, True), *([] if steps is None else [("steps", steps, True)])]
         head = {"parameters": parameters | {"binary_data_output": True}}
         text, *arrays = encode_tensors(head, "inputs", inputs)
@@ -205,10 +201,11 @@ class Client:
             content=b"".join([text, *arrays]),
             headers={HEADER_LENGTH: str(len(text))},
         )
-        reply, outputs = decode_tensors(response.content, int(response.headers[HEADER_LENGTH]))
+        body = bytearray(response.content)  # so that the arrays are writable, as Emulator's are
+        reply, outputs = decode_tensors(body, int(response.headers[HEADER_LENGTH]))
         ellipse = outputs | {"center": outputs["mean"]}
         fields = {"model": reply["model_name"], "ellipse": ellipse, **reply["parameters"]}
-        return Prediction.from_dict(outputs | fields)
+        return kind.from_dict(outputs | fields)
 
     def _call(self, method: str, path: str, **request: Any) -> httpx.Response:
         """Every call is safe to repeat: the server keeps no state."""

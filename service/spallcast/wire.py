@@ -34,7 +34,9 @@ def encode_tensors(
     return [to_json(head | {key: described}), *parts]
 
 
-def decode_tensors(body: bytes, json_length: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def decode_tensors(
+    body: bytearray, json_length: int
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The JSON and the outputs of a response whose outputs are all binary."""
     head, rest, arrays = orjson.loads(body[:json_length]), memoryview(body)[json_length:], {}
     for output in head["outputs"]:

@@ -24,6 +24,7 @@ class Parameters(Sampling, Options):
     model_config = ConfigDict(extra="ignore")
 
     horizon: Horizon | None = Field(None, description="if given, roll out this many rows")
+    paths: bool = Field(False, description="with horizon, offer the output paths")
     binary_data_output: bool = False
 
 
@@ -73,8 +74,9 @@ def _prepare(service: Service, emulator: Emulator, request: Request) -> Job:
     wanted = _wanted(body, options, len(emulator.card.channels))
     level: dict[str, Any] = {"alpha": options.alpha, "calibration": options.calibration}
     if horizon := options.horizon:
-        work = service.admit_rollout(count, horizon, options.paths_drawn)
-        call: Any = partial(emulator.rollout_batch, windows, horizon, steps, **options.sampling())
+        work = service.admit_rollout(count, horizon, options.paths_drawn, options.paths)
+        sampling = options.sampling() | {"paths": options.paths}
+        call: Any = partial(emulator.rollout_batch, windows, horizon, steps, **sampling)
     else:
         work, call = service.admit(count), partial(emulator.predict_batch, windows, steps)
     return Job(work, lambda: _reply(call(**level), body.id, wanted))
@@ -82,7 +84,9 @@ def _prepare(service: Service, emulator: Emulator, request: Request) -> Job:
 
 def _wanted(body: InferRequest, options: Parameters, k: int) -> dict[str, bool]:
     """The outputs to send, and for each whether as bytes."""
-    offered, wanted = _output_shapes(k), {}
+    offered, wanted = list(_output_shapes(k)), {}
+    if options.horizon and options.paths:
+        offered.append("paths")
     for output in body.outputs or ():
         if output.name not in offered:
             raise InputError(

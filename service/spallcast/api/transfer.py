@@ -40,26 +40,20 @@ class Buffers:
         self._held -= size
 
     async def read(self, receive: Receive, headers: dict[bytes, bytes]) -> bytes:
-        declared = int(headers.get(b"content-length", 0))
-        self.check_size(declared)
-        message = await receive()
-        first = message.get("body", b"")
-        if message["type"] == "http.request" and not message.get("more_body"):
-            self.check_size(len(first))
-            return first
+        self.check_size(int(headers.get(b"content-length", 0)))
         chunks, size = [], 0
         try:
             while True:
-                if message["type"] != "http.request":
-                    raise Cancelled
-                self.check_size(size + len(message["body"]))
-                self.hold(len(message["body"]), size)
-                size += len(message["body"])
-                chunks.append(message["body"])
-                if not message.get("more_body"):
-                    return b"".join(chunks)
                 async with asyncio.timeout(self._settings.transfer_timeout):
                     message = await receive()
+                if message["type"] != "http.request":
+                    raise Cancelled
+                chunks.append(chunk := message["body"])
+                self.check_size(size + len(chunk))
+                if not message.get("more_body"):
+                    return b"".join(chunks)
+                self.hold(len(chunk), size)
+                size += len(chunk)
         except TimeoutError:
             raise Refusal(408, f"The body stalled after {size} bytes. Send it again.") from None
         finally:
