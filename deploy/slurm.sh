@@ -1,0 +1,20 @@
+#!/bin/bash
+# sbatch deploy/slurm.sh BUNDLE PROGRAM [ARGUMENT...]
+# One server on each node, which that node's ranks reach on loopback. Needs spallcast.sif here.
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=32
+set -euo pipefail
+bundle=$1
+shift
+
+port=$((20000 + SLURM_JOB_ID % 10000))  # other jobs may share the node
+SPALLCAST_API_KEY=$(head -c 18 /dev/urandom | base64)
+export SPALLCAST_API_KEY SPALLCAST_URL=http://127.0.0.1:$port
+
+srun --overlap --ntasks="$SLURM_JOB_NUM_NODES" --ntasks-per-node=1 --cpus-per-task=4 \
+    apptainer exec --bind "$bundle:/model:ro" spallcast.sif \
+    spallcast serve /model --host 127.0.0.1 --port "$port" --workers 4 &
+servers=$!
+trap 'kill "$servers"' EXIT
+
+srun --overlap "$@"  # the clients retry while the servers start

@@ -1,0 +1,10 @@
+cmake_minimum_required(VERSION 3.16)
+project(drivers LANGUAGES C Fortran)
+add_subdirectory(../../../clients clients)
+
+foreach(name call history)
+  add_executable(${name}_c ${name}.c)
+  target_link_libraries(${name}_c spallcast::c)
+endforeach()
+add_executable(calls_fortran calls.f90)
+target_link_libraries(calls_fortran spallcast::fortran)

@@ -1,0 +1,74 @@
+import os
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+from servers import ROOT, Server
+from spallcast import Emulator
+from spallcast.arrays import windows_of
+from spallcast.bundle import read_bundle
+from spallcast.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+for name in [name for name in os.environ if name.startswith("SPALLCAST_")]:
+    del os.environ[name]
+os.environ["no_proxy"] = "127.0.0.1,localhost"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (folder := ROOT.parent / "shared").is_dir():
+        pytest.skip("needs the outside data in ../shared")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def three_channels():
+    """A stored bundle whose windows are 4 × 3."""
+    return ROOT / "tests/bundles/format-1/three-channels"
+
+
+@pytest.fixture(scope="session")
+def server(three_channels):
+    with Server("flyer-plate", "flyer-plate-paper", three_channels) as running:
+        yield running
+        assert "Traceback" not in running.log
+
+
+@pytest.fixture(scope="session")
+def emulator():
+    return Emulator()
+
+
+@pytest.fixture(scope="session")
+def series():
+    """One stand-in run, 480 × 2."""
+    return read_bundle("flyer-plate").runs[0]
+
+
+@pytest.fixture(scope="session")
+def windows(series):
+    """Window i comes before step 20 + i."""
+    return np.ascontiguousarray(windows_of(series, 20))
+
+
+@pytest.fixture(scope="session")
+def window(windows):
+    """The window before step 280, as lists."""
+    return windows[260].tolist()
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process; check its exit status, and return what it printed."""
+
+    def call(*arguments, status=0):
+        found = main(list(map(str, arguments)))
+        printed = capsys.readouterr()
+        assert found == status, printed.err
+        return printed
+
+    return call

@@ -1,0 +1,102 @@
+import csv
+import json
+import shutil
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from spallcast import Emulator
+from spallcast.cli import main
+from spallcast_training import paper
+from toys import fracture, write_csvs
+
+MARKUP, FORMULA = "<b>crack</b> $x^$", "=1+1"
+
+
+@pytest.fixture(scope="module")
+def work(tmp_path_factory):
+    """Training runs, test runs and a model, whose channels have troublesome names."""
+    folder, header = tmp_path_factory.mktemp("work"), f"time (s),{MARKUP} (mm),{FORMULA} (Pa)"
+    write_csvs(folder / "train", fracture(12), header)
+    write_csvs(folder / "test", fracture(3, seed=1), header)
+    flags = ["--window", "5", "--epochs", "2", "--never-decreasing", "1", "--bounds", "2=0:"]
+    assert main(["train", f"{folder}/train", "--out", f"{folder}/my model", *flags]) == 0
+    return folder
+
+
+def test_inspect(cli, work):
+    summary = json.loads(cli("inspect", work / "test", "--json").out)
+    assert (summary["channels"], summary["dt"]) == ([MARKUP, FORMULA], 0.0025)
+    assert summary["runs"][2]["steps"] == 80
+    assert summary["runs"][2]["last"] == pytest.approx(fracture(3, seed=1)[2, -1])
+    assert "step 0.0025 s" in cli("inspect", work / "test").out
+
+
+def test_the_card_carries_units_and_declarations(work):
+    card = Emulator(work / "my model").card
+    assert (card.name, card.recipe, card.time_unit) == ("my-model", "calibrated", "s")
+    assert [(c.unit, c.lower, c.never_decreasing) for c in card.channels] == [
+        ("mm", None, True),
+        ("Pa", 0, False),
+    ]
+
+
+def test_evaluate_scores_beside_the_baselines(cli, work):
+    scores = json.loads(cli("evaluate", work / "my model", work / "test", "--json").out)
+    changes = np.diff(fracture(3, seed=1), axis=1)[:, 4:]
+    persistence = np.sqrt(np.mean(changes**2, axis=(0, 1)))
+    assert scores["one_step"]["persistence"]["rmse"] == pytest.approx(persistence, rel=1e-5)
+    assert len(scores["one_step"]["model"]["coverage"]["conformal"]["observed"]) == 19
+    assert "flatter the model" in cli("evaluate", work / "my model", work / "train").err
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_is_self_contained_and_keeps_names_as_text(cli, work):
+    cli("evaluate", work / "my model", work / "test", "--report", work / "out/report.html")
+    page = Page((work / "out/report.html").read_text("utf-8"))
+    sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
+    assert len(sources) == 6
+    assert all(source.startswith("data:image/png") for source in sources)
+    assert not {"b", "script", "link"} & {tag for tag, _ in page.tags}
+    assert MARKUP in page.text
+    assert page.text.index("Is it calibrated?") < page.text.index("Model card")
+
+
+@pytest.mark.parametrize("horizon", [0, 7])
+def test_predict_writes_a_table_and_a_plot(cli, work, tmp_path, horizon):
+    flags = ["--plot", tmp_path / "plot.png", *(["--horizon", horizon] if horizon else [])]
+    printed = cli("predict", work / "my model", work / "test/run0.csv", *flags).out
+    rows = list(csv.DictReader(printed.splitlines()))
+    model, run = Emulator(work / "my model"), fracture(3, seed=1)[0]
+    expected = model.rollout(run[-5:], 7, 80) if horizon else model.sweep(run, 0)
+    found = [float(row[f"'{FORMULA}_mean"]) for row in rows]
+    assert found == pytest.approx(expected.mean[:, 1], rel=1e-5)
+    assert rows[0]["step"] == ("80" if horizon else "5")
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_predict_will_not_write_over_its_data(cli, work):
+    path = work / "test/run0.csv"
+    assert "also the DATA" in cli("predict", work / "my model", path, "--out", path, status=1).err
+
+
+def test_diverged_training_leaves_the_old_bundle(cli, work, tmp_path, monkeypatch):
+    old = shutil.copytree(work / "my model", tmp_path / "model")
+    before = (old / "model.json").read_bytes()
+    monkeypatch.setattr(paper, "VARIANCE_FLOOR", -1e3)
+    printed = cli("train", work / "train", "--out", old, "--recipe", "paper", status=1)
+    assert "diverged: the loss was nan in epoch 1" in printed.err
+    assert (old / "model.json").read_bytes() == before

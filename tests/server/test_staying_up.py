@@ -1,0 +1,110 @@
+import json
+import select
+import shutil
+import socket
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
+import psutil
+import pytest
+
+from servers import SPALLCAST, Server, run, wait_until
+from spallcast import Client
+
+
+def begin_rollouts(server, window, count):
+    """Send a slow request, and return its socket once the server is working on it."""
+    request = {"model": "flyer-plate-paper", "windows": [window] * count, "horizon": 400}
+    body, before = json.dumps(request).encode(), server.process.cpu_times().user
+    connection = socket.create_connection(("127.0.0.1", server.port))
+    head = b"POST /v1/rollout/batch HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n" % len(body)
+    connection.sendall(head + body)
+    wait_until(lambda: server.process.cpu_times().user > before + 0.1)
+    return connection
+
+
+def test_a_long_rollout_stalls_nothing_and_stops_when_its_client_leaves(window):
+    with Server("--max-pending", 1) as server:
+        with begin_rollouts(server, window, 1000) as connection:  # minutes of work
+            assert server.http.get("/health").is_success
+            assert server.post("/v1/predict", window=window).is_success
+            refused = server.post("/v1/rollout", window=window, horizon=100)
+            assert (refused.status_code, refused.headers["retry-after"]) == (503, "1")
+            assert not select.select([connection], [], [], 0)[0]
+        wait_until(lambda: server.count("/v1/rollout/batch", 499))
+        assert server.post("/v1/rollout", window=window, horizon=100).is_success
+
+
+def test_sigterm_finishes_requests_in_flight(window):
+    with Server() as server, begin_rollouts(server, window, 6) as connection:
+        server.process.terminate()
+        head, _, body = b"".join(iter(lambda: connection.recv(2**20), b"")).partition(b"\r\n\r\n")
+        assert head.startswith(b"HTTP/1.1 200")
+        assert len(json.loads(body)["mean"]) == 6
+        assert server.process.wait(60) == 0
+
+
+def test_a_stalled_body_is_given_up():
+    with (
+        Server("--transfer-timeout", 1) as server,
+        socket.create_connection(("127.0.0.1", server.port)) as connection,
+    ):
+        connection.sendall(b"POST /v1/predict HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n\r\n")
+        connection.settimeout(30)
+        assert connection.recv(4096).startswith(b"HTTP/1.1 408")
+
+
+def test_a_killed_worker_is_replaced_and_metrics_add_up(window):
+    def workers():
+        children = server.process.children()
+        return {c for c in children if c.status() != "zombie" and "spawn_main" in str(c.cmdline())}
+
+    def predict(_):
+        return httpx.post(f"{server.url}/v1/predict", json={"window": window}).status_code
+
+    with Server("--workers", 2) as server, ThreadPoolExecutor(4) as threads:
+        server.http.headers["connection"] = "close"
+        assert set(threads.map(predict, range(20))) == {200}
+        wait_until(lambda: server.count("/v1/predict", 200) == 20)
+        victim = workers().pop()
+        victim.kill()
+        survivors = wait_until(lambda: len(now := workers() - {victim}) == 2 and now)
+        assert set(threads.map(predict, range(20))) == {200}
+        wait_until(lambda: server.count("/v1/predict", 200) == 40)
+    assert not psutil.wait_procs(survivors, 30)[1]
+
+
+def test_the_python_client_outlasts_a_restart(window):
+    with Server() as first, Client(first.url, retries=20) as client:
+        before = client.predict(window)
+        first.process.kill()
+        first.process.wait()
+        with ThreadPoolExecutor(1) as thread:
+            after = thread.submit(client.predict, window)
+            with Server(port=first.port):
+                assert (after.result().mean == before.mean).all()
+
+
+def test_a_corrupt_bundle_stops_start_up(three_channels, tmp_path):
+    copy = shutil.copytree(three_channels, tmp_path / "copy")
+    (copy / "model.onnx").write_bytes(b"")
+    result = run(*SPALLCAST, "serve", copy, "--workers", 2, "--port", 0, check=False)
+    assert result.returncode == 1
+    assert "model.onnx is corrupt" in result.stderr
+    assert "Traceback" not in result.stderr
+
+
+def test_a_busy_port_and_a_bad_setting_are_explained(server, cli, monkeypatch):
+    assert "Choose another --port" in cli("serve", "--port", server.port, status=1).err
+    monkeypatch.setenv("SPALLCAST_WORKERS", "many")
+    assert "SPALLCAST_WORKERS" in cli("serve", status=1).err
+
+
+def test_the_default_is_loopback(server):
+    assert server.url.startswith("http://127.0.0.1:")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the process's memory map")
+def test_the_server_never_loads_tensorflow(server):
+    assert not [part.path for part in server.process.memory_maps() if "tensorflow" in part.path]

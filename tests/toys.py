@@ -1,0 +1,43 @@
+"""Small seeded data sets."""
+
+import numpy as np
+
+from spallcast import Channel
+from spallcast.reading import Runs
+
+
+def as_runs(values, channels=None):
+    names = "abcdefgh"[: values[0].shape[1]]
+    return Runs(
+        names=[f"run {index}" for index in range(len(values))],
+        values=list(values),
+        channels=channels or [Channel(name=name) for name in names],
+    )
+
+
+def linear_process(runs, steps, k=2, seed=0):
+    """A stable first-order autoregression with correlated normal noise."""
+    rng = np.random.default_rng(seed)
+    noise = rng.standard_normal((runs, steps, k)) @ (np.eye(k) + 0.4 * np.eye(k, k=1))
+    for step in range(1, steps):
+        noise[:, step] += 0.8 * noise[:, step - 1]
+    return noise
+
+
+def fracture(runs, steps=80, seed=0):
+    """A length that rests, then grows in jumps around mid-run, and a stress that it relieves."""
+    rng = np.random.default_rng(seed)
+    onset = rng.normal(steps / 2, 2, (runs, 1))
+    after = np.arange(steps) - onset
+    growth = ((after > 0) & (after < 8)) * rng.exponential(1.0, (runs, steps))
+    length = rng.uniform(0.3, 0.5, (runs, 1)) + growth.cumsum(axis=1)
+    stress = 1 + np.tanh(np.arange(steps) / 15) - 0.05 * length
+    return np.stack([length, stress + rng.normal(0, 0.01, stress.shape)], axis=-1)
+
+
+def write_csvs(folder, values, header="time (us),L_long (mm),S_yy (GPa)", dt=0.0025):
+    folder.mkdir(exist_ok=True)
+    for index, run in enumerate(values):
+        table = np.column_stack([dt * np.arange(len(run)), run])
+        np.savetxt(folder / f"run{index}.csv", table, "%.10g", ",", header=header, comments="")
+    return folder
