@@ -132,6 +132,17 @@ def test_a_line_cut_anywhere_is_dropped(read, kept):
     assert "unfinished last line" in runs.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (HEADER + rows("{t},{a} mm,{b}"), "'crack' holds no plain numbers"),
+        ("0,1\n" + rows("{b},{a}"), "column numbers that pandas writes"),
+    ],
+)
+def test_a_doubtful_reading_earns_a_warning(read, text, warning):
+    assert warning in " ".join(read(text, ReadOptions()).warnings)
+
+
 def test_times_rounded_in_print_are_even(read):
     runs = read(HEADER + "".join(f"{i / 30:.3f},{i},1\n" for i in range(100)))
     assert runs.dt == pytest.approx(1 / 30, rel=1e-3)

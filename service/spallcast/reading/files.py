@@ -19,7 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\ufeff": None})
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_LOOKALIKES = _FULL_WIDTH | {0x2212: "-", 0xA0: " ", 0xFEFF: None}  # minus, hard space, BOM
 
 
 class NotATable(DataError):

@@ -56,6 +56,11 @@ def find_layout(lines: list[str], path: Path) -> Layout:
     header = tuple(
         line for line in lines[:first] if not is_blank(line) and not _is_aside(line.strip())
     )
+    if header and _is_spoiled_row(header[-1], delimiter, len(numeric)):
+        raise DataError(
+            f"{path}, line {lines.index(header[-1]) + 1}: {header[-1].strip()[:60]!r} is neither "
+            "names nor a row of numbers. Correct it, or start it with #."
+        )
     columns = _columns(header, lines[first], delimiter, len(numeric), len(rows[0]))
     if columns is None:
         if 2 * sum(numeric) < len(numeric):
@@ -71,6 +76,14 @@ def find_layout(lines: list[str], path: Path) -> Layout:
 def _is_aside(line: str) -> bool:
     """A point count or a bare comment mark, which may stand between the names and the rows."""
     return line.isdigit() or not line.strip("#%! ")
+
+
+def _is_spoiled_row(line: str, delimiter: str | None, width: int) -> bool:
+    """A first row with a typing error would otherwise pass for the columns' names."""
+    row = cells.split(line, delimiter)
+    decimals = [cell for cell in row if cells.is_number(cell) and not cell.isdigit()]
+    digits = all(any(map(str.isdigit, cell)) for cell in row)
+    return len(row) == width and bool(decimals) and digits and not is_comment(line)
 
 
 def _sample(lines: list[str]) -> list[str]:

@@ -154,7 +154,13 @@ class _Reader:
         chosen = [choice.find(name, source, "--columns", bool(options.columns)) for name in wanted]
         if len(set(chosen)) < len(chosen):
             raise DataError("--columns names one column twice. Give each channel once.")
-        chosen = chosen or choice.default_channels(source.columns, source.numeric, taken)
+        if not chosen:
+            chosen = choice.default_channels(source.columns, source.numeric, taken)
+            self.runs.warnings += [
+                f"Column {column.name!r} holds no plain numbers, so it is not a channel."
+                for index, column in enumerate(source.columns)
+                if not source.numeric[index] and index not in taken
+            ]
         if not chosen:
             raise DataError(f"{source.label} has no numeric column besides time. See --columns.")
         return chosen

@@ -20,6 +20,12 @@ class TextFile:
         self.name, self.label, self.layout = path.name, str(path), layout
         self.columns, self.numeric, self.named = layout.columns, layout.numeric, layout.named
         self._lines, self._warnings = lines, warnings
+        counted = list(map(str, range(max(len(self.columns), 2))))
+        if not self.named and self._cells(layout.first_row) == counted:
+            warnings.append(
+                f"{self._place(layout.first_row)}: read as data, but it may be the column numbers "
+                "that pandas writes. If so, remove it or name the columns."
+            )
 
     def place(self, line: int) -> str:
         return f"{self.label}, line {line}"
