@@ -48,6 +48,7 @@ class Operation:
     response: type[BaseModel]
     example: dict[str, Any]
     prepare: Callable[[Request], Job]
+    binary: bool = False  # whether the response may hold binary tensors
 
 
 def json_reply(content: Any, status: int = 200, headers: Headers = ()) -> Reply:

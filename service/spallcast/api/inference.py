@@ -122,6 +122,7 @@ def operations(service: Service) -> list[Operation]:
                 InferResponse,
                 {"inputs": [{"name": "windows", **tensor}]},
                 partial(_prepare, service, emulator),
+                binary=True,
             )
             for suffix in ("", f"/versions/{VERSION}")
         ]

@@ -18,6 +18,9 @@ def describe(document: dict[str, Any], operations: list[Operation], keyed: bool)
     paths, models = {}, []
     for operation in operations:
         models += [operation.request, operation.response]
+        answer: dict[str, Any] = {"description": "The answer", **_json(operation.response)}
+        if operation.binary:
+            answer["content"]["application/octet-stream"] = {}
         paths[operation.path] = {
             "post": {
                 "summary": operation.summary,
@@ -25,7 +28,7 @@ def describe(document: dict[str, Any], operations: list[Operation], keyed: bool)
                     "required": True,
                     **_json(operation.request, example=operation.example),
                 },
-                "responses": {"200": {"description": "The answer", **_json(operation.response)}},
+                "responses": {"200": answer},
             }
         }
     document["paths"] = paths | document["paths"]
