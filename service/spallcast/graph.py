@@ -1,6 +1,10 @@
 """Runs a bundle's ONNX graph."""
 
+import os
 from typing import NamedTuple
+
+# onnxruntime's own builds report usage over the internet, unless this is set before they load.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 import numpy as np
 import onnxruntime

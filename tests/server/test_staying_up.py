@@ -108,3 +108,11 @@ def test_the_default_is_loopback(server):
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the process's memory map")
 def test_the_server_never_loads_tensorflow(server):
     assert not [part.path for part in server.process.memory_maps() if "tensorflow" in part.path]
+
+
+def test_onnxruntimes_telemetry_is_off(tmp_path, monkeypatch):
+    """Were it on, it would leave a device's identifier in the home folder."""
+    monkeypatch.delenv("ORT_DISABLE_TELEMETRY")
+    home = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
+    run(sys.executable, "-c", "import spallcast; spallcast.Emulator()", env=home)
+    assert not list(tmp_path.iterdir())
