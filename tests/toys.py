@@ -39,5 +39,5 @@ def write_csvs(folder, values, header="time (us),L_long (mm),S_yy (GPa)", dt=0.0
     folder.mkdir(exist_ok=True)
     for index, run in enumerate(values):
         table = np.column_stack([dt * np.arange(len(run)), run])
-        np.savetxt(folder / f"run{index}.csv", table, "%.10g", ",", header=header, comments="")
+        np.savetxt(folder / f"run_{index:04d}.csv", table, "%.10g", ",", header=header, comments="")
     return folder

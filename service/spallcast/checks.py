@@ -104,7 +104,7 @@ def _shaped(value: ArrayLike, field: str, expected: tuple[int | str, ...], card:
         if _fits(swapped, expected) or _fits(array.shape[::-1], expected):
             message += " It looks transposed: Fortran stores arrays by column."
         raise InputError(message)
-    if not (finite := np.isfinite(array)).all():
+    if np.count_nonzero(finite := np.isfinite(array)) < array.size:  # quicker than all()
         index = np.unravel_index(finite.argmin(), array.shape)
         raise InputError(f"{place(field, index)} is {array[index]}. Every value must be finite.")
     return array

@@ -56,7 +56,7 @@ class Emulator:
         known, beyond = self._placed(step)
         size = self._regions.one_step(level, known)
         region = self._regions.around(mean[0], covariance[0], size, rows[-1])
-        in_domain = bool(novelty[0] <= 1) and not beyond
+        in_domain = novelty.item() <= 1 and not beyond
         return Prediction(
             self.card.name, level.alpha, level.calibration, *region, in_domain, beyond
         )
@@ -142,7 +142,7 @@ class Emulator:
     def _evaluate(self, windows: Floats, steps: Ints, field: str) -> Outputs:
         outputs = self._graph(windows, steps)
         for output in outputs[:2]:
-            if not np.maximum.reduce(abs(output), None, initial=0) < LARGEST_OUTPUT:
+            if np.count_nonzero(abs(output) < LARGEST_OUTPUT) < output.size:  # NaN fails too
                 raise self._too_large(field, windows)
         return outputs
 

@@ -1,5 +1,6 @@
 """From a mean and a covariance to the ellipse and intervals that hold alpha."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,8 +28,9 @@ class Regions:
     def __init__(self, manifest: Manifest) -> None:
         self._manifest = manifest
         self._physics = Physics(manifest.channels)
+        self.one_step = lru_cache(maxsize=64)(self._one_step)
 
-    def one_step(self, level: Level, step_known: bool) -> Size:
+    def _one_step(self, level: Level, step_known: bool) -> Size:
         tables = self._manifest.calibration
         if level.calibration == "conformal" and tables:
             gamma, widths = (tables.with_step if step_known else tables.without_step).at(

@@ -78,7 +78,7 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(cli, work):
 @pytest.mark.parametrize("horizon", [0, 7])
 def test_predict_writes_a_table_and_a_plot(cli, work, tmp_path, horizon):
     flags = ["--plot", tmp_path / "plot.png", *(["--horizon", horizon] if horizon else [])]
-    printed = cli("predict", work / "my model", work / "test/run0.csv", *flags).out
+    printed = cli("predict", work / "my model", work / "test/run_0000.csv", *flags).out
     rows = list(csv.DictReader(printed.splitlines()))
     model, run = Emulator(work / "my model"), fracture(3, seed=1)[0]
     expected = model.rollout(run[-5:], 7, 80) if horizon else model.sweep(run, 0)
@@ -89,7 +89,7 @@ def test_predict_writes_a_table_and_a_plot(cli, work, tmp_path, horizon):
 
 
 def test_predict_will_not_write_over_its_data(cli, work):
-    path = work / "test/run0.csv"
+    path = work / "test/run_0000.csv"
     assert "also the DATA" in cli("predict", work / "my model", path, "--out", path, status=1).err
 
 

@@ -81,7 +81,9 @@ class CalibratedNetwork(Network):
         miss = root * (change - expected)
         surprise = (1 - chance) * (LEAST_CHANCE * self._typical_move**2)
         extra = miss * miss + surprise + (FLOOR * self._unit) ** 2
-        return _last_row(windows) + expected, covariance_from(factor * root[:, :, None], extra)
+        return _last_row(windows) + expected, covariance_from(
+            factor * tf.expand_dims(root, 2), extra
+        )
 
     def objective(self, windows: Tensor, steps: Tensor, targets: Tensor, training: bool) -> Tensor:
         logit, change, factor = self._move(windows, steps, training)
@@ -116,7 +118,7 @@ class CalibratedNetwork(Network):
         if self._physics.declared:
             change = self._confined(change, _last_row(windows), 0.05 * tf.stop_gradient(sigma))
 
-        factor = sigma[:, :, None]
+        factor = tf.expand_dims(sigma, 2)
         if self.slopes:
             slopes = self.slopes(hidden) @ self._below_diagonal
             slopes = slopes * (1 + slopes * slopes)  # reaches correlations near 1 with ease

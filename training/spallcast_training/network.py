@@ -40,7 +40,7 @@ def covariance_from(factor: Tensor, extra: Tensor | Floats) -> Tensor:
     """factor · factorᵀ + diag(extra), for `n × k × k` factors; positive definite even if huge."""
     product = tf.matmul(factor, factor, transpose_b=True)
     identity = np.eye(factor.shape[1])
-    return product * (1 + JITTER * identity) + extra[..., None] * identity
+    return product * (1 + JITTER * identity) + tf.expand_dims(extra, -1) * identity
 
 
 def by_step(table: np.ndarray, steps: Tensor, first: int) -> Tensor:

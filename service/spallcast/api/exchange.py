@@ -1,6 +1,6 @@
 """What passes between the gate and a protocol's adapter."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -23,11 +23,20 @@ class Reply(NamedTuple):
     headers: Headers = (JSON_TYPE,)
 
 
+class Share(NamedTuple):
+    """How a job can be done with others of the same `key`: `run_all` answers each `item`."""
+
+    key: Hashable
+    item: Any
+    run_all: Callable[[list[Any]], list[Reply]]
+
+
 class Job(NamedTuple):
     """A request that has been read and admitted. `work` counts the network evaluations it needs."""
 
     work: int
     run: Callable[[], Reply]
+    share: Share | None = None
 
 
 class Refusal(Exception):

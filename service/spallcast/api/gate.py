@@ -19,6 +19,7 @@ from ..errors import InputError
 from .auth import check_key
 from .exchange import Operation, Refusal, Reply, Request
 from .metrics import Metrics
+from .pooling import Pools
 from .protocols import error_reply
 from .settings import Settings
 from .transfer import Buffers, overloaded, write
@@ -35,7 +36,7 @@ class Gate:
     ) -> None:
         self._inner, self._settings, self._metrics = inner, settings, metrics
         self._operations = {operation.path: operation for operation in operations}
-        self._buffers, self._pending = Buffers(settings), 0
+        self._buffers, self._pools, self._pending = Buffers(settings), Pools(), 0
         # At least two, so that one long rollout does not hold up every batch.
         self._threads = ThreadPoolExecutor(max(2, usable_cpus() // settings.workers))
 
@@ -51,7 +52,7 @@ class Gate:
             if operation is None:
                 status = await self._pass_on(scope, receive, send)
             elif scope["method"] == "POST":
-                status = await self._answer(operation, headers, receive, send)
+                status = await self._answer(operation, headers, scope["client"], receive, send)
             else:
                 refusal = error_reply(path, Refusal(405, f"{path} takes POST, with a JSON body."))
                 allow = (*refusal.headers, (b"allow", b"POST"))
@@ -80,13 +81,18 @@ class Gate:
         return reply.status
 
     async def _answer(
-        self, operation: Operation, headers: dict[bytes, bytes], receive: Receive, send: Send
+        self,
+        operation: Operation,
+        headers: dict[bytes, bytes],
+        caller: object,
+        receive: Receive,
+        send: Send,
     ) -> int:
         request = Request(await self._buffers.read(receive, headers), headers)
         if len(request.body) <= QUICK_BODY and b"content-encoding" not in headers:
             job = operation.prepare(request)
             if job.work <= QUICK_WORK:
-                return await self._send(send, job.run())
+                return await self._send(send, await self._pools.run(job, caller))
             run = job.run
         else:
 

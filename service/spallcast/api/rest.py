@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from fastapi import APIRouter
 
 from ..card import Card
 from ..results import Prediction
 from . import schemas
-from .exchange import Job, Operation, Refusal, Request, json_reply
+from .exchange import Job, Operation, Refusal, Reply, Request, Share, json_reply
 from .parsing import parse
 from .service import Service
 
@@ -28,10 +29,29 @@ def _job(
     )
 
 
+def _row(fields: dict[str, Any], index: int) -> dict[str, Any]:
+    """One window's part of a batch's fields."""
+    row = {name: v[index] if isinstance(v, np.ndarray) else v for name, v in fields.items()}
+    return row | {"ellipse": _row(row["ellipse"], index)} if "ellipse" in row else row
+
+
 def operations(service: Service) -> list[Operation]:
     def predict(request: Request) -> Job:
         body = parse(request.body, schemas.PredictRequest, service)
-        return _job(1, service.model(body.model).predict, body, body.window, body.step)
+        alone = _job(1, service.model(body.model).predict, body, body.window, body.step)
+        key = body.model, body.alpha, body.calibration, body.step is None
+        return Job(alone.work, alone.run, Share(key, body, predict_together))
+
+    def predict_together(bodies: list[schemas.PredictRequest]) -> list[Reply]:
+        first = bodies[0]
+        result = service.model(first.model).predict_batch(
+            [body.window for body in bodies],
+            None if first.step is None else np.array([body.step for body in bodies]),
+            alpha=first.alpha,
+            calibration=first.calibration,
+        )
+        fields = result.to_dict()
+        return [json_reply(_row(fields, index)) for index in range(len(bodies))]
 
     def predict_batch(request: Request) -> Job:
         body = parse(request.body, schemas.BatchRequest, service)
