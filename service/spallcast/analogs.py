@@ -5,6 +5,7 @@ of one training run, its analog. The path therefore follows its analog's future,
 included, while the propagator carries forward whatever the two windows differ by.
 """
 
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,7 @@ from .bundle import Bundle
 from .cancel import checkpoint
 from .card import Physics
 from .graph import UNKNOWN_STEP, Graph
-from .rollout import Course, Leash, moments
+from .rollout import Course, Leash, moments, stretches
 
 MOST_CANDIDATES = 20_000  # bounds the cost of a search without a step
 
@@ -102,21 +103,23 @@ class Follower:
         ]
         return np.ascontiguousarray(np.concatenate(missed).T)
 
-    def paths(self, window: Floats, entries: Ints, horizon: int) -> Floats:
-        """`horizon × len(entries) × k`: one path for each entry."""
+    def paths(self, window: Floats, entries: Ints, lengths: Iterable[int]) -> Iterator[Floats]:
+        """One path for each entry, in stretches of `length × len(entries) × k`."""
         d, k = window.shape
         entries, copies = np.unique(entries, return_inverse=True)
         # Paths run along the last axis, so that each window is one contiguous matrix.
-        rows = np.empty((d + horizon, k, len(entries)))
-        rows[:d] = window[:, :, None]
-        flat, weights = rows.reshape(-1, len(entries)), self._propagator.T.copy()
-        for ahead in range(horizon):
+        rows, weights = np.repeat(window[:, :, None], len(entries), 2), self._propagator.T.copy()
+        for length in lengths:
             checkpoint()
-            row = np.dot(weights, flat[ahead * k : (ahead + d) * k], out=rows[ahead + d])
-            row += self.innovations.take(entries, axis=1)
-            self._physics.confine(row.T, rows[ahead + d - 1].T)
-            entries = self._next.take(entries)
-        return rows[d:].take(copies, axis=2).swapaxes(1, 2)
+            rows = np.concatenate([rows[-d:], np.empty((length, k, len(entries)))])
+            flat = rows.reshape(-1, len(entries))
+            with np.errstate(over="ignore", invalid="ignore"):  # the leash reports these
+                for ahead in range(length):
+                    row = np.dot(weights, flat[ahead * k : (ahead + d) * k], out=rows[ahead + d])
+                    row += self.innovations.take(entries, axis=1)
+                    self._physics.confine(row.T, rows[ahead + d - 1].T)
+                    entries = self._next.take(entries)
+            yield rows[d:].take(copies, axis=2).swapaxes(1, 2)
 
 
 class AnalogRollout:
@@ -136,18 +139,18 @@ class AnalogRollout:
 
     def of_samples(
         self, window: Floats, step: int, horizon: int, samples: int, rng: np.random.Generator
-    ) -> Course:
+    ) -> Iterator[Course]:
         matching = self._settings.with_step if step in self._steps else self._settings.without_step
-        with np.errstate(over="ignore", invalid="ignore"):  # the leash reports these
+        with np.errstate(over="ignore", invalid="ignore"):  # a huge window diverges below
             ranked = self._library.analogs(window, step if matching.same_step else UNKNOWN_STEP)
-            paths = self._follower.paths(
-                window, draw(ranked, matching.reach, samples, rng), horizon
-            )
-        self._leash.check(paths)
-        mean, covariance = moments(paths, np.diag(np.square(self._settings.floor)))
-        if self._physics.declared:  # averaging can miss a bound by a rounding error
-            rising = self._physics.largest_drop == 0
-            mean[:, rising] = np.maximum.accumulate(mean[:, rising])
-            self._physics.confine(mean, window[-1])
+        entries = draw(ranked, matching.reach, samples, rng)
         familiar = self._graph(window[None], np.array([step])).novelty[0] <= 1
-        return Course(mean, covariance, np.full(horizon, familiar), paths)
+        floor, rising = np.diag(np.square(self._settings.floor)), self._physics.largest_drop == 0
+        done, previous = 0, window[-1]
+        for paths in self._follower.paths(window, entries, map(len, stretches(horizon, samples))):
+            self._leash.check(paths, done)
+            mean, covariance = moments(paths, floor)
+            # Averaging can miss a bound by a rounding error.
+            mean[:, rising] = np.maximum.accumulate(mean[:, rising])
+            done, previous = done + len(paths), self._physics.confine(mean, previous)[-1]
+            yield Course(mean, covariance, np.full(len(paths), familiar), paths)

@@ -220,11 +220,12 @@ class Emulator:
         familiar = np.empty((count, horizon), dtype=bool)
         kept = np.empty((count, samples, horizon, k)) if paths else None
         for i, (window, step) in enumerate(zip(windows, steps.tolist(), strict=True)):
-            rng = np.random.default_rng(seed)
-            course = self._sampler.of_samples(window, step, horizon, samples, rng)
-            mean[i], covariance[i], familiar[i], drawn = course
-            if kept is not None and drawn is not None:
-                kept[i] = drawn.swapaxes(0, 1)
+            rng, rows = np.random.default_rng(seed), slice(0, 0)
+            for part in self._sampler.of_samples(window, step, horizon, samples, rng):
+                rows = slice(rows.stop, rows.stop + len(part.mean))
+                mean[i, rows], covariance[i, rows], familiar[i, rows], drawn = part
+                if kept is not None and drawn is not None:
+                    kept[i, :, rows] = drawn.swapaxes(0, 1)
         return Course(mean, covariance, familiar, kept)
 
 

@@ -1,5 +1,6 @@
 """Rollouts that feed the one-step network its own output."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from .graph import UNKNOWN_STEP, Graph
 
 RUNAWAY = 1e3  # a path this many training ranges from the training data has diverged
 JITTER = 1e-9  # relative, on the diagonal: keeps a singular sample covariance positive definite
+STRETCH = 2**14  # rows × samples held at a time, so that memory does not grow with the horizon
 
 
 class Course(NamedTuple):
@@ -21,6 +23,12 @@ class Course(NamedTuple):
     covariance: Floats
     familiar: Bools  # every window so far was like the training data
     paths: Floats | None = None  # horizon × samples × k
+
+
+def stretches(horizon: int, samples: int) -> Iterator[range]:
+    """The horizon, in the pieces that a sampled rollout works through."""
+    length = max(1, STRETCH // samples)
+    return (range(start, min(start + length, horizon)) for start in range(0, horizon, length))
 
 
 def moments(paths: Floats, extra_covariance: Floats) -> tuple[Floats, Floats]:
@@ -79,28 +87,27 @@ class Feedback:
 
     def of_samples(
         self, window: Floats, step: int, horizon: int, samples: int, rng: np.random.Generator
-    ) -> Course:
-        """Roll one window forward along paths that each draw from the predicted normal."""
+    ) -> Iterator[Course]:
+        """Roll one window forward, by stretches, on draws from the predicted normal."""
         d, k = window.shape
-        windows = np.tile(window, (samples, 1, 1))
-        means, paths = np.empty((2, horizon, samples, k))
-        within, familiar = np.empty((horizon, k, k)), np.empty(horizon, dtype=bool)
+        windows, still_familiar = np.tile(window, (samples, 1, 1)), True
         steps, weights = np.full(samples, step), np.full(samples, 1 / samples)
-        for ahead in range(horizon):
-            checkpoint()
-            means[ahead], covariance, novelty = self._graph(windows, steps)
-            self._leash.check(means[ahead : ahead + 1], ahead)
-            noise = rng.standard_normal((samples, k))
-            paths[ahead] = means[ahead] + np.einsum(
-                "sij,sj->si", np.linalg.cholesky(covariance), noise
-            )
-            self._physics.confine(paths[ahead], windows[:, -1])
-            within[ahead] = (weights @ covariance.reshape(samples, -1)).reshape(k, k)
-            familiar[ahead] = 2 * np.count_nonzero(novelty <= 1) >= samples
-            flat = windows.reshape(-1)
-            flat[:-k] = flat[k:]  # one shift moves every window on; the last rows are set next
-            windows[:, d - 1] = paths[ahead]
-            steps += step != UNKNOWN_STEP
-        # The law of total variance: less noisy than the paths' own covariance, and never singular.
-        mean, covariance = moments(means, within)
-        return Course(mean, covariance, np.logical_and.accumulate(familiar), paths)
+        for stretch in stretches(horizon, samples):
+            means, paths = np.empty((2, len(stretch), samples, k))
+            within, familiar = np.empty((len(stretch), k, k)), np.empty(len(stretch), dtype=bool)
+            for row, ahead in enumerate(stretch):
+                checkpoint()
+                means[row], covariance, novelty = self._graph(windows, steps)
+                self._leash.check(means[row : row + 1], ahead)
+                root, noise = np.linalg.cholesky(covariance), rng.standard_normal((samples, k))
+                paths[row] = means[row] + np.einsum("sij,sj->si", root, noise)
+                self._physics.confine(paths[row], windows[:, -1])
+                within[row] = (weights @ covariance.reshape(samples, -1)).reshape(k, k)
+                still_familiar &= bool(2 * np.count_nonzero(novelty <= 1) >= samples)
+                familiar[row] = still_familiar
+                flat = windows.reshape(-1)
+                flat[:-k] = flat[k:]  # one shift moves every window on; the last rows are set next
+                windows[:, d - 1] = paths[row]
+                steps += step != UNKNOWN_STEP
+            # The law of total variance: less noisy than the paths' covariance, and never singular.
+            yield Course(*moments(means, within), familiar, paths)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spallcast import DivergenceError, Emulator, InputError
+from spallcast import DivergenceError, Emulator, InputError, rollout
 
 
 @pytest.fixture(scope="module", params=["flyer-plate", "flyer-plate-paper"])
@@ -13,6 +13,14 @@ def test_a_seed_fixes_a_sampled_rollout(model, window):
     one, same, other = (model.rollout(window, 20, 280, seed=seed) for seed in (1, 1, 2))
     np.testing.assert_array_equal(one.covariance, same.covariance)
     assert (one.covariance != other.covariance).any()
+
+
+def test_a_rollout_does_not_depend_on_how_it_is_cut_into_stretches(model, window, monkeypatch):
+    whole = model.rollout(window, 50, 280, samples=16, paths=True)
+    monkeypatch.setattr(rollout, "STRETCH", 7 * 16)
+    cut = model.rollout(window, 50, 280, samples=16, paths=True)
+    for field in ("paths", "mean", "covariance", "in_domain"):
+        np.testing.assert_array_equal(getattr(cut, field), getattr(whole, field))
 
 
 def test_sampled_spread_accumulates(model, window):

@@ -41,6 +41,9 @@ def test_batch_size_and_work(strict, window):
     assert strict.post("/v1/predict/batch", windows=[window] * 50).status_code == 200
     assert strict.post("/v1/predict/batch", windows=[window] * 51).status_code == 413
     assert "--max-work" in strict.post("/v1/rollout", window=window, horizon=20).text
+    assert (
+        "--max-samples" in strict.post("/v1/rollout", window=window, horizon=1, samples=10**6).text
+    )
 
 
 def test_the_python_client_splits_what_exceeds_the_limits(strict, emulator, series, windows):

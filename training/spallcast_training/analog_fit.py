@@ -87,7 +87,8 @@ class _Trials:
             window, truth = run[step - d : step], run[step : step + LONGEST_HORIZON]
             ranked = library.analogs(window, step if choice.same_step else UNKNOWN_STEP, index)
             entries = draw(ranked, choice.reach, samples, rng)
-            yield self._follower.paths(window, entries, len(truth)), truth
+            [paths] = self._follower.paths(window, entries, [len(truth)])
+            yield paths, truth
 
     def mean_crps(self, choice: Choice) -> Floats:
         forecasts = self._forecasts(choice, TUNING_CASES, TUNING_SAMPLES)

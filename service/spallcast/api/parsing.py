@@ -57,13 +57,14 @@ B = TypeVar("B", bound=Body)
 
 def parse(body: bytes, schema: type[B], service: Service) -> B:
     body = _as_utf8(body)
-    _check_depth(body, service.settings.max_depth)
+    skeleton = body.translate(None, _NUMERALS)
+    _check_depth(skeleton, service.settings.max_depth)
     try:
         if len(body) > SMALL_BODY:
-            if len(body) > service.most_numbers and body.count(b",") > service.most_numbers:
+            if len(skeleton) > service.most_numbers and skeleton.count(b",") > service.most_numbers:
                 most = service.settings.max_windows
                 raise too_large("The body holds too many windows", "max_windows", most)
-            if (document := _with_arrays(body)) is not None:
+            if (document := _with_arrays(body, skeleton)) is not None:
                 return schema.model_validate(document)
         return schema.model_validate_json(body)
     except ValidationError as error:
@@ -85,9 +86,11 @@ def _check_depth(body: bytes, most: int) -> None:
         raise too_large("The JSON's nesting is too deep", "max_depth", most, status=422)
 
 
-def _with_arrays(body: bytes) -> Any:
-    """The document, its large arrays as numpy arrays. None if it is anything but regular."""
-    skeleton = body.translate(None, _NUMERALS)
+def _with_arrays(body: bytes, skeleton: bytes) -> Any:
+    """The document, its large arrays as numpy arrays. None if it is anything but regular.
+
+    `skeleton` is the body without its numerals.
+    """
 
     def convert(value: Any, key: str = "") -> Any:
         if isinstance(value, simdjson.Object):

@@ -49,7 +49,7 @@ class Service:
     def admit_rollout(self, windows: int, horizon: int, samples: int, paths: bool = False) -> int:
         """The work in a rollout, if it is within the limits. For method "mean", samples is 1."""
         count = max(self.admit(windows), 1)
-        self._check("max_path_rows", "horizon x samples", horizon * samples)
+        self._check("max_samples", "samples", samples)
         self._check("max_work", "windows x horizon x samples", count * horizon * samples)
         self._check("max_rows", "windows x horizon", count * horizon)
         if paths:

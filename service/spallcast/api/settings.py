@@ -26,7 +26,7 @@ class Settings(BaseSettings):
     max_depth: PositiveInt = Field(16, le=100, description="nesting of JSON arrays and objects")
     max_windows: PositiveInt = Field(200_000, description="windows in a batch or sweep")
     max_rows: PositiveInt = Field(500_000, description="rows in a rollout's response")
-    max_path_rows: PositiveInt = Field(4_000_000, description="horizon x samples")
+    max_samples: PositiveInt = Field(100_000, description="sampled paths for each window")
     max_work: PositiveInt = Field(200_000_000, description="windows x horizon x samples")
     max_pending: PositiveInt = Field(64, description="large requests that a worker queues")
     max_buffered: PositiveInt = Field(512 * 2**20, description="request bytes that a worker holds")
