@@ -6,7 +6,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from servers import Server, run
+from manual import blocks
+from servers import ROOT, Server, run
 
 
 def test_every_call_of_the_module(drivers, server, emulator, windows):
@@ -73,3 +74,13 @@ def test_two_ranks_through_a_server_restart_match_one_rank(hydrocode):
         assert opening + job.stdout.read() == alone
         assert second.count("/v2/models/flyer-plate/infer", 200) > 0
     assert re.search(r"emulated [1-9]\d+, own physics [1-9]\d+, failed calls 0", alone)
+
+
+def test_the_manuals_coupling_compiles_and_runs(examples, server, tmp_path):
+    page = ROOT / "docs/coupling.md"
+    (tmp_path / "hydro.f90").write_text(blocks(page, "fortran")[0])
+    (tmp_path / "CMakeLists.txt").write_text(blocks(page, "cmake")[0])
+    run("cmake", ".", f"-DCMAKE_PREFIX_PATH={examples}/prefix", cwd=tmp_path)
+    run("cmake", "--build", tmp_path)
+    printed = run(tmp_path / "hydro", env={"SPALLCAST_URL": server.url}).stdout
+    assert float(printed.split()[0]) == pytest.approx(0.35, abs=0.01)
