@@ -1,13 +1,11 @@
-"""Reads JSON bodies. Pydantic judges every request; simdjson only lifts large arrays past it."""
+"""Reads JSON bodies. Pydantic judges every request; only large arrays are lifted past it."""
 
 import codecs
 import difflib
-import math
 import re
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
-import simdjson
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -20,14 +18,13 @@ from pydantic import (
 from ..checks import LARGEST_STEP
 from ..errors import InputError, clip
 from .exchange import Refusal
+from .lifting import with_arrays
 from .service import Service, too_large
 
 SMALL_BODY = 4096  # bytes; below this, Python lists are cheap enough
-ARRAY_KEYS = frozenset({"window", "windows", "series", "steps", "data"})
 
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _SQUARED = bytes.maketrans(b"{}", b"[]")
-_NUMERALS = b"0123456789+-.eE \t\r\n"
 
 _PASS_ARRAYS = WrapValidator(
     lambda value, validate: value if isinstance(value, np.ndarray) else validate(value)
@@ -57,14 +54,13 @@ B = TypeVar("B", bound=Body)
 
 def parse(body: bytes, schema: type[B], service: Service) -> B:
     body = _as_utf8(body)
-    skeleton = body.translate(None, _NUMERALS)
-    _check_depth(skeleton, service.settings.max_depth)
+    _check_depth(body, service.settings.max_depth)
     try:
         if len(body) > SMALL_BODY:
-            if len(skeleton) > service.most_numbers and skeleton.count(b",") > service.most_numbers:
+            if len(body) > 2 * service.most_numbers and body.count(b",") > service.most_numbers:
                 most = service.settings.max_windows
                 raise too_large("The body holds too many windows", "max_windows", most)
-            if (document := _with_arrays(body, skeleton)) is not None:
+            if (document := with_arrays(body)) is not None:
                 return schema.model_validate(document)
         return schema.model_validate_json(body)
     except ValidationError as error:
@@ -84,46 +80,6 @@ def _check_depth(body: bytes, most: int) -> None:
             return
     if b"[]" in brackets or b"[" * (most + 1) in brackets:
         raise too_large("The JSON's nesting is too deep", "max_depth", most, status=422)
-
-
-def _with_arrays(body: bytes, skeleton: bytes) -> Any:
-    """The document, its large arrays as numpy arrays. None if it is anything but regular.
-
-    `skeleton` is the body without its numerals.
-    """
-
-    def convert(value: Any, key: str = "") -> Any:
-        if isinstance(value, simdjson.Object):
-            if len(set(value)) != len(value) or len(value) > 100:
-                raise ValueError("repeated or too many keys")
-            return {name: convert(value[name], name) for name in value}
-        if not isinstance(value, simdjson.Array):
-            return value
-        return _array(value, key, skeleton) if key in ARRAY_KEYS else list(map(convert, value))
-
-    try:
-        return convert(simdjson.Parser().parse(body))
-    except (ValueError, TypeError, RuntimeError, KeyError):
-        return None
-
-
-def _array(value: Any, key: str, skeleton: bytes) -> np.ndarray:
-    shape, first = [], value
-    while isinstance(first, simdjson.Array):
-        shape.append(len(first))
-        first = first[0] if shape[-1] else None
-    numbers = np.frombuffer(value.as_buffer(of_type="d"))
-    if len(numbers) != math.prod(shape):
-        raise ValueError("ragged")
-    # simdjson flattens, so a short row could hide behind a long one. The punctuation shows it.
-    expected = b""
-    for size in reversed(shape):
-        expected = b"[" + ((expected + b",") * size)[:-1] + b"]"
-    start = f'"{key}":'.encode().translate(None, _NUMERALS)
-    places = (found.end() for found in re.finditer(re.escape(start), skeleton))
-    if not any(skeleton.startswith(expected, place) for place in places):
-        raise ValueError("ragged")
-    return numbers.reshape(shape)
 
 
 def _explained(error: ValidationError, schema: type[Body], body: bytes) -> Exception:

@@ -1,6 +1,7 @@
 """Moves bodies in and out within bounds on their size and on how long they may stall."""
 
 import asyncio
+import io
 import zlib
 
 from starlette.types import Receive, Send
@@ -41,17 +42,18 @@ class Buffers:
 
     async def read(self, receive: Receive, headers: dict[bytes, bytes]) -> bytes:
         self.check_size(int(headers.get(b"content-length", 0)))
-        chunks, size = [], 0
+        body, size = io.BytesIO(), 0  # grows in place; joining chunks would hold them twice
         try:
             while True:
                 async with asyncio.timeout(self._settings.transfer_timeout):
                     message = await receive()
                 if message["type"] != "http.request":
                     raise Cancelled
-                chunks.append(chunk := message["body"])
+                chunk = message["body"]
                 self.check_size(size + len(chunk))
+                body.write(chunk)
                 if not message.get("more_body"):
-                    return b"".join(chunks)
+                    return body.getvalue()
                 self.hold(len(chunk), size)
                 size += len(chunk)
         except TimeoutError:
