@@ -3,7 +3,7 @@
 import codecs
 import difflib
 import re
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, TypeVar
 
 import numpy as np
 from pydantic import (
