@@ -15,16 +15,16 @@ import numpy as np
 from harness import print_table
 from spallcast import Channel, Emulator
 from spallcast.arrays import Floats
-from spallcast.bundle import Bundle
-from spallcast.conformal import Thresholds
-from spallcast.ellipse import mahalanobis_sq, volume
+from spallcast.model.bundle import Bundle
 from spallcast.reading import ReadOptions, Runs, read_runs
-from spallcast_training.baselines import fit_baselines, linear_errors
-from spallcast_training.evaluation import OneStep
+from spallcast.uncertainty.conformal import Thresholds
+from spallcast.uncertainty.ellipse import mahalanobis_sq, volume
+from spallcast_training.data.windows import TEST_SHARE, Windows, split_runs
+from spallcast_training.evaluation.baselines import fit_baselines, linear_errors
+from spallcast_training.evaluation.one_step import OneStep
+from spallcast_training.evaluation.rollouts import score_rollouts
 from spallcast_training.pool import run_jobs
 from spallcast_training.recipes import CALIBRATION_SHARE, Plan, train
-from spallcast_training.rollout_evaluation import score_rollouts
-from spallcast_training.windows import TEST_SHARE, Windows, split_runs
 
 SEEDS = (0, 1, 2)
 PLAIN = [Channel(name="L_long"), Channel(name="S_yy")]

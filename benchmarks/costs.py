@@ -23,8 +23,8 @@ from harness import (
     spallcast,
     stand_in_windows,
 )
-from spallcast.bundle import read_bundle
-from spallcast.graph import Graph
+from spallcast.model.bundle import read_bundle
+from spallcast.model.graph import Graph
 from wrk import Post, binary_post, json_post, rate
 
 HORIZON, SAMPLES = 460, 256

@@ -16,8 +16,8 @@ import numpy as np
 import psutil
 
 from spallcast.arrays import Floats, Ints
-from spallcast.bundle import read_bundle
-from spallcast_training.windows import Windows
+from spallcast.model.bundle import read_bundle
+from spallcast_training.data.windows import Windows
 
 HERE = Path(__file__).parent
 BUILD = HERE.parent / "build"

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from harness import MB, MODELS, SPALLCAST, fastest, print_table
-from spallcast.bundle import read_bundle
+from spallcast.model.bundle import read_bundle
 from spallcast.reading import read_runs
 
 

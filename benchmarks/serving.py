@@ -29,8 +29,8 @@ from harness import (
     stand_in_windows,
 )
 from spallcast import Emulator
-from spallcast.bundle import read_bundle
-from spallcast.graph import Graph
+from spallcast.model.bundle import read_bundle
+from spallcast.model.graph import Graph
 from wrk import Post, binary_post, json_post, rate
 
 ROUNDS, BATCH = 3, 10_000

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 from spallcast import Emulator
 from spallcast.cli import main
 from spallcast.reading import read_runs
-from spallcast_training.figures import fan_figure
+from spallcast_training.reporting.figures import fan_figure
 
 START = 280
 

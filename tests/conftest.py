@@ -7,8 +7,8 @@ from hypothesis import settings
 from servers import ROOT, Server
 from spallcast import Emulator
 from spallcast.arrays import windows_of
-from spallcast.bundle import read_bundle
 from spallcast.cli import main
+from spallcast.model.bundle import read_bundle
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -2,9 +2,7 @@
 
 from importlib.metadata import version
 
-from .card import Card, Channel
 from .client import Client
-from .ellipse import Ellipse
 from .emulator import Emulator
 from .errors import (
     BundleError,
@@ -16,7 +14,9 @@ from .errors import (
     TrainingError,
     UnknownModelError,
 )
-from .results import Prediction, Rollout, Sweep
+from .model.card import Card, Channel
+from .model.results import Prediction, Rollout, Sweep
+from .uncertainty.ellipse import Ellipse
 
 __version__ = version("spallcast")
 

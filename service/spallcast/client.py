@@ -12,12 +12,12 @@ import numpy as np
 import orjson
 from numpy.typing import ArrayLike
 
-from . import checks
 from .arrays import Floats, Ints
-from .card import Calibration, Card
-from .checks import DEFAULT_ALPHA, DEFAULT_SAMPLES
 from .errors import DIVERGED, DivergenceError, InputError, ServerError, UnknownModelError, clip
-from .results import Method, Prediction, Rollout, Sweep, concatenate
+from .model import checks
+from .model.card import Calibration, Card
+from .model.checks import DEFAULT_ALPHA, DEFAULT_SAMPLES
+from .model.results import Method, Prediction, Rollout, Sweep, concatenate
 from .wire import HEADER_LENGTH, decode_tensors, encode_tensors, to_json
 
 RETRIED_STATUSES = (502, 503, 504)

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
-from .analogs import AnalogRollout
 from .arrays import Floats, Ints, windows_of
-from .bundle import DEFAULT_MODEL, Bundle, read_bundle
-from .card import Calibration, Card
-from .checks import DEFAULT_ALPHA, DEFAULT_SAMPLES
-from .ellipse import mahalanobis_sq
 from .errors import InputError, clip
-from .graph import UNKNOWN_STEP, Graph, Outputs
-from .regions import Level, Regions
-from .results import Method, Prediction, Rollout, Sweep
-from .rollout import Course, Feedback
+from .model import checks
+from .model.bundle import DEFAULT_MODEL, Bundle, read_bundle
+from .model.card import Calibration, Card
+from .model.checks import DEFAULT_ALPHA, DEFAULT_SAMPLES
+from .model.graph import UNKNOWN_STEP, Graph, Outputs
+from .model.results import Method, Prediction, Rollout, Sweep
+from .rollout.analogs import AnalogRollout
+from .rollout.feedback import Course, Feedback
+from .uncertainty.ellipse import mahalanobis_sq
+from .uncertainty.regions import Level, Regions
 
 LARGEST_OUTPUT = 1e290  # leaves room to multiply a variance by gamma
 

@@ -7,8 +7,8 @@ import pytest
 
 from servers import ROOT
 from spallcast import BundleError, Emulator
-from spallcast.bundle import read_bundle, write_bundle
-from spallcast.card import FORMAT_VERSION
+from spallcast.model.bundle import read_bundle, write_bundle
+from spallcast.model.card import FORMAT_VERSION
 
 STORED = ROOT / "tests/bundles"
 

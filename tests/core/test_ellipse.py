@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spallcast import InputError
-from spallcast.conformal import Thresholds
-from spallcast.ellipse import ellipse_of, gaussian_gamma, mahalanobis_sq, volume
+from spallcast.uncertainty.conformal import Thresholds
+from spallcast.uncertainty.ellipse import ellipse_of, gaussian_gamma, mahalanobis_sq, volume
 
 seeds = st.integers(0, 2**32)
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from spallcast import Emulator, InputError
-from spallcast.bundle import read_bundle
+from spallcast.model.bundle import read_bundle
 
 
 @pytest.fixture(scope="module", params=["flyer-plate", "flyer-plate-paper"])

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from spallcast import DivergenceError, Emulator, InputError, rollout
+from spallcast import DivergenceError, Emulator, InputError
+from spallcast.rollout import feedback as rollout
 
 
 @pytest.fixture(scope="module", params=["flyer-plate", "flyer-plate-paper"])

@@ -8,7 +8,7 @@ import pytest
 
 from spallcast import Emulator
 from spallcast.cli import main
-from spallcast_training import paper
+from spallcast_training.networks import paper
 from toys import fracture, write_csvs
 
 MARKUP, FORMULA = "<b>crack</b> $x^$", "=1+1"

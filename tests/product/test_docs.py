@@ -9,8 +9,8 @@ import pytest
 
 from manual import PAGES, ROOT, blocks
 from servers import run
-from spallcast.api.settings import Settings
-from spallcast.bundle import read_bundle
+from spallcast.model.bundle import read_bundle
+from spallcast.server.settings import Settings
 from toys import write_csvs
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from servers import Server
 from spallcast import Client
 from spallcast.reading import ReadOptions, read_runs
-from spallcast_training.metrics import r_squared
+from spallcast_training.evaluation.metrics import r_squared
 
 
 def test_copper_flyer(cli, shared, tmp_path):

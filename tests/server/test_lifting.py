@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from spallcast.api import lifting
+from spallcast.server.transport import json_arrays as lifting
 
 REGULAR = arrays(float, array_shapes(max_side=4), elements=st.floats(-1e300, 1e300))
 

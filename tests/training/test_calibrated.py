@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from spallcast import Channel, DataError, Emulator, TrainingError
-from spallcast_training.assessment import assess
-from spallcast_training.declarations import declare
+from spallcast_training.data.declarations import declare
+from spallcast_training.evaluation.scores import assess
 from spallcast_training.recipes import Plan, train
 from toys import as_runs, fracture, linear_process
 

@@ -3,14 +3,15 @@ import pytest
 from scipy import stats
 
 from spallcast import Emulator, TrainingError
-from spallcast.bundle import read_bundle
-from spallcast.graph import Graph
-from spallcast_training import losses, metrics
-from spallcast_training.backend import tf
-from spallcast_training.export import check_against_keras
-from spallcast_training.paper import PaperNetwork
+from spallcast.model.bundle import read_bundle
+from spallcast.model.graph import Graph
+from spallcast_training.data.windows import Windows, split_runs
+from spallcast_training.evaluation import metrics
+from spallcast_training.networks import losses
+from spallcast_training.networks.backend import tf
+from spallcast_training.networks.export import check_against_keras
+from spallcast_training.networks.paper import PaperNetwork
 from spallcast_training.recipes import Plan, train
-from spallcast_training.windows import Windows, split_runs
 from toys import as_runs, linear_process
 
 

@@ -8,8 +8,8 @@ from servers import SPALLCAST, wait_until
 from spallcast import TrainingError
 from spallcast.reading import read_runs
 from spallcast_training import recipes
-from spallcast_training.study import Fit, run_fit
-from spallcast_training.study_summary import write_summary
+from spallcast_training.study.fits import Fit, run_fit
+from spallcast_training.study.summary import write_summary
 from toys import fracture, write_csvs
 
 SMALL = ("--windows", "3", "--splits", "2", "--epochs", "3")

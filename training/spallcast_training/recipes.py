@@ -9,23 +9,23 @@ from threadpoolctl import threadpool_limits
 
 import spallcast
 from spallcast.arrays import Floats
-from spallcast.bundle import Bundle
-from spallcast.card import Domain, Manifest, Physics, Provenance
 from spallcast.errors import TrainingError
-from spallcast.graph import Graph
+from spallcast.model.bundle import Bundle
+from spallcast.model.card import Domain, Manifest, Physics, Provenance
+from spallcast.model.graph import Graph
 from spallcast.reading import Runs
 
-from .analog_fit import fit_analogs
-from .baselines import fit_baselines
-from .calibrated import CalibratedNetwork, calibrated_schedule
-from .calibration import calibrate
-from .evaluation import OneStep
-from .export import export
-from .fitting import fit
-from .metrics import r_squared
-from .network import Network
-from .paper import PaperNetwork, paper_schedule
-from .windows import TEST_SHARE, Windows, split_runs
+from .calibration.analogs import fit_analogs
+from .calibration.one_step import calibrate
+from .data.windows import TEST_SHARE, Windows, split_runs
+from .evaluation.baselines import fit_baselines
+from .evaluation.metrics import r_squared
+from .evaluation.one_step import OneStep
+from .networks.export import export
+from .networks.fitting import fit
+from .networks.network import Network
+from .networks.next_row import CalibratedNetwork, calibrated_schedule
+from .networks.paper import PaperNetwork, paper_schedule
 
 CALIBRATION_SHARE = 0.25
 VALIDATION_SHARE = 0.15  # of the runs left after calibration

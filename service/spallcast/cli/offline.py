@@ -7,9 +7,9 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
 
-from ..bundle import check_destination, read_bundle, write_bundle
-from ..card import NAME_PATTERN
 from ..errors import InputError
+from ..model.bundle import check_destination, read_bundle, write_bundle
+from ..model.card import NAME_PATTERN
 from ..reading import read_runs, read_runs_for
 from .arguments import (
     add_command,
@@ -137,8 +137,8 @@ def simulate(options: Namespace) -> None:
 
 def train(options: Namespace) -> None:
     """train a model on DATA, and write its bundle"""
-    from spallcast_training.declarations import declare
-    from spallcast_training.tables import held_out_table
+    from spallcast_training.data.declarations import declare
+    from spallcast_training.reporting.tables import held_out_table
 
     name = (
         options.name
@@ -166,8 +166,8 @@ def train(options: Namespace) -> None:
 
 def evaluate(options: Namespace) -> None:
     """score a model on DATA, beside persistence, a linear fit and the training ensemble"""
-    from spallcast_training.assessment import assess
-    from spallcast_training.tables import assessment_text
+    from spallcast_training.evaluation.scores import assess
+    from spallcast_training.reporting.tables import assessment_text
 
     bundle, use_step = read_bundle(options.bundle), not options.no_step
     runs = read_runs_for(bundle.manifest, options.data, read_options(options), use_step)
@@ -176,7 +176,7 @@ def evaluate(options: Namespace) -> None:
     assessment = assess(bundle, runs, use_step, options.rollout_from)
     warn(assessment["warnings"])
     if options.report:
-        from spallcast_training.report import render_report
+        from spallcast_training.reporting.report import render_report
 
         options.report.write_text(render_report(bundle, runs, assessment), encoding="utf-8")
     print(json.dumps(assessment, indent=1) if options.json else assessment_text(assessment))
@@ -184,7 +184,7 @@ def evaluate(options: Namespace) -> None:
 
 def study(options: Namespace) -> None:
     """repeat the paper's protocol on DATA: many 80/20 splits, for several windows and recipes"""
-    from spallcast_training.study import study
+    from spallcast_training.study.fits import study
 
     recipes, windows = list(dict.fromkeys(options.recipes)), sorted(set(options.windows))
     runs = read_runs(options.data, read_options(options)).holding(windows[-1])

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..card import Card
-from ..checks import DEFAULT_ALPHA, DEFAULT_SAMPLES
 from ..emulator import Emulator
 from ..errors import InputError
+from ..model.card import Card
+from ..model.checks import DEFAULT_ALPHA, DEFAULT_SAMPLES
+from ..model.results import Prediction, Rollout, Sweep
 from ..reading import read_runs_for
-from ..results import Prediction, Rollout, Sweep
 from .arguments import add_command, add_data, prepare_output, read_options, real, seed, warn, whole
 
 
@@ -119,7 +119,7 @@ def _as_text(cell: str) -> str:
 
 
 def _plot(path: Path, card: Card, run: Floats, result: Prediction, first: int) -> None:
-    from spallcast_training import figures
+    from spallcast_training.reporting import figures
 
     if isinstance(result, Rollout):
         figure = figures.fan_figure(card, run, len(run), result, first)

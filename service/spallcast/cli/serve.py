@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ..api.settings import Settings
 from ..errors import InputError
+from ..server.settings import Settings
 from .arguments import add_command
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..card import Card
 from ..errors import DataError
+from ..model.card import Card
 from .choice import ReadOptions
 from .grid import STEP_TOLERANCE
 from .names import is_misplaced, key, same_unit

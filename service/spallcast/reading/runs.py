@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..card import Channel
 from ..errors import DataError
+from ..model.card import Channel
 from . import choice, grid
 from .binary import ArrayRun, array_runs, is_numpy
 from .choice import ReadOptions

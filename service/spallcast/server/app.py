@@ -1,0 +1,58 @@
+"""The application factory."""
+
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import Request, Response
+from fastapi_offline import FastAPIOffline
+from prometheus_client import CONTENT_TYPE_LATEST
+from starlette.exceptions import HTTPException
+
+from ..errors import InputError
+from .protocols import inference, rest, umbridge
+from .protocols.openapi import describe
+from .protocols.problems import error_reply
+from .service import Service
+from .transport.exchange import Refusal
+from .transport.gate import Gate
+from .transport.metrics import Metrics
+
+ADAPTERS = (rest, umbridge, inference)
+
+
+def create_app(service: Service) -> Gate:
+    app = FastAPIOffline(
+        title="spallcast",
+        summary="The next step of a fracture simulation, and how far to trust it.",
+        version=version("spallcast"),
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},  # the validator is on the internet
+        exception_handlers={InputError: _refuse, HTTPException: _refuse},
+    )
+    metrics = Metrics()
+
+    @app.get("/health", summary="Whether the server answers, and with which models")
+    async def health() -> dict[str, Any]:
+        return {"status": "ok", "models": list(service.models)}
+
+    @app.get("/metrics", summary="Prometheus metrics", response_class=Response)
+    async def prometheus() -> Response:
+        return Response(metrics.render(), media_type=CONTENT_TYPE_LATEST)
+
+    operations = []
+    for adapter in ADAPTERS:
+        app.include_router(adapter.router(service))
+        operations += adapter.operations(service)
+    generate, keyed = app.openapi, bool(service.settings.api_key)
+    app.openapi = cache(lambda: describe(generate(), operations, keyed))  # type: ignore[method-assign]
+    return Gate(app, operations, service.settings, metrics)
+
+
+async def _refuse(request: Request, error: InputError | HTTPException) -> Response:
+    headers = None
+    if isinstance(error, HTTPException):
+        refusal = Refusal(error.status_code, f"{error.detail}. /docs lists the routes.")
+        headers = error.headers
+    reply = error_reply(request.url.path, error if isinstance(error, InputError) else refusal)
+    return Response(reply.parts[0], reply.status, headers, "application/json")

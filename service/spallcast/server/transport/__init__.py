@@ -1,0 +1,1 @@
+"""What every protocol needs: bodies, limits, the key, pooling and metrics."""

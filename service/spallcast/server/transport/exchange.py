@@ -1,0 +1,64 @@
+"""What passes between the gate and a protocol's adapter."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
+
+from ...wire import to_json
+
+Headers = Sequence[tuple[bytes, bytes]]
+JSON_TYPE = (b"content-type", b"application/json")
+
+
+class Request(NamedTuple):
+    body: bytes
+    headers: dict[bytes, bytes]
+
+
+class Reply(NamedTuple):
+    parts: Sequence[bytes | memoryview]
+    status: int = 200
+    headers: Headers = (JSON_TYPE,)
+
+
+class Share(NamedTuple):
+    """How a job can be done with others of the same `key`: `run_all` answers each `item`."""
+
+    key: Hashable
+    item: Any
+    run_all: Callable[[list[Any]], list[Reply]]
+
+
+class Job(NamedTuple):
+    """A request that has been read and admitted. `work` counts the network evaluations it needs."""
+
+    work: int
+    run: Callable[[], Reply]
+    share: Share | None = None
+
+
+class Refusal(Exception):
+    """A request that fails for a reason of HTTP's, not of the model's."""
+
+    def __init__(self, status: int, message: str, kind: str = "InvalidInput") -> None:
+        super().__init__(message)
+        self.status, self.kind = status, kind
+
+
+@dataclass(frozen=True)
+class Operation:
+    """A POST route. The schemas and the example are its OpenAPI contract."""
+
+    path: str
+    summary: str
+    request: type[BaseModel]
+    response: type[BaseModel]
+    example: dict[str, Any]
+    prepare: Callable[[Request], Job]
+    binary: bool = False  # whether the response may hold binary tensors
+
+
+def json_reply(content: Any, status: int = 200, headers: Headers = ()) -> Reply:
+    return Reply([to_json(content)], status, (JSON_TYPE, *headers))

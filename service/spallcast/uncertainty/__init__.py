@@ -1,0 +1,1 @@
+"""From a mean and a spread to the ellipse and intervals that hold alpha."""

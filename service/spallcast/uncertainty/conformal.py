@@ -1,0 +1,67 @@
+"""Conformal calibration: thresholds read from the scores of held-out runs."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from ..arrays import Floats
+from ..errors import InputError
+
+# Thresholds are kept at these levels. An alpha between two of them takes the higher.
+LEVELS = (
+    *(step / 200 for step in range(1, 200)),
+    *(0.996, 0.997, 0.998, 0.999, 0.9995, 0.9998, 0.9999, 0.99995, 0.99999),
+)
+
+
+class Thresholds(BaseModel):
+    """For each level, the gamma of the region and the half-width of each channel's interval.
+
+    Half-widths are in standard deviations.
+    """
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    levels: list[float]
+    gamma: list[float]
+    half_widths: list[list[float]]
+
+    @model_validator(mode="after")
+    def _one_row_a_level(self) -> "Thresholds":
+        if not 0 < len(self.levels) == len(self.gamma) == len(self.half_widths):
+            raise ValueError("levels, gamma and half_widths must be equally long")
+        return self
+
+    @classmethod
+    def from_scores(cls, mahalanobis_sq: Floats, deviations: Sequence[Floats]) -> "Thresholds":
+        """From held-out squared distances, and each channel's |error| / standard deviation."""
+        count = min(len(scores) for scores in (mahalanobis_sq, *deviations))
+        highest = count / (count + 1)
+        levels = [*(level for level in LEVELS if level < highest), highest]
+        by_channel = [_order_statistics(scores, levels) for scores in deviations]
+        return cls(
+            levels=levels,
+            gamma=_order_statistics(mahalanobis_sq, levels),
+            half_widths=[list(row) for row in zip(*by_channel, strict=True)],
+        )
+
+    def at(self, alpha: float) -> tuple[float, list[float]]:
+        """Gamma and the half-widths for `alpha`."""
+        index = bisect_left(self.levels, alpha - 1e-12)
+        if index == len(self.levels):
+            raise InputError(
+                f"alpha is {alpha}, but this model's held-out runs support conformal levels only "
+                f"up to {math.floor(self.levels[-1] * 1e6) / 1e6}. Lower alpha, train on more "
+                'runs, or ask for calibration "gaussian".'
+            )
+        return self.gamma[index], self.half_widths[index]
+
+
+def _order_statistics(scores: Floats, levels: list[float]) -> list[float]:
+    """The ⌈(n + 1) level⌉-th smallest of n scores, rounded up to five digits."""
+    ranks = np.ceil((len(scores) + 1) * np.array(levels) - 1e-9).astype(int)
+    chosen = np.maximum(np.sort(scores)[ranks - 1], 1e-24)
+    return [float(f"{score * 1.0001:.5g}") for score in chosen]

@@ -1,0 +1,86 @@
+"""The geometry of the region (z − mean)ᵀ covariance⁻¹ (z − mean) ≤ gamma."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaincinv, gammaln
+
+from ..arrays import Floats
+
+
+@dataclass(slots=True)
+class Ellipse:
+    """A confidence region. In a batch or rollout every field has the same leading axes.
+
+    `semi_axes` descends. With two channels, `angle` runs from channel 0 toward channel 1 to the
+    major axis, in (−π/2, π/2]. Otherwise `axes[i]` is the unit vector along `semi_axes[i]`.
+    """
+
+    center: Floats
+    semi_axes: Floats
+    gamma: Any
+    angle: Any = None
+    axes: Floats | None = None
+
+
+@lru_cache(maxsize=256)
+def gaussian_gamma(alpha: float, channels: int) -> float:
+    """Squared Mahalanobis radius holding `alpha` of a normal; −2 ln(1 − alpha) for two channels."""
+    return 2 * float(gammaincinv(channels / 2, alpha))
+
+
+def ellipse_of(mean: Floats, covariance: Floats, gamma: Any) -> Ellipse:
+    """The regions of `... × k` means, `... × k × k` covariances and `...` gammas."""
+    if mean.shape[-1] != 2:
+        # Unlike eigenvalues, these stay positive when channels differ by many powers of ten.
+        vectors, lengths, _ = np.linalg.svd(np.linalg.cholesky(covariance))
+        semi_axes = lengths * np.sqrt(gamma)[..., None]
+        return Ellipse(mean, semi_axes, gamma, axes=vectors.swapaxes(-1, -2).copy())
+
+    # Indexing the transpose gives scalars for one window, ten times faster than 0-d arrays.
+    entries = covariance.T
+    xx, xy, yy = entries[0, 0].T, entries[0, 1].T, entries[1, 1].T
+    half_difference = (xx - yy) / 2
+    major = (xx + yy) / 2 + np.hypot(half_difference, xy)
+    # From the determinant, to avoid cancellation; the factor keeps a circle's axes in order.
+    minor = (xx / major * yy - xy / major * xy) * (1 - 1e-15)
+    semi_axes = np.empty(mean.shape)
+    semi_axes[..., 0], semi_axes[..., 1] = major * gamma, minor * gamma
+    angle = np.arctan2(xy, half_difference) / 2
+    angle += (angle <= -np.pi / 2) * np.pi
+    return Ellipse(mean, np.sqrt(semi_axes), gamma, angle)
+
+
+def eliminate(error: Any, covariance: Any) -> tuple[Any, list[Any]]:
+    """Mahalanobis² of `... × k` errors, and the k pivots whose product is the determinant.
+
+    Only slices and arithmetic, so it serves numpy and the TensorFlow losses alike.
+    """
+    distance, pivots = 0.0, []
+    for _ in range(error.shape[-1]):
+        pivot, row = covariance[..., 0, 0], covariance[..., 0, 1:]
+        distance = distance + error[..., 0] ** 2 / pivot
+        pivots.append(pivot)
+        slope = row / pivot[..., None]
+        error = error[..., 1:] - slope * error[..., :1]
+        covariance = covariance[..., 1:, 1:] - slope[..., :, None] * row[..., None, :]
+    return distance, pivots
+
+
+def mahalanobis_sq(error: Floats, covariance: Floats) -> Floats:
+    """errorᵀ covariance⁻¹ error, over the last axis."""
+    return eliminate(error, covariance)[0]
+
+
+def deviations(covariance: Floats) -> Floats:
+    """Each channel's standard deviation, `... × k`."""
+    return np.sqrt(covariance.diagonal(0, -2, -1))
+
+
+def volume(covariance: Floats, gamma: Floats | float) -> Floats:
+    """The region's size: a length for one channel, an area for two."""
+    half = covariance.shape[-1] / 2
+    log_determinant = np.linalg.slogdet(covariance)[1]
+    return np.exp(log_determinant / 2 - gammaln(half + 1)) * (np.pi * gamma) ** half

@@ -1,0 +1,1 @@
+"""Thresholds, from errors on runs that were left out."""

@@ -1,0 +1,51 @@
+"""The linear map that carries the difference between two runs one step forward."""
+
+import numpy as np
+
+from spallcast.arrays import Floats
+
+from ..data.windows import Windows, spread
+
+REWEIGHTINGS = 20
+LARGEST_GROWTH = 3.0  # of a difference, over the length of a run
+
+
+def fit_propagator(runs: list[Floats], window: int) -> Floats:
+    """`d·k × k`: an autoregression on the runs' departures from their mean at each step.
+
+    It minimises absolute error. Least squares would bend toward a crack's one jump, and let the
+    difference between two resting cracks leak away.
+    """
+    longest, k = max(map(len, runs)), runs[0].shape[1]
+    total, count = np.zeros((longest, k)), np.zeros((longest, 1))
+    for run in runs:
+        total[: len(run)] += run - runs[0][0]
+        count[: len(run)] += 1
+    scale = spread(np.concatenate(runs))
+    departures = [(run - runs[0][0] - (total / count)[: len(run)]) / scale for run in runs]
+    windows, targets, _ = Windows(departures, window).sample(40_000)
+    flat = windows.reshape(len(windows), -1)
+    weights = np.column_stack([_least_absolute(flat, target) for target in targets.T])
+    return _stabilised(weights, longest) * scale / np.tile(scale, window)[:, None]
+
+
+def _least_absolute(inputs: Floats, target: Floats) -> Floats:
+    weights = np.ones(len(inputs))
+    for _ in range(REWEIGHTINGS):
+        weighted = inputs.T * weights
+        gram = weighted @ inputs
+        ridge = (1e-10 * np.trace(gram) / len(gram) + 1e-300) * np.eye(len(gram))
+        solution = np.linalg.solve(gram + ridge, weighted @ target)
+        misses = np.abs(target - inputs @ solution)
+        weights = 1 / np.maximum(misses, 1e-4 * misses.mean() + 1e-30)
+    return solution
+
+
+def _stabilised(weights: Floats, steps: int) -> Floats:
+    """Shrink every root of the recursion alike, until none grows too fast."""
+    size, k = weights.shape
+    companion = np.eye(size, k=k)
+    companion[-k:] = weights.T
+    excess = np.abs(np.linalg.eigvals(companion)).max() / LARGEST_GROWTH ** (1 / steps)
+    lags = np.repeat(np.arange(size // k, 0, -1), k)
+    return weights / max(excess, 1.0) ** lags[:, None]

@@ -1,0 +1,1 @@
+"""Scores of an exported bundle, beside its baselines."""

@@ -1,0 +1,41 @@
+"""Scores of forecasts against the truth. Rows run along axis 0, and channels along the last."""
+
+import math
+
+import numpy as np
+
+from spallcast.arrays import Floats
+from spallcast.uncertainty.ellipse import eliminate
+
+VENTILES = tuple(step / 20 for step in range(1, 20))
+
+
+def rmse(truth: Floats, mean: Floats) -> Floats:
+    return np.sqrt(np.mean((truth - mean) ** 2, axis=0))
+
+
+def r_squared(truth: Floats, mean: Floats) -> Floats:
+    """1 − MSE / variance. NaN for a channel that never varies."""
+    variance = np.where(np.ptp(truth, axis=0) > 0, truth.var(axis=0), np.nan)
+    return 1 - rmse(truth, mean) ** 2 / variance
+
+
+def gaussian_nll(error: Floats, covariance: Floats) -> Floats:
+    """Minus the log of the normal density, in nats, for each row."""
+    distance, pivots = eliminate(error, covariance)
+    return (distance + sum(np.log(2 * math.pi * pivot) for pivot in pivots)) / 2
+
+
+def crps(draws: Floats, truth: Floats) -> Floats:
+    """E|X − y| − ½ E|X − X'| of `... × samples × k` draws and `... × k` truths."""
+    count = draws.shape[-2]
+    errors = np.sort(draws - truth[..., None, :], axis=-2)
+    ranks = (2 * np.arange(count) + 1 - count) / count**2
+    return np.abs(errors).mean(axis=-2) - ranks @ errors
+
+
+def plain(values: Floats | float) -> list | float | None:
+    """For JSON: six digits, and None for a score that is undefined."""
+    if np.ndim(values):
+        return [plain(value) for value in np.asarray(values)]
+    return float(f"{values:.6g}") if np.isfinite(values) else None

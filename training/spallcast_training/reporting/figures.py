@@ -1,0 +1,184 @@
+"""The figures of reports, plots and studies."""
+
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from spallcast import Card, Prediction, Rollout, Sweep
+from spallcast.arrays import Floats
+
+from ..evaluation.metrics import VENTILES
+
+MODEL, TRUTH, MISS, MUTED = "#1f6fb4", "#111111", "#d1495b", "#8a8a8a"
+WIDTH = 9.0
+
+matplotlib.rcParams.update(
+    {
+        "text.parse_math": False,  # a $ in a user's column name is only a dollar sign
+        "axes.formatter.use_mathtext": False,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+        "savefig.dpi": 130,
+    }
+)
+
+
+def _figure(height: float) -> Figure:
+    return Figure((WIDTH, height), layout=ConstrainedLayoutEngine())
+
+
+def _stack(card: Card, count: int) -> tuple[Figure, list[Axes]]:
+    """Panels above one another, over time."""
+    figure = _figure(0.8 + 2.0 * count)
+    panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
+    unit = f" ({card.time_unit})" if card.time_unit else ""
+    panels[-1].set_xlabel(f"time{unit}" if card.dt else "step")
+    return figure, panels
+
+
+def _times(card: Card, first: int, count: int) -> Floats:
+    steps = np.arange(first, first + count, dtype=float)
+    return (card.start_time or 0) + steps * card.dt if card.dt else steps
+
+
+def _legend(figure: Figure, panel: Axes) -> None:
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=5)
+
+
+def _band(panel: Axes, times: Floats, result: Prediction, channel: int) -> None:
+    low, high = result.interval[:, channel].T
+    label = f"{100 * result.alpha:g} % interval"
+    panel.fill_between(times, low, high, color=MODEL, alpha=0.25, lw=0, label=label)
+    panel.plot(times, result.mean[:, channel], color=MODEL, lw=1.4, label="predicted mean")
+
+
+def sweep_figure(card: Card, run: Floats, sweep: Sweep, first: int = 0) -> Figure:
+    """Each channel, its one-step mean and interval, and the rows outside the ellipse."""
+    figure, panels = _stack(card, len(card.channels))
+    times, outside = _times(card, first, len(run)), card.window + np.flatnonzero(~sweep.inside)
+    for index, (panel, channel) in enumerate(zip(panels, card.channels, strict=True)):
+        _band(panel, times[card.window :], sweep, index)
+        panel.plot(times, run[:, index], color=TRUTH, lw=0.8, label="observed")
+        missed = times[outside], run[outside, index]
+        panel.plot(*missed, ".", color=MISS, ms=5, label="outside the ellipse")
+        panel.set_ylabel(channel.label)
+    _legend(figure, panels[0])
+    return figure
+
+
+def covariance_figure(card: Card, sweep: Sweep) -> Figure:
+    """The variances, and the first two channels' covariance, over time."""
+    pairs = [(index, index) for index in range(len(card.channels))]
+    pairs += [(0, 1)] * (len(pairs) > 1)
+    figure, panels = _stack(card, len(pairs))
+    times = _times(card, card.window, len(sweep.mean))
+    for panel, (i, j) in zip(panels, pairs, strict=True):
+        one, other = card.channels[i], card.channels[j]
+        panel.plot(times, sweep.covariance[:, i, j], color=MODEL, lw=1.2)
+        if i == j:
+            panel.set_yscale("log")
+            panel.yaxis.set_major_formatter("{x:.0e}")
+            panel.yaxis.set_minor_formatter("")
+            label, unit = f"variance of {one.name}", one.unit and f"{one.unit}²"
+        else:
+            label, unit = "covariance", one.unit and other.unit and f"{one.unit}·{other.unit}"
+        panel.set_ylabel(f"{label}\n({unit})" if unit else label)
+    return figure
+
+
+def fan_figure(card: Card, run: Floats, start: int, rollout: Rollout, first: int = 0) -> Figure:
+    """A rollout from row `start` of `run`, whose first row is step `first`."""
+    figure, panels = _stack(card, len(card.channels))
+    times = _times(card, first + start, len(rollout.mean))
+    for index, (panel, channel) in enumerate(zip(panels, card.channels, strict=True)):
+        if rollout.paths is not None:
+            lines = panel.plot(
+                times, rollout.paths[:16, :, index].T, color=MODEL, lw=0.4, alpha=0.4
+            )
+            lines[0].set_label("sampled paths")
+        _band(panel, times, rollout, index)
+        panel.plot(
+            _times(card, first, len(run)), run[:, index], color=TRUTH, lw=1.1, label="observed"
+        )
+        panel.axvline(times[0], color=MUTED, ls=":", lw=1)
+        if (doubtful := ~rollout.in_domain).any():
+            span = times[doubtful][0], times[-1]
+            panel.axvspan(*span, color=MUTED, alpha=0.12, lw=0, label="out of domain")
+        panel.set_ylabel(channel.label)
+    _legend(figure, panels[0])
+    return figure
+
+
+def plane_figure(card: Card, run: Floats, sweep: Sweep) -> Figure:
+    """Ellipses in the plane of the first two channels, around the run's sharpest change."""
+    truth = run[card.window :, :2]
+    changes = np.abs(truth - run[card.window - 1 : -1, :2]) / (np.ptp(truth, axis=0) + 1e-300)
+    first = int(np.clip(changes.max(axis=1).argmax() - 3, 0, max(len(truth) - 6, 0)))
+    figure = _figure(5.4)
+    turn = np.linspace(0, 2 * np.pi, 200)
+    for row, panel in enumerate(figure.subplots(2, 3).flat, first):
+        if row >= len(truth):
+            panel.set_visible(False)
+            continue
+        # With more than two channels, this is the region's shadow on the plane.
+        root = np.linalg.cholesky(sweep.covariance[row, :2, :2] * sweep.ellipse.gamma[row])
+        outline = sweep.mean[row, :2, None] + root @ [np.cos(turn), np.sin(turn)]
+        panel.fill(*outline, color=MODEL, alpha=0.25, label=f"{100 * sweep.alpha:g} % ellipse")
+        panel.plot(*sweep.mean[row, :2], "+", color=MODEL, label="predicted mean")
+        panel.plot(
+            *run[card.window + row - 1, :2], "o", color=MUTED, mfc="none", label="row before"
+        )
+        panel.plot(*truth[row], "o", color=TRUTH, ms=4, label="observed")
+        verdict, color = ("inside", TRUTH) if sweep.inside[row] else ("outside", MISS)
+        panel.set_title(f"step {card.window + row}: {verdict}", fontsize=10, color=color)
+        panel.locator_params(nbins=4)
+        panel.set(xlabel=card.channels[0].label, ylabel=card.channels[1].label)
+    _legend(figure, figure.axes[0])
+    return figure
+
+
+def _coverage_axes(panel: Axes) -> None:
+    panel.plot([0, 1], [0, 1], color=TRUTH, lw=1, label="ideal")
+    ticks = np.linspace(0, 1, 6)
+    panel.set(xlim=(0, 1), ylim=(-0.01, 1.01), xlabel="ventile (alpha)", aspect="equal")
+    panel.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+
+
+def coverage_figure(scores: dict[str, Any]) -> Figure:
+    figure = _figure(4.4)
+    panel = figure.subplots()
+    _coverage_axes(panel)
+    for calibration, coverage in scores["model"]["coverage"].items():
+        style = "o-" if calibration == "conformal" else "s--"
+        observed = np.array(coverage["observed"], dtype=float)
+        panel.plot(VENTILES, observed, style, color=MODEL, ms=4, label=f"model, {calibration}")
+    observed = scores["linear"]["coverage"]["gaussian"]["observed"]
+    panel.plot(VENTILES, observed, ":", color=MUTED, label="linear, gaussian")
+    panel.set_ylabel("share of rows inside the ellipse")
+    panel.legend(loc="center left", bbox_to_anchor=(1.03, 0.5))
+    return figure
+
+
+def coverage_boxes(recipe: str, by_window: dict[int, Floats], exponent: int | None) -> Figure:
+    """A study's coverage. `exponent` is the number of channels that must each be inside."""
+    figure = _figure(4.0)
+    panels = figure.subplots(1, len(by_window), sharey=True, squeeze=False)[0]
+    for panel, (window, coverages) in zip(panels, by_window.items(), strict=True):
+        if len(coverages):
+            panel.boxplot(coverages, positions=VENTILES, widths=0.03, flierprops={"ms": 2})
+        _coverage_axes(panel)
+        if exponent:
+            alpha = np.linspace(0, 1, 50)
+            label = f"alpha^{exponent}: a perfect model of independent channels"
+            panel.plot(alpha, alpha**exponent, "--", color=MODEL, label=label)
+        panel.set_title(f"{recipe}, d = {window}, {len(coverages)} fits", fontsize=10)
+    panels[0].set_ylabel(
+        "share with every channel inside" if exponent else "share inside the ellipse"
+    )
+    _legend(figure, panels[0])
+    return figure
