@@ -14,7 +14,7 @@ MIDDLE = problem.COLUMNS // 2
 
 @pytest.fixture(scope="module")
 def shot():
-    return problem.random_shot(np.random.default_rng(0), (SPEED, SPEED))
+    return problem.random_shot(np.random.default_rng(0), problem.Setup())
 
 
 @pytest.fixture(scope="module")

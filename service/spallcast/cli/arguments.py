@@ -53,6 +53,11 @@ def several(convert: Callable[[str], T]) -> Callable[[str], tuple[T, ...]]:
     return lambda text: tuple(convert(part.strip()) for part in text.split(","))
 
 
+def add_pool(parser: ArgumentParser) -> None:
+    parser.add_argument("--workers", type=whole(1), metavar="N", help="default: one a core")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+
+
 def add_data(parser: ArgumentParser) -> None:
     parser.add_argument("data", nargs="+", metavar="DATA", help="files, folders, .npy or .npz")
     group = parser.add_argument_group("reading DATA")

@@ -14,7 +14,7 @@ from ..reading import read_runs, read_runs_for
 from .arguments import (
     add_command,
     add_data,
-    positive,
+    add_pool,
     prepare_output,
     read_options,
     real,
@@ -28,14 +28,6 @@ RECIPES = ("calibrated", "paper", "paper-independent")
 
 
 def register(commands: Any) -> None:
-    parser = add_command(commands, "simulate", simulate)
-    add = parser.add_argument
-    add("--runs", type=whole(1), default=100, metavar="N", help="default: 100")
-    add("--out", type=Path, required=True, metavar="DIR")
-    add("--seed", type=seed, default=0, metavar="N")
-    add("--speed", type=_speeds, metavar="V|LOW:HIGH", help="impact speed in km/s (default: 0.721)")
-    _add_pool(parser)
-
     parser = add_command(commands, "train", train)
     add_data(parser)
     add = parser.add_argument
@@ -87,7 +79,7 @@ def register(commands: Any) -> None:
     )
     add("--splits", type=whole(1), default=20, metavar="N", help="default: 20")
     _add_fitting(parser)
-    _add_pool(parser)
+    add_pool(parser)
 
 
 def _add_fitting(parser: ArgumentParser) -> None:
@@ -95,25 +87,10 @@ def _add_fitting(parser: ArgumentParser) -> None:
     parser.add_argument("--epochs", type=whole(1), metavar="N", help="default: the recipe's")
 
 
-def _add_pool(parser: ArgumentParser) -> None:
-    parser.add_argument("--workers", type=whole(1), metavar="N", help="default: one a core")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
-
-
 def _recipe(text: str) -> str:
     if text not in RECIPES:
         raise ArgumentTypeError(f"{text!r} is not one of {', '.join(RECIPES)}")
     return text
-
-
-def _speeds(text: str) -> tuple[float, float]:
-    low, _, high = text.partition(":")
-    speeds = positive(low), positive(high or low)
-    if not speeds[0] <= speeds[1] <= 2:
-        raise ArgumentTypeError(
-            "give V or LOW:HIGH in km/s, up to 2; the solver takes strains as small"
-        )
-    return speeds
 
 
 def _bounds(text: str) -> tuple[str, float | None, float | None]:
@@ -123,16 +100,6 @@ def _bounds(text: str) -> tuple[str, float | None, float | None]:
     if low is not None and high is not None and low >= high:
         raise ArgumentTypeError(f"{low:g} is not below {high:g}")
     return match[1], low, high
-
-
-def simulate(options: Namespace) -> None:
-    """write stand-in runs of the flyer-plate problem (not HOSS data)"""
-    from spallcast_training.flyer.problem import IMPACT_SPEED
-    from spallcast_training.flyer.simulate import simulate
-
-    speeds = options.speed or (IMPACT_SPEED, IMPACT_SPEED)
-    simulate(options.runs, options.out, options.seed, speeds, options.workers, options.scheduler)
-    print(f"Wrote {options.runs} stand-in runs to {options.out}.")
 
 
 def train(options: Namespace) -> None:

@@ -26,7 +26,7 @@ def _flag(name: str) -> str:
 
 def serve(options: Namespace) -> None:
     """serve bundles over HTTP"""
-    from ..api import server  # the other commands need not wait for FastAPI
+    from ..server import launch  # the other commands need not wait for FastAPI
 
     given = {name: getattr(options, name) for name in Settings.model_fields}
     try:
@@ -38,4 +38,4 @@ def serve(options: Namespace) -> None:
         name = str(problem["loc"][0])
         setting = f"{_flag(name)} (or SPALLCAST_{name.upper()})"
         raise InputError(f"{setting} is {problem['input']!r}. {problem['msg']}.") from None
-    server.serve(settings)
+    launch.serve(settings)

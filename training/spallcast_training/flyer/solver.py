@@ -4,6 +4,8 @@ Strains are small, so the grid does not move. Sound cells are elastic, perfectly
 Mises) and gather damage in tension. Broken cells resist compression only, so cracks can close.
 """
 
+from typing import NamedTuple
+
 import numba
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +14,8 @@ from scipy import ndimage
 from .problem import (
     BULK_MODULUS,
     CELL,
-    COLUMNS,
     DENSITY,
     FAILURE_TIME,
-    FLYER_ROWS,
     LONGITUDINAL_SPEED,
     OUTPUT_DT,
     OUTPUTS,
@@ -30,38 +30,47 @@ SUBSTEPS = 2  # a Courant number of 0.33
 DT = OUTPUT_DT / SUBSTEPS
 BULK_VISCOSITY = 0.1 * DENSITY * LONGITUDINAL_SPEED * CELL  # damps ringing behind the shock
 HOURGLASS_VISCOSITY = 0.03 * DENSITY * LONGITUDINAL_SPEED * CELL
-ROWS = FLYER_ROWS + TARGET_ROWS
 
 
 class Plates:
     """The flyer (low rows, moving toward +y) and the target, from the moment of contact."""
 
     def __init__(self, shot: Shot) -> None:
+        flyer, columns = round(shot.setup.flyer_height / CELL), shot.strength.shape[1]
+        rows = flyer + TARGET_ROWS
         self._yield_stress = shot.yield_stress
-        self._strength = np.vstack([np.full((FLYER_ROWS, COLUMNS), np.inf), shot.strength])
-        self._damage = np.vstack([np.zeros((FLYER_ROWS, COLUMNS)), shot.cracked])
-        self._damage[FLYER_ROWS - 1] = 1  # the contact: it pushes, and never pulls
-        self._state = np.zeros((4, ROWS, COLUMNS))  # deviatoric xx, yy, xy; volume strain
-        self._stress_yy = np.zeros((ROWS, COLUMNS))
-        self._force = np.zeros((2, ROWS + 1, COLUMNS + 1))
+        self._strength = np.vstack([np.full((flyer, columns), np.inf), shot.strength])
+        self._damage = np.vstack([np.zeros((flyer, columns)), shot.cracked])
+        self._damage[flyer - 1] = 1  # the contact: it pushes, and never pulls
+        self._state = np.zeros((4, rows, columns))  # deviatoric xx, yy, xy; volume strain
+        self._stress_yy = np.zeros((rows, columns))
+        self._force = np.zeros((2, rows + 1, columns + 1))
 
-        self.mass = np.full((ROWS + 1, COLUMNS + 1), DENSITY * CELL**2)
+        self.mass = np.full((rows + 1, columns + 1), DENSITY * CELL**2)
         self.mass[[0, -1]] /= 2
         self.mass[:, [0, -1]] /= 2
-        self._kick = DT / self.mass
-        self.velocity = np.zeros((2, ROWS + 1, COLUMNS + 1))
-        self.velocity[1, :FLYER_ROWS] = shot.speed
-        self.velocity[1, FLYER_ROWS] = shot.speed / 2  # half of these nodes' mass is the flyer's
+        self._kick = np.stack([DT / self.mass] * 2)
+        if shot.setup.strip:
+            self._kick[0, :, [0, -1]] = 0
+        self.velocity = np.zeros((2, rows + 1, columns + 1))
+        self.velocity[1, :flyer] = shot.speed
+        self.velocity[1, flyer] = shot.speed / 2  # half of these nodes' mass is the flyer's
+        self.displacement = np.zeros(TARGET_ROWS + 1)  # as `mean_velocity`
 
     @property
     def broken(self) -> NDArray[np.bool_]:
         """The target's broken cells."""
-        return self._damage[FLYER_ROWS:] >= 1
+        return self._damage[-TARGET_ROWS:] >= 1
 
     @property
     def stress_yy(self) -> Field:
         """The target's axial stress, tension positive."""
-        return self._stress_yy[FLYER_ROWS:]
+        return self._stress_yy[-TARGET_ROWS:]
+
+    @property
+    def mean_velocity(self) -> Field:
+        """Along the impact, for each row of the target's nodes. The last is the rear surface."""
+        return self.velocity[1, -TARGET_ROWS - 1 :].mean(axis=1)
 
     def advance(self) -> None:
         """Move on by one output interval."""
@@ -75,22 +84,32 @@ class Plates:
                 self._stress_yy,
                 self._force,
             )
+            self.displacement += DT * self.mean_velocity
             self._force *= self._kick
             self.velocity += self._force
 
 
-def solve(shot: Shot) -> Field:
-    """`OUTPUTS × 2`: the longest crack (mm) and the largest tensile S_yy (GPa), from time 0."""
-    plates = Plates(shot)
-    history = np.empty((OUTPUTS, 2))
+class History(NamedTuple):
+    """A shot's outputs. Each has `OUTPUTS` rows, from time 0."""
+
+    longest_crack: Field  # mm
+    largest_tension: Field  # of S_yy, GPa
+    rear_velocity: Field  # its mean, km/s
+    strain: Field  # the mean along the impact, in each row of the target's cells
+    stress: Field  # the mean S_yy, likewise
+
+
+def solve(shot: Shot) -> History:
+    plates, outputs = Plates(shot), []
     broken_cells, length = 0, 0.0
-    for row in history:
-        broken = plates.broken
+    for _ in range(OUTPUTS):
+        broken, stress = plates.broken, plates.stress_yy
         if (count := int(np.count_nonzero(broken))) != broken_cells:
             broken_cells, length = count, longest_crack(broken)
-        row[:] = length, max(plates.stress_yy.max(), 0.0)
+        strain, rear = np.diff(plates.displacement) / CELL, plates.mean_velocity[-1]
+        outputs.append((length, max(stress.max(), 0.0), rear, strain, stress.mean(axis=1)))
         plates.advance()
-    return history
+    return History(*map(np.array, zip(*outputs, strict=True)))
 
 
 def longest_crack(broken: NDArray[np.bool_]) -> float:
@@ -114,8 +133,8 @@ def _gather_forces(
     """Update every cell's stress and damage, and sum the forces it puts on its four nodes."""
     u, v = velocity[0], velocity[1]
     force[:] = 0
-    for j in range(ROWS):
-        for i in range(COLUMNS):
+    for j in range(damage.shape[0]):
+        for i in range(damage.shape[1]):
             u00, u01, u10, u11 = u[j, i], u[j, i + 1], u[j + 1, i], u[j + 1, i + 1]
             v00, v01, v10, v11 = v[j, i], v[j, i + 1], v[j + 1, i], v[j + 1, i + 1]
             rate_xx = (u01 + u11 - u00 - u10) * (0.5 / CELL)
