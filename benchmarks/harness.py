@@ -77,6 +77,20 @@ def call(*command: Any, **options: Any) -> str:
     ).stdout
 
 
+def built_library(source: Path = HERE.parent, folder: Path = BUILD / "clients") -> Path:
+    """Build and install a checkout's C and Fortran clients, and return the prefix."""
+    call("cmake", "-S", source / "clients", "-B", folder, f"-DCMAKE_INSTALL_PREFIX={folder}/prefix")
+    call("cmake", "--build", folder, "--target", "install")
+    return folder / "prefix"
+
+
+def built_examples() -> Path:
+    options = f"-DCMAKE_PREFIX_PATH={built_library()}", "-DCMAKE_BUILD_TYPE=Release"
+    call("cmake", "-S", HERE.parent / "clients/examples", "-B", BUILD / "examples", *options)
+    call("cmake", "--build", BUILD / "examples")
+    return BUILD / "examples"
+
+
 def fastest(*calls: Callable[[], Any], rounds: int = 9) -> list[float]:
     """Each call's shortest time. The calls take turns, so that a noisy moment hits them alike."""
     seconds = np.empty((rounds, len(calls)))
@@ -96,8 +110,8 @@ def peak_memory(process: psutil.Process) -> int:
 def stand_in_windows(count: int) -> tuple[Floats, Ints]:
     """Windows of the shipped runs, and their steps."""
     data = Windows(read_bundle(MODELS[0]).runs, 20)
-    windows, _, steps = data.take(np.random.default_rng(0).integers(len(data), size=count))
-    return windows, steps
+    inputs, _ = data.take(np.random.default_rng(0).integers(len(data), size=count))
+    return inputs["window"], inputs["step"]
 
 
 def print_table(heading: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

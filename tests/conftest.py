@@ -46,13 +46,13 @@ def emulator():
 @pytest.fixture(scope="session")
 def series():
     """One stand-in run, 480 × 2."""
-    return read_bundle("flyer-plate").runs[0]
+    return read_bundle("flyer-plate").runs[0].rows
 
 
 @pytest.fixture(scope="session")
 def windows(series):
     """Window i comes before step 20 + i."""
-    return np.ascontiguousarray(windows_of(series, 20))
+    return np.ascontiguousarray(windows_of(series[:-1], 20))
 
 
 @pytest.fixture(scope="session")

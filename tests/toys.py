@@ -3,14 +3,14 @@
 import numpy as np
 
 from spallcast import Channel
-from spallcast.reading import Runs
+from spallcast.reading import Dataset
+from spallcast.run import Run
 
 
 def as_runs(values, channels=None):
     names = "abcdefgh"[: values[0].shape[1]]
-    return Runs(
-        names=[f"run {index}" for index in range(len(values))],
-        values=list(values),
+    return Dataset(
+        runs=[Run(f"run {index}", rows) for index, rows in enumerate(values)],
         channels=channels or [Channel(name=name) for name in names],
     )
 

@@ -1,6 +1,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "finite.h"
 #include "spallcast.h"
 
 /* A history starts with these, then holds the last pushed values, then the window.
@@ -31,7 +32,7 @@ size_t spallcast_history_size(int window, int channels) {
 int spallcast_history_init(double *history, int window, int channels, double dt,
                            double start_time) {
     size_t size = spallcast_history_size(window, channels);
-    if (!history || !size || !isfinite(dt) || dt <= 0 || !isfinite(start_time))
+    if (!history || !size || !is_finite(dt) || dt <= 0 || !is_finite(start_time))
         return SPALLCAST_BAD_INPUT;
     memset(history, 0, size * sizeof *history);
     history[AT_TAG] = TAG;
@@ -53,9 +54,9 @@ int spallcast_history_push(double *history, double time, const double *values) {
     size_t d = (size_t)history[AT_WINDOW], k = (size_t)history[AT_CHANNELS];
     double *last = history + HEAD, *rows = last + k, *newest = rows + (d - 1) * k;
 
-    if (!isfinite(time)) return SPALLCAST_NOT_FINITE;
+    if (!is_finite(time)) return SPALLCAST_NOT_FINITE;
     for (size_t c = 0; c < k; c++)
-        if (!isfinite(values[c])) return SPALLCAST_NOT_FINITE;
+        if (!is_finite(values[c])) return SPALLCAST_NOT_FINITE;
     if (history[AT_PUSHED] != 0 && time < history[AT_TIME]) return SPALLCAST_TIME_REVERSED;
     if (fabs(time - history[AT_START]) > MOST_STEPS * history[AT_DT]) return SPALLCAST_BAD_INPUT;
 
@@ -82,6 +83,17 @@ int spallcast_history_push(double *history, double time, const double *values) {
     memcpy(last, values, k * sizeof *values);
     history[AT_TIME] = time;
     history[AT_PUSHED] = 1;
+    return SPALLCAST_OK;
+}
+
+int spallcast_history_start(double *history, double time, const double *values) {
+    if (!is_history(history) || history[AT_PUSHED] != 0) return SPALLCAST_BAD_INPUT;
+    int status = spallcast_history_push(history, time, values);
+    if (status) return status;
+    size_t d = (size_t)history[AT_WINDOW], k = (size_t)history[AT_CHANNELS];
+    for (size_t row = 0; row < d; row++)
+        memcpy(history + HEAD + (row + 1) * k, values, k * sizeof *values);
+    history[AT_ROWS] = (double)d;
     return SPALLCAST_OK;
 }
 

@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <math.h>
+#include <pthread.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -55,17 +56,21 @@ static size_t on_header(char *line, size_t one, size_t size, void *http) {
     return size;
 }
 
+/* Once a process, and never undone: before 7.84, neither call is safe beside other threads. */
+static pthread_once_t curl_started = PTHREAD_ONCE_INIT;
+static CURLcode curl_start_result;
+static void start_curl(void) { curl_start_result = curl_global_init(CURL_GLOBAL_DEFAULT); }
+
 int spallcast_http_init(spallcast_http *http) {
-    if (curl_global_init(CURL_GLOBAL_DEFAULT)) return SPALLCAST_NO_MEMORY;
+    if (pthread_once(&curl_started, start_curl) || curl_start_result) return SPALLCAST_NO_MEMORY;
     CURL *curl = http->curl = curl_easy_init();
-    if (!curl) {
-        curl_global_cleanup();
-        return SPALLCAST_NO_MEMORY;
-    }
+    if (!curl) return SPALLCAST_NO_MEMORY;
     curl_easy_setopt(curl, CURLOPT_NOSIGNAL, 1L);
     curl_easy_setopt(curl, CURLOPT_TCP_KEEPALIVE, 1L);
+#if LIBCURL_VERSION_NUM >= 0x074100 /* 7.65 */
     /* libcurl would drop a connection idle for two minutes: less than a slow solver step. */
     curl_easy_setopt(curl, CURLOPT_MAXAGE_CONN, 3000L);
+#endif
     curl_easy_setopt(curl, CURLOPT_BUFFERSIZE, 256 * 1024L);
     curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, on_body);
     curl_easy_setopt(curl, CURLOPT_WRITEDATA, http);
@@ -76,7 +81,6 @@ int spallcast_http_init(spallcast_http *http) {
 
 void spallcast_http_release(spallcast_http *http) {
     curl_easy_cleanup(http->curl);
-    curl_global_cleanup();
     free(http->request.data);
     free(http->reply.data);
 }
@@ -87,21 +91,32 @@ static int is_loopback(const char *host) {
            (is_address && !strncmp(host, "127.", 4));
 }
 
+/* By hand, as libcurl has no parser before 7.62. Returns 0 if `url` is not an HTTP address. */
+static int host_of(const char *url, char *host, size_t size) {
+    if (strncasecmp(url, "http://", 7) && strncasecmp(url, "https://", 8)) return 0;
+    const char *start = strstr(url, "://") + 3, *end = start + strcspn(start, "/?#");
+    for (const char *at = start; at < end; at++)
+        if (*at == '@') start = at + 1;
+    size_t length = *start == '[' ? strcspn(start, "]") + 1 : strcspn(start, ":/?#");
+    const char *port = start + length;
+    if (!length || length >= size || port > end || strpbrk(url, " \t\r\n")) return 0;
+    if (port < end && (*port != ':' || port + 1 + strspn(port + 1, "0123456789") != end ||
+                       strtol(port + 1, NULL, 10) > 65535))
+        return 0;
+    snprintf(host, size, "%.*s", (int)length, start);
+    return 1;
+}
+
 int spallcast_http_set_url(spallcast_http *http, const char *url) {
     const char *scheme = strstr(url, "://") ? "" : "http://";
     size_t length = (size_t)snprintf(http->url, sizeof http->url, "%s%s", scheme, url);
-    CURLU *parts = curl_url();
-    char *host = NULL;
-    int valid = parts && length < sizeof http->url && !strncasecmp(http->url, "http", 4) &&
-                !curl_url_set(parts, CURLUPART_URL, http->url, 0) &&
-                !curl_url_get(parts, CURLUPART_HOST, &host, 0);
+    char host[256];
+    int valid = length < sizeof http->url && host_of(http->url, host, sizeof host);
     if (valid) {
         while (http->url[length - 1] == '/') http->url[--length] = '\0';
         /* A cluster's http_proxy cannot reach this node's loopback. "" turns it off. */
         curl_easy_setopt(http->curl, CURLOPT_PROXY, is_loopback(host) ? "" : NULL);
     }
-    curl_free(host);
-    curl_url_cleanup(parts);
     if (valid) return SPALLCAST_OK;
     return spallcast_http_fail(http, SPALLCAST_BAD_INPUT,
                                "\"%.200s\" is not a URL. Give one like http://127.0.0.1:8000.",
@@ -134,17 +149,17 @@ static int refusal(spallcast_http *http, long code) {
 }
 
 static int try_once(spallcast_http *http) {
-    long code = 0;
-    double sent_after = 0;
+    long code = 0, sent = 0;
     http->reply.size = http->reply_json_size = 0;
     http->reply.failed = 0;
     CURLcode result = curl_easy_perform(http->curl);
     curl_easy_getinfo(http->curl, CURLINFO_RESPONSE_CODE, &code);
-    curl_easy_getinfo(http->curl, CURLINFO_PRETRANSFER_TIME, &sent_after);
+    /* Not the timers: some versions of libcurl set those even if they never connected. */
+    curl_easy_getinfo(http->curl, CURLINFO_REQUEST_SIZE, &sent);
     if (http->reply.failed)
         return spallcast_http_fail(http, SPALLCAST_NO_MEMORY, "No memory for the reply.");
     /* Failing to connect in time is worth another try; a slow answer is not. */
-    if (result == CURLE_OPERATION_TIMEDOUT && sent_after > 0)
+    if (result == CURLE_OPERATION_TIMEDOUT && sent > 0)
         return spallcast_http_fail(http, SPALLCAST_TIMED_OUT,
                                    "%s did not answer within %g s. Raise the timeout.", http->url,
                                    http->timeout);

@@ -59,9 +59,11 @@ int spallcast_set_api_key(spallcast_client *client, const char *key);
 int spallcast_set_timeout(spallcast_client *client, double seconds);
 /* After a dropped connection, 502, 503 or 504. Default: 8, some 16 s of pauses in all. */
 int spallcast_set_retries(spallcast_client *client, int retries);
-/* "conformal" or "gaussian". Default, also for NULL: the model's own. */
+/* "conformal" or "gaussian"; on a calibrated model, the latter does not hold alpha.
+ * Default, also for NULL: the model's own. */
 int spallcast_set_calibration(spallcast_client *client, const char *calibration);
-/* For rollouts. Default: "sample", 256, 0. Method "mean" gives one-step covariances only. */
+/* For rollouts and forecasts. Default: "sample", 256, 0.
+ * For an undriven model, a rollout of method "mean" has one-step covariances only. */
 int spallcast_set_sampling(spallcast_client *client, const char *method, int samples, int seed);
 
 /* Fetch the model's shape. A NULL or empty url means SPALLCAST_URL, or else
@@ -84,11 +86,64 @@ int spallcast_rollout(spallcast_client *client, size_t n, const double *windows,
                       const int64_t *steps, int horizon, double alpha,
                       const spallcast_outputs *outputs);
 
+/* ---- Scenarios and drives ----
+ *
+ * These structs may grow. Zero one, and set its `size` to its sizeof:
+ *
+ *     spallcast_inputs inputs = {.size = sizeof inputs, .n = 1, .alpha = 0.95};
+ */
+
+typedef struct {
+    size_t size;
+    int window, channels; /* d and k */
+    int scenario, drives; /* p and m; 0 if the model takes none */
+    int steps;            /* T, the rows of a forecast */
+    int gives_chance_of_change;
+    double dt, start_time; /* row i of a forecast is at start_time + i * dt */
+} spallcast_model;
+
+int spallcast_describe(const spallcast_client *client, spallcast_model *model);
+
+/* Where a named value stands in a scenario, from 0; -1 if the model has none of that name. */
+int spallcast_scenario_index(const spallcast_client *client, const char *name);
+
+/* For n cases. Leave NULL what you do not give. */
+typedef struct {
+    size_t size, n;
+    double alpha;
+    const double *windows;   /* [n][d][k] */
+    const int64_t *steps;    /* [n] */
+    const double *scenarios; /* [n][p], in the card's order */
+    const double *drives;    /* [n][d + horizon][m]; [n][d + 1][m] for one step */
+    int horizon;             /* 0 for one step */
+    int path_band;           /* a forecast's intervals hold alpha of whole runs, not of rows */
+    int exceed_channel;      /* from 1; 0 for none */
+    double exceed_value;
+} spallcast_inputs;
+
+typedef struct {
+    size_t size;
+    spallcast_outputs rows;
+    double *chance_of_change; /* [r][k]; for one step, if the model gives it */
+    double *exceedance;       /* [r]: the chance that exceed_channel is above exceed_value */
+} spallcast_answers;
+
+/* One step (r is [n]) or, with a horizon, a rollout (r is [n][horizon]). */
+int spallcast_infer(spallcast_client *client, const spallcast_inputs *inputs,
+                    const spallcast_answers *answers);
+
+/* Whole runs from `scenarios` alone: r is [n][T]. */
+int spallcast_forecast(spallcast_client *client, const spallcast_inputs *inputs,
+                       const spallcast_answers *answers);
+
 /* ---- History ----
  *
  * Turns a solver's fine, uneven steps into rows at start_time + step * dt, by linear
  * interpolation. A history is a plain array of doubles that you own and that holds no pointers:
  * write it into a checkpoint, or send it to another rank, as it is.
+ *
+ * A driven cell has two: one of d rows for its channels, and one of d + 1 rows for its drives,
+ * which is pushed a step ahead.
  */
 
 /* The number of doubles in a history; 0 for an impossible shape. */
@@ -99,6 +154,9 @@ int spallcast_history_init(double *history, int window, int channels, double dt,
 
 /* Record k values. The same time again replaces them. A failure changes nothing. */
 int spallcast_history_push(double *history, double time, const double *values);
+
+/* In place of the first push: the cell has rested at these k values, so a window is ready. */
+int spallcast_history_start(double *history, double time, const double *values);
 
 /* The step of the next row, which is the one to predict; SPALLCAST_NO_STEP until d rows are in. */
 int64_t spallcast_history_step(const double *history);

@@ -13,8 +13,28 @@ module spallcast_c
       type(c_ptr) :: mean, covariance, interval, semi_axes, angle, gamma, in_domain
    end type
 
+   type, bind(c) :: c_model
+      integer(c_size_t) :: size = 0
+      integer(c_int) :: window = 0, channels = 0, scenario = 0, drives = 0, steps = 0, gives_chance = 0
+      real(c_double) :: dt = 0, start_time = 0
+   end type
+
+   type, bind(c) :: c_inputs
+      integer(c_size_t) :: size = 0, n = 0
+      real(c_double) :: alpha = 0.95_c_double
+      type(c_ptr) :: windows = c_null_ptr, steps = c_null_ptr, scenarios = c_null_ptr, drives = c_null_ptr
+      integer(c_int) :: horizon = 0, path_band = 0, exceed_channel = 0
+      real(c_double) :: exceed_value = 0
+   end type
+
+   type, bind(c) :: c_answers
+      integer(c_size_t) :: size
+      type(c_outputs) :: rows
+      type(c_ptr) :: chance_of_change = c_null_ptr, exceedance = c_null_ptr
+   end type
+
    interface
-      type(c_ptr) function c_status_text(status) bind(c, name="spallcast_status_text")
+      pure type(c_ptr) function c_status_text(status) bind(c, name="spallcast_status_text")
          import
          integer(c_int), value :: status
       end function
@@ -25,7 +45,7 @@ module spallcast_c
          import
          type(c_ptr), value :: client
       end subroutine
-      type(c_ptr) function c_message(client) bind(c, name="spallcast_message")
+      pure type(c_ptr) function c_message(client) bind(c, name="spallcast_message")
          import
          type(c_ptr), value :: client
       end function
@@ -61,32 +81,27 @@ module spallcast_c
          type(c_ptr), value :: client
          character(kind=c_char), intent(in) :: url(*), model(*)
       end function
-      integer(c_int) function c_shape(client, window, channels, dt) bind(c, name="spallcast_shape")
+      integer(c_int) function c_describe(client, model) bind(c, name="spallcast_describe")
          import
          type(c_ptr), value :: client
-         integer(c_int), intent(inout) :: window, channels
-         real(c_double), intent(inout) :: dt
+         type(c_model), intent(inout) :: model
       end function
-      integer(c_int) function c_predict_batch(client, n, windows, steps, alpha, outputs) &
-         bind(c, name="spallcast_predict_batch")
+      integer(c_int) function c_scenario_index(client, name) bind(c, name="spallcast_scenario_index")
          import
          type(c_ptr), value :: client
-         integer(c_size_t), value :: n
-         real(c_double), intent(in) :: windows(*)
-         integer(c_int64_t), intent(in), optional :: steps(*)
-         real(c_double), value :: alpha
-         type(c_outputs), intent(in) :: outputs
+         character(kind=c_char), intent(in) :: name(*)
       end function
-      integer(c_int) function c_rollout(client, n, windows, steps, horizon, alpha, outputs) &
-         bind(c, name="spallcast_rollout")
+      integer(c_int) function c_infer(client, inputs, answers) bind(c, name="spallcast_infer")
          import
          type(c_ptr), value :: client
-         integer(c_size_t), value :: n
-         real(c_double), intent(in) :: windows(*)
-         integer(c_int64_t), intent(in), optional :: steps(*)
-         integer(c_int), value :: horizon
-         real(c_double), value :: alpha
-         type(c_outputs), intent(in) :: outputs
+         type(c_inputs), intent(in) :: inputs
+         type(c_answers), intent(in) :: answers
+      end function
+      integer(c_int) function c_forecast(client, inputs, answers) bind(c, name="spallcast_forecast")
+         import
+         type(c_ptr), value :: client
+         type(c_inputs), intent(in) :: inputs
+         type(c_answers), intent(in) :: answers
       end function
       pure integer(c_size_t) function c_history_size(window, channels) &
          bind(c, name="spallcast_history_size")
@@ -107,6 +122,13 @@ module spallcast_c
          real(c_double), value :: time
          real(c_double), intent(in) :: values(*)
       end function
+      integer(c_int) function c_history_start(history, time, values) &
+         bind(c, name="spallcast_history_start")
+         import
+         real(c_double), intent(inout) :: history(*)
+         real(c_double), value :: time
+         real(c_double), intent(in) :: values(*)
+      end function
       pure integer(c_int64_t) function c_history_step(history) bind(c, name="spallcast_history_step")
          import
          real(c_double), intent(in) :: history(*)
@@ -117,7 +139,7 @@ module spallcast_c
          real(c_double), intent(in) :: history(*)
          real(c_double), intent(inout) :: window(*)
       end function
-      integer(c_size_t) function c_strlen(text) bind(c, name="strlen")
+      pure integer(c_size_t) function c_strlen(text) bind(c, name="strlen")
          import
          type(c_ptr), value :: text
       end function
@@ -125,28 +147,40 @@ module spallcast_c
 
 contains
 
-   !> Trimmed and NUL-terminated; `default`, or else empty, if `text` is absent.
-   function to_c(text, default)
-      character(*), intent(in), optional :: text, default
-      character(:), allocatable :: to_c
-      to_c = c_null_char
-      if (present(default)) to_c = default//c_null_char
-      if (present(text)) to_c = trim(text)//c_null_char
-   end function
+   ! No function here or in module spallcast may return character(:), allocatable. gfortran keeps
+   ! such a length in a static variable, in the caller too, which threads would share.
 
-   function from_c(text)
+   !> Trimmed and NUL-terminated; `default`, or else empty, if `text` is absent.
+   subroutine to_c(terminated, text, default)
+      character(:), allocatable, intent(out) :: terminated
+      character(*), intent(in), optional :: text, default
+      terminated = c_null_char
+      if (present(default)) terminated = default//c_null_char
+      if (present(text)) terminated = trim(text)//c_null_char
+   end subroutine
+
+   subroutine from_c(text, copy)
       type(c_ptr), intent(in) :: text
-      character(:), allocatable :: from_c
+      character(*), intent(out) :: copy
       character(kind=c_char), pointer :: letters(:)
+      integer :: i
       call c_f_pointer(text, letters, [c_strlen(text)])
-      from_c = transfer(letters, repeat(" ", size(letters)))
+      copy = ""
+      do i = 1, min(len(copy), size(letters))
+         copy(i:i) = letters(i)
+      end do
+   end subroutine
+
+   pure integer function status_text_length(status)
+      integer, intent(in) :: status
+      status_text_length = int(c_strlen(c_status_text(int(status, c_int))))
    end function
 
    !> What a status means. After a client's call, its `message()` says more.
    function spallcast_status_text(status) result(text)
       integer, intent(in) :: status
-      character(:), allocatable :: text
-      text = from_c(c_status_text(int(status, c_int)))
+      character(status_text_length(status)) :: text
+      call from_c(c_status_text(int(status, c_int)), text)
    end function
 
 end module

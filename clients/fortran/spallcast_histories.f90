@@ -9,7 +9,7 @@ module spallcast_histories
       !> and read the array back.
       real(c_double), allocatable :: state(:)
    contains
-      procedure :: init, push, ready, step, get_window
+      procedure :: init, start, push, ready, step, get_window
    end type
 
 contains
@@ -21,17 +21,26 @@ contains
       real(c_double), intent(in) :: dt
       integer, intent(out) :: status
       real(c_double), intent(in), optional :: start_time
-      real(c_double) :: start
+      real(c_double) :: origin
 
-      start = 0
-      if (present(start_time)) start = start_time
+      origin = 0
+      if (present(start_time)) origin = start_time
       allocate (self%state(c_history_size(int(window, c_int), int(channels, c_int))), stat=status)
       if (status /= 0) then
          status = SPALLCAST_NO_MEMORY
          return
       end if
-      status = c_history_init(self%state, int(window, c_int), int(channels, c_int), dt, start)
+      status = c_history_init(self%state, int(window, c_int), int(channels, c_int), dt, origin)
       if (status /= SPALLCAST_OK) deallocate (self%state)
+   end subroutine
+
+   !> In place of the first `push`: the cell has rested at these k values, so a window is ready.
+   subroutine start(self, time, values, status)
+      class(spallcast_history), intent(inout) :: self
+      real(c_double), intent(in) :: time, values(:)
+      integer, intent(out) :: status
+      status = SPALLCAST_BAD_INPUT
+      if (size(values) == channels(self)) status = c_history_start(self%state, time, values)
    end subroutine
 
    !> Record the k values at `time`. The same time again replaces them. A failure changes nothing.

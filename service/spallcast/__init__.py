@@ -1,4 +1,4 @@
-"""Predict the next step of a fracture simulation, and how far to trust the prediction."""
+"""Emulate a fracture simulation, and say how far to trust each prediction."""
 
 from importlib.metadata import version
 
@@ -14,8 +14,8 @@ from .errors import (
     TrainingError,
     UnknownModelError,
 )
-from .model.card import Card, Channel
-from .model.results import Prediction, Rollout, Sweep
+from .model.card import Card, Channel, ScenarioValue
+from .model.results import Forecast, Prediction, Rollout, Sweep
 from .uncertainty.ellipse import Ellipse
 
 __version__ = version("spallcast")
@@ -29,9 +29,11 @@ __all__ = [
     "DivergenceError",
     "Ellipse",
     "Emulator",
+    "Forecast",
     "InputError",
     "Prediction",
     "Rollout",
+    "ScenarioValue",
     "ServerError",
     "SpallcastError",
     "Sweep",

@@ -1,4 +1,4 @@
-"""Array types, and the cutting of runs into windows."""
+"""Array types, and the cutting of a series into windows."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,6 +9,6 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
-def windows_of(series: Floats, window: int) -> Floats:
-    """A view, `(T − window) × window × k`, whose entry i precedes row `window + i` of `series`."""
-    return sliding_window_view(series[:-1], window, axis=0).swapaxes(1, 2)
+def windows_of(series: Floats, length: int) -> Floats:
+    """A view, `(T − length + 1) × length × k`, whose entry i starts at row i of `series`."""
+    return sliding_window_view(series, length, axis=0).swapaxes(1, 2)

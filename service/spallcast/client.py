@@ -1,38 +1,45 @@
 """`Client`: the calls of `Emulator`, answered by a server."""
 
 import ipaddress
+import math
 import os
 import time
-from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import httpx
 import numpy as np
 import orjson
-from numpy.typing import ArrayLike
 
-from .arrays import Floats, Ints
-from .errors import DIVERGED, DivergenceError, InputError, ServerError, UnknownModelError, clip
-from .model import checks
-from .model.card import Calibration, Card
-from .model.checks import DEFAULT_ALPHA, DEFAULT_SAMPLES
-from .model.results import Method, Prediction, Rollout, Sweep, concatenate
-from .wire import HEADER_LENGTH, decode_tensors, encode_tensors, to_json
+from .calls import Calls
+from .errors import DivergenceError, InputError, ServerError, UnknownModelError, clip
+from .model.card import Card
+from .model.inputs import INPUTS, Inputs
+from .model.query import Query
+from .model.results import Forecast, Prediction, Rollout, Sweep, case_of, concatenate
+from .wire import ERROR_KIND, HEADER_LENGTH, decode_tensors, encode_tensors, to_json
 
 RETRIED_STATUSES = (502, 503, 504)
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0
 JSON_BYTES = 26  # the most that one number takes, with its punctuation
 
-R = TypeVar("R", bound=Prediction)
+_KINDS = {error.kind: error for error in (InputError, UnknownModelError, DivergenceError)}
 
 
-class Client:
-    """Mirrors `Emulator`. Batches above the server's limits are split, and joined again.
+class Client(Calls):
+    """The calls of `Emulator`, answered by a server.
 
-    `url` and `api_key` default to SPALLCAST_URL and SPALLCAST_API_KEY, and `model` to the first
-    served. A dropped connection or an overloaded server is tried `retries` more times, with
-    growing pauses. `timeout` is in seconds.
+    Batches above the server's limits are split, and joined again.
+
+    Args:
+        url: Default: the variable SPALLCAST_URL, or else http://127.0.0.1:8000.
+        model: Default: the first served.
+        api_key: Default: the variable SPALLCAST_API_KEY.
+        timeout: For each try, in seconds.
+        retries: Further tries, with growing pauses, after a dropped connection or an overload.
+
+    Raises:
+        ServerError: From any call, if the server cannot be reached or refuses the key.
     """
 
     def __init__(
@@ -46,7 +53,7 @@ class Client:
     ) -> None:
         url = url or os.environ.get("SPALLCAST_URL") or "http://127.0.0.1:8000"
         self._url = httpx.URL(url if "://" in url else f"http://{url}")
-        key = api_key or os.environ.get("SPALLCAST_API_KEY")
+        key = (api_key or os.environ.get("SPALLCAST_API_KEY", "")).strip()
         self._model, self._retries = model, retries
         self._http = httpx.Client(
             base_url=self._url,
@@ -69,7 +76,7 @@ class Client:
         return orjson.loads(self._call("GET", "/v1/models").content)
 
     @cached_property
-    def card(self) -> Card:
+    def card(self) -> Card:  # type: ignore[override]
         cards = [Card.model_validate(card) for card in self._served["models"]]
         for card in cards:
             if self._model in (None, card.name):
@@ -77,124 +84,56 @@ class Client:
         served = ", ".join(card.name for card in cards)
         raise UnknownModelError(f"model {clip(self._model)} is not served. Use: {served}.")
 
-    def predict(
-        self,
-        window: ArrayLike,
-        step: int | None = None,
-        *,
-        alpha: float = DEFAULT_ALPHA,
-        calibration: Calibration | None = None,
-    ) -> Prediction:
-        """See `Emulator.predict`."""
-        body = {"window": checks.window(window, self.card), "step": step}
-        return self._post(Prediction, "/v1/predict", body, alpha, calibration)
+    def _answer(self, query: Query) -> Prediction:
+        inputs = query.checked(self.card)
+        if query.task == "sweep":
+            return self._sweep(inputs, query)
+        most = self._most_cases(inputs, query, bytes_per_number=8)
+        starts = range(0, max(inputs.count, 1), most)
+        parts = [self._infer(inputs.take(slice(start, start + most)), query) for start in starts]
+        return concatenate(parts) if query.batch else case_of(parts[0], 0)
 
-    def predict_batch(
-        self,
-        windows: ArrayLike,
-        steps: ArrayLike | None = None,
-        *,
-        alpha: float = DEFAULT_ALPHA,
-        calibration: Calibration | None = None,
-    ) -> Prediction:
-        """See `Emulator.predict_batch`."""
-        parameters = {"alpha": checks.alpha(alpha), "calibration": calibration}
-        pieces = self._pieces(windows, steps, self._most_windows(bytes_per_number=8))
-        return concatenate([self._infer(Prediction, *piece, parameters) for piece in pieces])
+    def _most_cases(self, inputs: Inputs, query: Query, bytes_per_number: int) -> int:
+        limits = self._served["limits"]
+        numbers = sum(math.prod(array.shape[1:]) for array in inputs.values())
+        most = [limits["max_windows"], (limits["max_body"] - 2048) // (bytes_per_number * numbers)]
+        if not query.is_one_step:
+            drawn = query.horizon * (query.samples if query.method == "sample" else 1)
+            rows = drawn if query.paths else query.horizon
+            most += limits["max_work"] // drawn, limits["max_rows"] // rows
+        return max(1, min(most))
 
-    def sweep(
-        self,
-        series: ArrayLike,
-        first_step: int | None = None,
-        *,
-        alpha: float = DEFAULT_ALPHA,
-        calibration: Calibration | None = None,
-    ) -> Sweep:
-        """See `Emulator.sweep`."""
-        rows, d = checks.series(series, self.card), self.card.window
-        most, parts = self._most_windows(JSON_BYTES), []
-        for start in range(0, len(rows) - d, most):
-            first = None if first_step is None else checks.whole(first_step, "first_step") + start
-            body = {"series": rows[start : start + most + d], "first_step": first}
-            parts.append(self._post(Sweep, "/v1/sweep", body, alpha, calibration))
+    def _sweep(self, inputs: Inputs, query: Query) -> Sweep:
+        d, parts = self.card.window, []
+        most = self._most_cases(inputs.swept(d), query, JSON_BYTES)
+        for start in range(0, inputs["window"].shape[1] - d, most):
+            body = {"model": self.card.name, "alpha": query.alpha, "calibration": query.calibration}
+            for name, [array] in inputs.items():
+                entry, value = INPUTS[name], array
+                if entry.form == "rows":
+                    value = array[start : start + most + d]
+                elif entry.form == "counter":
+                    value = int(array) + start
+                else:
+                    value = dict(zip((v.name for v in self.card.scenario), array, strict=True))
+                body[entry.in_sweep] = value
+            response = self._call("POST", "/v1/sweep", content=to_json(body))
+            parts.append(Sweep.from_dict(orjson.loads(response.content)))
         return concatenate(parts)
 
-    def rollout(
-        self,
-        window: ArrayLike,
-        horizon: int,
-        step: int | None = None,
-        *,
-        method: Method = "sample",
-        samples: int = DEFAULT_SAMPLES,
-        seed: int = 0,
-        paths: bool = False,
-        alpha: float = DEFAULT_ALPHA,
-        calibration: Calibration | None = None,
-    ) -> Rollout:
-        """See `Emulator.rollout`."""
-        inputs = {"window": checks.window(window, self.card), "step": step, "horizon": horizon}
-        body = {**inputs, "method": method, "samples": samples, "seed": seed, "paths": paths}
-        return self._post(Rollout, "/v1/rollout", body, alpha, calibration)
-
-    def rollout_batch(
-        self,
-        windows: ArrayLike,
-        horizon: int,
-        steps: ArrayLike | None = None,
-        *,
-        method: Method = "sample",
-        samples: int = DEFAULT_SAMPLES,
-        seed: int = 0,
-        paths: bool = False,
-        alpha: float = DEFAULT_ALPHA,
-        calibration: Calibration | None = None,
-    ) -> Rollout:
-        """See `Emulator.rollout_batch`."""
-        horizon, limits = checks.whole(horizon, "horizon", least=1), self._served["limits"]
-        drawn = horizon * (checks.whole(samples, "samples", least=2) if method == "sample" else 1)
-        most = min(
-            self._most_windows(bytes_per_number=8),
-            limits["max_work"] // drawn,
-            limits["max_rows"] // (drawn if paths else horizon),
-        )
-        level = {"alpha": checks.alpha(alpha), "calibration": calibration}
-        sampling = {"method": method, "samples": samples, "seed": seed, "paths": paths}
-        parameters = {"horizon": horizon, **level, **sampling}
-        pieces = self._pieces(windows, steps, max(most, 1))
-        return concatenate([self._infer(Rollout, *piece, parameters) for piece in pieces])
-
-    def _most_windows(self, bytes_per_number: int) -> int:
-        limits, numbers = self._served["limits"], self.card.window * (len(self.card.channels) + 1)
-        fitting = (limits["max_body"] - 1024) // (bytes_per_number * numbers)
-        return max(1, min(limits["max_windows"], fitting))
-
-    def _pieces(
-        self, windows: ArrayLike, steps: ArrayLike | None, most: int
-    ) -> Iterator[tuple[Floats, Ints | None]]:
-        batch = checks.windows(windows, self.card)
-        checked = None if steps is None else checks.steps(steps, len(batch))
-        for start in range(0, max(len(batch), 1), most):
-            piece = slice(start, start + most)
-            yield batch[piece], None if checked is None else checked[piece]
-
-    def _post(
-        self, kind: type[R], path: str, body: dict[str, Any], alpha: float, calibration: str | None
-    ) -> R:
-        body = body | {
-            "model": self.card.name,
-            "alpha": checks.alpha(alpha),
-            "calibration": calibration,
-        }
-        return kind.from_dict(orjson.loads(self._call("POST", path, content=to_json(body)).content))
-
-    def _infer(
-        self, kind: type[R], windows: Floats, steps: Ints | None, parameters: dict[str, Any]
-    ) -> R:
+    def _infer(self, inputs: Inputs, query: Query) -> Prediction:
         """A batch, in binary."""
-        inputs = [("windows", windows, True), *([] if steps is None else [("steps", steps, True)])]
-        head = {"parameters": parameters | {"binary_data_output": True}}
-        text, *arrays = encode_tensors(head, "inputs", inputs)
+        exceed = {
+            self.card.channels[i].name: v for i, v in query.exceed_by_index(self.card).items()
+        }
+        options = {"alpha": query.alpha, "calibration": query.calibration}
+        parameters: dict[str, Any] = options | {"binary_data_output": True}
+        if not query.is_one_step:
+            sampling = "horizon", "method", "samples", "seed", "band"
+            parameters |= {name: getattr(query, name) for name in sampling}
+            parameters |= {"paths": bool(query.paths), "exceed": exceed}
+        tensors = [(name, array, True) for name, array in inputs.by_plural().items()]
+        text, *arrays = encode_tensors({"parameters": parameters}, "inputs", tensors)
         response = self._call(
             "POST",
             f"/v2/models/{self.card.name}/infer",
@@ -203,9 +142,13 @@ class Client:
         )
         body = bytearray(response.content)  # so that the arrays are writable, as Emulator's are
         reply, outputs = decode_tensors(body, int(response.headers[HEADER_LENGTH]))
-        ellipse = outputs | {"center": outputs["mean"]}
-        fields = {"model": reply["model_name"], "ellipse": ellipse, **reply["parameters"]}
-        return kind.from_dict(outputs | fields)
+        fields = {"model": reply["model_name"], **outputs, **reply["parameters"]}
+        fields["ellipse"] = outputs | {"center": outputs["mean"]}
+        if "exceedance" in outputs:
+            chances = np.moveaxis(outputs["exceedance"], -1, 0)
+            fields["exceedance"] = dict(zip(exceed, chances, strict=True))
+        kind: Any = {"rollout": Rollout, "forecast": Forecast}.get(query.task, Prediction)
+        return kind.from_dict(fields)
 
     def _call(self, method: str, path: str, **request: Any) -> httpx.Response:
         """Every call is safe to repeat: the server keeps no state."""
@@ -235,8 +178,8 @@ def _refusal(response: httpx.Response) -> Exception:
         message = str(body.get("detail") or body["error"])
     except (ValueError, KeyError, AttributeError):
         return ServerError(f"HTTP {response.status_code}: {clip(response.text, 200)}")
-    if message.startswith(DIVERGED):
-        return DivergenceError(message)
+    if kind := _KINDS.get(response.headers.get(ERROR_KIND, "")):
+        return kind(message)
     kinds = {400: InputError, 404: UnknownModelError, 413: InputError, 422: InputError}
     return kinds.get(response.status_code, ServerError)(message)
 

@@ -1,22 +1,26 @@
 """Everything spallcast raises on purpose. Each message names the cause and what to try."""
 
-DIVERGED = "The rollout diverged"  # how a DivergenceError's message starts, also over HTTP
-
 
 class SpallcastError(Exception):
     """The base of every error below."""
 
 
 class InputError(SpallcastError, ValueError):
-    """An argument or request that cannot be answered."""
+    """An argument or request that cannot be answered. Its `kind` travels with it over HTTP."""
+
+    kind = "input"
 
 
 class UnknownModelError(InputError):
     """The server has no model of that name."""
 
+    kind = "unknown-model"
+
 
 class DivergenceError(InputError):
     """A rollout ran away from everything the model was trained on."""
+
+    kind = "divergence"
 
 
 class BundleError(SpallcastError):

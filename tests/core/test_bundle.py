@@ -7,8 +7,9 @@ import pytest
 
 from servers import ROOT
 from spallcast import BundleError, Emulator
-from spallcast.model.bundle import read_bundle, write_bundle
+from spallcast.model.bundle import read_bundle
 from spallcast.model.card import FORMAT_VERSION
+from spallcast.model.saving import write_bundle
 
 STORED = ROOT / "tests/bundles"
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from spallcast import DivergenceError, Emulator, InputError
-from spallcast.rollout import feedback as rollout
+from spallcast.rollout import engine
 
 
 @pytest.fixture(scope="module", params=["flyer-plate", "flyer-plate-paper"])
@@ -18,7 +18,7 @@ def test_a_seed_fixes_a_sampled_rollout(model, window):
 
 def test_a_rollout_does_not_depend_on_how_it_is_cut_into_stretches(model, window, monkeypatch):
     whole = model.rollout(window, 50, 280, samples=16, paths=True)
-    monkeypatch.setattr(rollout, "STRETCH", 7 * 16)
+    monkeypatch.setattr(engine, "STRETCH", 7 * 16)
     cut = model.rollout(window, 50, 280, samples=16, paths=True)
     for field in ("paths", "mean", "covariance", "in_domain"):
         np.testing.assert_array_equal(getattr(cut, field), getattr(whole, field))

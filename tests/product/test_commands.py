@@ -90,7 +90,7 @@ def test_predict_writes_a_table_and_a_plot(cli, work, tmp_path, horizon):
 
 def test_predict_will_not_write_over_its_data(cli, work):
     path = work / "test/run_0000.csv"
-    assert "also the DATA" in cli("predict", work / "my model", path, "--out", path, status=1).err
+    assert "also being read" in cli("predict", work / "my model", path, "--out", path, status=1).err
 
 
 def test_diverged_training_leaves_the_old_bundle(cli, work, tmp_path, monkeypatch):

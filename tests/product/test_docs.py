@@ -17,7 +17,7 @@ from toys import write_csvs
 @pytest.fixture
 def follow(server, tmp_path):
     """Run a block of the manual beside some runs, against the test server."""
-    shipped = read_bundle("flyer-plate").runs
+    shipped = [run.rows for run in read_bundle("flyer-plate").runs]
     write_csvs(tmp_path / "runs", shipped[:8])
     write_csvs(tmp_path / "test-runs", shipped[8:10])
     env = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}

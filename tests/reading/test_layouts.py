@@ -157,7 +157,7 @@ def test_dt_resamples_uneven_time(read):
 def test_many_runs_in_one_table(read):
     text = "case," + HEADER + rows("A,{t},{a},{b}") + rows("B,{t},{a},{b}", 0, 7)
     runs = read(text, ReadOptions(run="case"))
-    assert runs.names == ["run.dat:A", "run.dat:B"]
+    assert [run.name for run in runs.runs] == ["run.dat:A", "run.dat:B"]
     np.testing.assert_array_equal(runs.values[1], VALUES[:7])
 
 
@@ -168,7 +168,7 @@ def test_a_folder_with_strays_short_runs_and_reordered_columns(tmp_path):
     (tmp_path / "README").write_text("1 2 3\n")
     (tmp_path / "notes.txt").write_text("These came from the March campaign.\n")
     runs = read_runs([tmp_path]).holding(window=5)
-    assert runs.names == ["run2.csv", "run10.csv"]
+    assert [run.name for run in runs.runs] == ["run2.csv", "run10.csv"]
     np.testing.assert_array_equal(runs.values, [VALUES, VALUES])
     assert len(runs.warnings) == 3
 

@@ -1,18 +1,15 @@
 import numpy as np
 import pytest
 
-from spallcast import Channel, DataError, Emulator, TrainingError
-from spallcast_training.data.declarations import declare
-from spallcast_training.evaluation.scores import assess
-from spallcast_training.recipes import Plan, train
-from toys import as_runs, fracture, linear_process
-
-CHANNELS = [Channel(name="length", lower=0, never_decreasing=True), Channel(name="stress")]
+from spallcast import DataError, Emulator, TrainingError
+from spallcast_training import evaluate, train
+from toys import fracture, linear_process
 
 
 def scores_of(scale):
-    bundle = train(as_runs(fracture(80) * scale, CHANNELS), Plan("toy", window=6, epochs=10))
-    return assess(bundle, as_runs(fracture(60, seed=1) * scale), starts=[6])
+    physics = {"bounds": {"1": (0, None)}, "never_decreasing": ["1"]}
+    bundle = train(fracture(80) * scale, window=6, epochs=10, **physics)
+    return evaluate(bundle, fracture(60, seed=1) * scale, rollout_from=[6]).scores
 
 
 @pytest.fixture(scope="module")
@@ -56,8 +53,11 @@ def test_one_channel_or_constant_and_proportional_ones_give_a_working_model(wind
     if awkward:
         values = np.concatenate([values, -3 * values, 0 * values + 7, 0 * values], axis=2)
     ragged = [run[: 40 + index % 20] for index, run in enumerate(values)]
-    bundle = train(as_runs(ragged[:40]), Plan("awkward", window=window, epochs=5))
-    one_step = assess(bundle, as_runs(ragged[40:]))["one_step"]
+    bundle = train(ragged[:40], window=window, epochs=5)
+    found = evaluate(bundle, ragged[40:])
+    one_step = found.scores["one_step"]
+    assert "e+" not in found.verdict["beats_baselines"]["reason"]
+    assert max(map(len, str(found).split())) < 20
     assert one_step["model"]["rmse"][0] < 1.05 * one_step["linear"]["rmse"][0]
     assert 0.9 < one_step["model"]["ellipse_coverage"] < 0.99
     covariance = Emulator(bundle).rollout(values[0, :window], 70, window).covariance
@@ -75,17 +75,17 @@ def test_one_channel_or_constant_and_proportional_ones_give_a_working_model(wind
 )
 def test_unusable_runs_name_the_cause(values, message):
     with pytest.raises(TrainingError, match=message):
-        train(as_runs(values), Plan("m"))
+        train(values)
 
 
 @pytest.mark.parametrize(
     ("declared", "message"),
     [
-        ({"never_decreasing": ["b"]}, r"run 0, step \d+: b decreases"),
-        ({"bounds": [("A", None, 1.0)]}, "a is above its bound 1"),
-        ({"bounds": [("c", 0.0, None)]}, "the channels are a, b"),
+        ({"never_decreasing": ["b"]}, r"data\[0\], step \d+: b decreases"),
+        ({"bounds": {"A": (None, 1.0)}}, "a is above its bound 1"),
+        ({"bounds": {"c": (0.0, None)}}, "the channels are a, b"),
     ],
 )
 def test_declarations_are_checked_on_the_runs(declared, message):
     with pytest.raises(DataError, match=message):
-        declare(as_runs(fracture(2)), **declared)
+        train(fracture(2), names=["a", "b"], **declared)

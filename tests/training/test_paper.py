@@ -9,15 +9,16 @@ from spallcast_training.data.windows import Windows, split_runs
 from spallcast_training.evaluation import metrics
 from spallcast_training.networks import losses
 from spallcast_training.networks.backend import tf
-from spallcast_training.networks.export import check_against_keras
+from spallcast_training.networks.export import check_agreement
 from spallcast_training.networks.paper import PaperNetwork
-from spallcast_training.recipes import Plan, train
+from spallcast_training.recipes.assembly import build
+from spallcast_training.recipes.plan import Plan
 from toys import as_runs, linear_process
 
 
 @pytest.mark.parametrize(("window", "count"), [(10, 45_405), (20, 49_405), (30, 53_405)])
 def test_parameter_counts_are_the_papers(window, count):
-    data = Windows(list(linear_process(1, 40)), window)
+    data = Windows(as_runs(linear_process(1, 40)).runs, window)
     assert PaperNetwork(data).parameters == count
     assert PaperNetwork(data, independent=True).parameters == count - 201
 
@@ -54,7 +55,7 @@ def test_training_recovers_an_input_dependent_covariance():
         last = values[:, step - 1]
         noise = np.linalg.cholesky(true_covariance(last)) @ rng.standard_normal((60, 2, 1))
         values[:, step] = 0.5 * last + noise[..., 0]
-    model = Emulator(train(as_runs(values[:50]), Plan("known", "paper", window=1, epochs=8)))
+    model = Emulator(build(as_runs(values[:50]), Plan("known", "paper", window=1, epochs=8)))
     rows = values[50:].reshape(-1, 2)
     found, truth = model.predict_batch(rows[:, None]), true_covariance(rows)
     misses = np.linalg.norm(found.covariance - truth, axis=(1, 2))
@@ -66,7 +67,7 @@ def test_training_recovers_an_input_dependent_covariance():
 def test_the_independent_baseline_is_diagonal_and_seeded():
     values = linear_process(6, 40, k=3)
     one, same, other = (
-        Emulator(train(as_runs(values), Plan("m", "paper-independent", 3, seed, 2)))
+        Emulator(build(as_runs(values), Plan("m", "paper-independent", 3, seed, 2)))
         .sweep(values[0])
         .covariance
         for seed in (1, 1, 2)
@@ -77,20 +78,17 @@ def test_the_independent_baseline_is_diagonal_and_seeded():
 
 
 def test_a_graph_that_disagrees_with_keras_is_refused(series):
-    data = Windows([series], 20)
-    untrained = PaperNetwork(data)
-
-    def forward(windows, steps):
-        return *untrained.moments(windows, steps), tf.zeros(len(steps))
-
+    data = Windows(as_runs([series]).runs, 20)
+    inputs, graph = data.sample(100)[0], Graph(read_bundle("flyer-plate-paper").graph)
+    untrained = PaperNetwork(data).outputs({"window": tf.constant(inputs["window"])})
     with pytest.raises(TrainingError, match="disagrees with Keras on mean"):
-        check_against_keras(Graph(read_bundle("flyer-plate-paper").graph), forward, data)
+        check_agreement(graph, inputs, {"mean": untrained["mean"].numpy()}, series.std(axis=0))
 
 
 def test_windows_never_span_runs_and_splits_keep_runs_whole():
-    data = Windows([np.full((length, 1), float(length)) for length in (5, 9, 7)], 4)
-    windows, targets, steps = data.take(slice(None))
-    assert (windows == targets[:, None]).all()
-    assert steps.tolist() == [4, 4, 5, 6, 7, 8, 4, 5, 6]
+    data = Windows(as_runs([np.full((length, 1), float(length)) for length in (5, 9, 7)]).runs, 4)
+    inputs, targets = data.take(slice(None), horizon=3)
+    assert (inputs["window"] == targets[:, -1:]).all()
+    assert inputs["step"].tolist() == [4, 4, 5, 6, 7, 8, 4, 5, 6]
     kept, held_out = split_runs(100, 0.2, seed=3)
     assert (len(held_out), sorted([*kept, *held_out])) == (20, list(range(100)))

@@ -7,7 +7,7 @@ from distributed import LocalCluster
 from servers import SPALLCAST, wait_until
 from spallcast import TrainingError
 from spallcast.reading import read_runs
-from spallcast_training import recipes
+from spallcast_training.recipes import assembly
 from spallcast_training.study.fits import Fit, run_fit
 from spallcast_training.study.summary import write_summary
 from toys import fracture, write_csvs
@@ -62,7 +62,7 @@ def test_a_diverged_fit_is_reported(data, tmp_path, monkeypatch):
     def diverge(*_):
         raise TrainingError("Training diverged")
 
-    monkeypatch.setattr(recipes, "train", diverge)
+    monkeypatch.setattr(assembly, "build", diverge)
     runs = read_runs([data])
     text = write_summary([run_fit(Fit("paper", 3, 0), runs, 0, 1)], runs.channels, tmp_path)
     assert "1 of 1" in text

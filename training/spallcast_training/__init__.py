@@ -1,1 +1,5 @@
-"""The offline side of spallcast. Its public interface is the `spallcast` command."""
+"""Train and judge models from Python. The commands `train` and `evaluate` call these."""
+
+from .api import Evaluation, evaluate, train
+
+__all__ = ["Evaluation", "evaluate", "train"]

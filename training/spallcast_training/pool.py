@@ -4,16 +4,17 @@ import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import CancelledError, Executor, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from spallcast.cpus import usable_cpus
 from spallcast.errors import SpallcastError
+
+from .progress import progress_of
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -37,7 +38,7 @@ def run_jobs(
     with _cluster(scheduler) if scheduler else _local(local_workers) as executor:
         futures = {executor.submit(work, job): job for job in jobs}
         try:
-            for future in tqdm(as_completed(futures), total=len(jobs), unit=unit):
+            for future in progress_of(as_completed(futures), len(jobs), "working", unit):
                 yield futures[future], future.result()
         except BrokenProcessPool:
             raise SpallcastError(
@@ -68,7 +69,7 @@ def _exit_with_parent() -> None:
 @contextmanager
 def _cluster(address: str) -> Iterator[Any]:
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise SpallcastError(
             '--scheduler needs Dask. In a clone of spallcast: pip install ".[train,cluster]"'
@@ -78,4 +79,12 @@ def _cluster(address: str) -> Iterator[Any]:
     except (OSError, ValueError) as error:
         raise SpallcastError(f"No Dask scheduler answers at {address}: {error}") from None
     with client:
-        yield client.get_executor(pure=False)
+        try:
+            yield client.get_executor(pure=False)
+        except (CancelledError, OSError, RuntimeError, KilledWorker) as error:
+            if isinstance(error, OSError | RuntimeError) and client.status == "running":
+                raise
+            raise SpallcastError(
+                f"The Dask cluster at {address} was lost ({type(error).__name__}). Finished work "
+                "is kept; restart the cluster, and run the command again."
+            ) from None

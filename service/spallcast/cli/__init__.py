@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from ..errors import SpallcastError
-from . import inspect, offline, predict, serve, simulate
+from . import evaluate, forecast, inspect, predict, serve, simulate, study, train
 
 _TRAIN_EXTRA = {"jinja2", "keras", "matplotlib", "numba", "onnx", "tensorflow", "tf2onnx", "tqdm"}
 
@@ -18,7 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=version("spallcast"))
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for module in (serve, inspect, simulate, offline, predict):
+    for module in (serve, inspect, simulate, train, evaluate, study, predict, forecast):
         module.register(commands)
     options = parser.parse_args(arguments)
     try:
@@ -35,6 +35,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         problem = (
             f"{options.command} needs the train extra, as {error.name} is not installed. "
             'In a clone of spallcast, run `make install` or `pip install ".[train]"`.'
+        )
+    except MemoryError:
+        problem = (
+            "Memory ran out. Read fewer files or --columns at a time, or use a smaller --window."
         )
     except (SpallcastError, OSError) as error:
         problem = str(error)

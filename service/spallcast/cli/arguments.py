@@ -5,13 +5,19 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
-from ..errors import InputError
-from ..reading import ReadOptions
+from ..reading import Limits, ReadOptions
+from ..reading.options import Arrangement
 
 T = TypeVar("T")
 MOST_WARNINGS = 12
+_LIMITS = {
+    "max_file": "MiB in a file, once decompressed",
+    "max_line": "characters in a line",
+    "max_channels": "channels and drives to train on",
+    "max_window": "rows in a window",
+}
 
 
 def add_command(commands: Any, name: str, handler: Callable[[Namespace], None]) -> ArgumentParser:
@@ -58,19 +64,36 @@ def add_pool(parser: ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
 
 
+def add_bundle(parser: ArgumentParser) -> None:
+    parser.add_argument("bundle", metavar="BUNDLE", help="a folder, or a shipped model's name")
+
+
 def add_data(parser: ArgumentParser) -> None:
-    parser.add_argument("data", nargs="+", metavar="DATA", help="files, folders, .npy or .npz")
-    group = parser.add_argument_group("reading DATA")
-    group.add_argument(
-        "--columns", type=several(str), default=(), metavar="A,B", help="names or 1-based numbers"
-    )
-    group.add_argument("--time", metavar="COLUMN|none", help="default: the column named time")
-    group.add_argument("--run", metavar="COLUMN", help="tells apart many runs in one table")
-    group.add_argument("--dt", type=positive, metavar="STEP", help="resample to this time step")
+    parser.add_argument("data", nargs="+", metavar="DATA", help="files or folders of runs")
+    add = parser.add_argument_group("reading DATA").add_argument
+    listed: dict[str, Any] = {"type": several(str), "default": (), "metavar": "A,B"}
+    add("--columns", **listed, help="the channels, by name or 1-based number")
+    add("--drives", **listed, help="the columns that a caller imposes, such as a strain")
+    add("--time", metavar="COLUMN|none", help="default: the column named time")
+    add("--run", metavar="COLUMN", help="tells apart many runs in one table")
+    add("--dt", type=positive, metavar="STEP", help="resample to this time step")
+    add("--design", type=Path, metavar="TABLE", help="each run's scenario, one row a run")
+    add("--design-columns", **listed, help="default: all of the design's")
+    add("--layout", choices=get_args(Arrangement), help="default: one table a run")
+    for name, meaning in _LIMITS.items():
+        default = getattr(Limits, name)
+        flag, text = "--" + name.replace("_", "-"), f"{meaning} (default: {default})"
+        add(flag, type=whole(1), default=default, metavar="N", help=text)
+
+
+def reading_flags(options: Namespace) -> dict[str, Any]:
+    names = "columns", "drives", "time", "run", "dt", "design", "design_columns", "layout"
+    limits = Limits(**{name: getattr(options, name) for name in _LIMITS})
+    return {name: getattr(options, name) for name in names} | {"limits": limits}
 
 
 def read_options(options: Namespace) -> ReadOptions:
-    return ReadOptions(options.columns, options.time, options.run, options.dt)
+    return ReadOptions(**reading_flags(options))
 
 
 def warn(warnings: Sequence[str]) -> None:
@@ -78,12 +101,3 @@ def warn(warnings: Sequence[str]) -> None:
         print(f"warning: {warning}", file=sys.stderr)
     if (more := len(warnings) - MOST_WARNINGS) > 0:
         print(f"warning: {more} more; `spallcast inspect --json` lists them all.", file=sys.stderr)
-
-
-def prepare_output(path: Path | None, options: Namespace) -> None:
-    """Make the file's folder, and refuse to write over the data being read."""
-    if path is None:
-        return
-    if path.exists() and any(Path(s).exists() and path.samefile(s) for s in options.data):
-        raise InputError(f"{path} is also the DATA being read. Write to another file.")
-    path.parent.mkdir(parents=True, exist_ok=True)

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..reading import Runs, read_runs
+from ..reading import Dataset, read_runs
+from ..run import Run
 from .arguments import add_command, add_data, read_options, warn
 
-MOST_RUNS_LISTED = 10
+MOST_LISTED = 10
 
 
 def register(commands: Any) -> None:
@@ -25,7 +26,7 @@ def inspect(options: Namespace) -> None:
     print(json.dumps(_summary(runs), indent=1) if options.json else _text(runs))
 
 
-def _summary(runs: Runs) -> dict[str, Any]:
+def _summary(runs: Dataset) -> dict[str, Any]:
     return {
         "channels": [channel.name for channel in runs.channels],
         "units": [channel.unit for channel in runs.channels],
@@ -33,21 +34,56 @@ def _summary(runs: Runs) -> dict[str, Any]:
         "time": runs.time and runs.time.name,
         "time_unit": runs.time and runs.time.unit,
         "columns": runs.columns,
+        "drives": [drive.name for drive in runs.drives],
+        "scenario": [value.name for value in runs.scenario],
         "runs": [
             {
-                "name": name,
+                "name": run.name,
                 "steps": len(run),
-                "first": run[0].tolist(),
-                "last": run[-1].tolist(),
-                "mean": run.mean(axis=0).tolist(),
+                "first": run.rows[0].tolist(),
+                "last": run.rows[-1].tolist(),
+                "mean": run.rows.mean(axis=0).tolist(),
+                "scenario": _scenario(runs, run) or None,
             }
-            for name, run in zip(runs.names, runs.values, strict=True)
+            for run in runs.runs
+        ],
+        "skipped": [
+            {"file": label, "count": len(lines), "lines": _spans(lines)}
+            for label, lines in runs.skipped.items()
         ],
         "warnings": runs.warnings,
     }
 
 
-def _text(runs: Runs) -> str:
+def _scenario(runs: Dataset, run: Run) -> dict[str, float]:
+    values = () if run.scenario is None else run.scenario.tolist()
+    return {column.name: value for column, value in zip(runs.scenario, values, strict=True)}
+
+
+def _spans(lines: set[int]) -> list[list[int]]:
+    """The first and last of each stretch of line numbers."""
+    firsts, lasts = (sorted(n for n in lines if n + side not in lines) for side in (-1, 1))
+    return [[first, last] for first, last in zip(firsts, lasts, strict=True)]
+
+
+def _run_line(runs: Dataset, run: Run) -> str:
+    values = ", ".join(f"{name} {value:g}" for name, value in _scenario(runs, run).items())
+    pairing = f"; design line {runs.design_lines[run.name]}: {values}" if values else ""
+    return f"{run.name}: {len(run)}{pairing}"
+
+
+def _skipped_line(label: str, lines: set[int]) -> str:
+    spans = ["–".join(map(str, dict.fromkeys(span))) for span in _spans(lines)]
+    more = f" and {len(spans) - MOST_LISTED} more" * (len(spans) > MOST_LISTED)
+    return f"{label}: line {', '.join(spans[:MOST_LISTED])}{more}"
+
+
+def _listed(lines: list[str]) -> list[str]:
+    more = [f"and {len(lines) - MOST_LISTED} more; --json lists all"] * (len(lines) > MOST_LISTED)
+    return [f"  {line}" for line in (*lines[:MOST_LISTED], *more)]
+
+
+def _text(runs: Dataset) -> str:
     rows, lengths = np.concatenate(runs.values), [len(run) for run in runs.values]
     time = f"column {runs.time.name}" if runs.time else "no column"
     if runs.dt:
@@ -60,12 +96,14 @@ def _text(runs: Runs) -> str:
             f"channel   {channel.label}: {values.min():g} to {values.max():g}"
             for channel, values in zip(runs.channels, rows.T, strict=True)
         ),
-        f"runs      {len(lengths)}, of {steps} steps",
         *(
-            f"  {name}: {n}"
-            for name, n in zip(runs.names[:MOST_RUNS_LISTED], lengths, strict=False)
+            f"drive     {drive.label}: {values.min():g} to {values.max():g}"
+            for index, drive in enumerate(runs.drives)
+            for values in [np.concatenate([np.asarray(run.drive)[:, index] for run in runs.runs])]
         ),
+        f"runs      {len(lengths)}, of {steps} steps",
+        *_listed([_run_line(runs, run) for run in runs.runs]),
+        f"skipped   {sum(map(len, runs.skipped.values()))} line(s) of titles, notes and other text",
+        *_listed([_skipped_line(*pair) for pair in runs.skipped.items()]),
     ]
-    if len(lengths) > MOST_RUNS_LISTED:
-        lines.append(f"  and {len(lengths) - MOST_RUNS_LISTED} more")
     return "\n".join(lines)

@@ -51,10 +51,12 @@ def simulate(options: Namespace) -> None:
     """write stand-in runs of the flyer-plate problem (not HOSS data)"""
     from spallcast_training.flyer.problem import Setup
     from spallcast_training.flyer.simulate import Ensemble, simulate
+    from spallcast_training.progress import showing_progress
 
     speed = options.speed or Setup.speed
     setup = Setup(speed, options.yield_stress, options.strength, options.flyer, options.strip)
     extras = options.rear_velocity, options.design, options.layers
     ensemble = Ensemble(options.runs, options.out, options.seed, setup, *extras)
-    simulate(ensemble, options.workers, options.scheduler)
+    with showing_progress():
+        simulate(ensemble, options.workers, options.scheduler)
     print(f"Wrote {options.runs} stand-in runs to {options.out}.")

@@ -1,10 +1,8 @@
-"""Reading and writing a bundle: a folder with `model.json`, `model.onnx` and `runs.npz`."""
+"""A bundle: a folder with `model.json` and the files whose checksums it holds."""
 
 import hashlib
 import io
 import json
-import shutil
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,17 +11,54 @@ from pydantic import ValidationError
 
 from ..arrays import Floats
 from ..errors import BundleError
-from .card import FORMAT_VERSION, Manifest
+from ..run import Run
+from .card import FORMAT_VERSION
+from .manifest import Manifest, migrated
 
-MANIFEST, GRAPH, RUNS = "model.json", "model.onnx", "runs.npz"
+MANIFEST, GRAPH, FORECASTER, RUNS = "model.json", "model.onnx", "forecast.onnx", "runs.npz"
 DEFAULT_MODEL = "flyer-plate"
+PENDING = ".pending"
 
 
 @dataclass(frozen=True)
 class Bundle:
     manifest: Manifest
-    graph: bytes
-    runs: list[Floats]  # the training ensemble
+    graph: bytes  # of one step
+    runs: list[Run]  # the training ensemble
+    forecaster: bytes | None = None  # the graph from a scenario to its mean run
+    left_out: Floats | None = None  # runs × T × k: each run's forecast by networks that lacked it
+
+    def files(self) -> dict[str, bytes]:
+        """Every file's content, `model.json` last."""
+        arrays = {
+            "rows": np.concatenate([run.rows for run in self.runs]),
+            "lengths": np.array([len(run) for run in self.runs]),
+        }
+        if self.manifest.scenario:
+            arrays["scenarios"] = np.array([run.scenario for run in self.runs])
+        if self.manifest.drives:
+            arrays["drives"] = np.concatenate([np.asarray(run.drive) for run in self.runs])
+        if self.left_out is not None:
+            arrays["left_out"] = self.left_out
+        np.savez_compressed(packed := io.BytesIO(), allow_pickle=False, **arrays)
+        files = {GRAPH: self.graph, RUNS: packed.getvalue()}
+        if self.forecaster:
+            files[FORECASTER] = self.forecaster
+        fields = self.manifest.model_dump() | {"sha256": {n: digest(c) for n, c in files.items()}}
+        lines = (  # one field a line: the card stays readable above the long tables
+            f"  {json.dumps(key)}: {json.dumps(value, ensure_ascii=False, allow_nan=False)}"
+            for key, value in fields.items()
+        )
+        return files | {MANIFEST: ("{\n" + ",\n".join(lines) + "\n}\n").encode()}
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def pending_path(path: Path, checksum: str) -> Path:
+    """Where a file waits while its bundle is being replaced; see `saving.py`."""
+    return path.with_name(f"{path.name}.{checksum[:16]}{PENDING}")
 
 
 def shipped_bundles() -> list[Path]:
@@ -34,17 +69,8 @@ def shipped_bundles() -> list[Path]:
     return sorted(found, key=lambda path: (path.name != DEFAULT_MODEL, path.name))
 
 
-def read_bundle(source: str | Path) -> Bundle:
-    """Open the bundle in a folder, or else the shipped one of that name."""
-    folder = _locate(source)
-    manifest = _read_manifest(folder)
-    graph, packed = (_read_checked(folder / name, manifest) for name in (GRAPH, RUNS))
-    with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
-        runs = np.split(archive["rows"], np.cumsum(archive["lengths"])[:-1])
-    return Bundle(manifest, graph, runs)
-
-
-def _locate(source: str | Path) -> Path:
+def locate(source: str | Path) -> Path:
+    """The folder of a bundle, or else of the shipped one of that name."""
     if (Path(source) / MANIFEST).is_file():
         return Path(source)
     shipped = {path.name: path for path in shipped_bundles()}
@@ -56,7 +82,21 @@ def _locate(source: str | Path) -> Path:
     )
 
 
-def _read_manifest(folder: Path) -> Manifest:
+def read_bundle(source: str | Path) -> Bundle:
+    folder = locate(source)
+    while True:
+        stamp = (folder / MANIFEST).stat()
+        manifest = read_manifest(folder)
+        names = GRAPH, RUNS, *([FORECASTER] if manifest.forecast else [])
+        try:
+            return _unpacked(manifest, {n: read_checked(folder / n, manifest) for n in names})
+        except BundleError:
+            now = (folder / MANIFEST).stat()
+            if (now.st_ino, now.st_mtime_ns) == (stamp.st_ino, stamp.st_mtime_ns):
+                raise  # otherwise a writer came between, and the new bundle is read
+
+
+def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     try:
         fields = json.loads(path.read_bytes())
@@ -66,23 +106,27 @@ def _read_manifest(folder: Path) -> Manifest:
                 f"{folder} has bundle format {version}, newer than the format {FORMAT_VERSION} "
                 "that this spallcast reads. Upgrade spallcast."
             )
-        return Manifest.model_validate({"name": folder.resolve().name, **fields})
+        return Manifest.model_validate({"name": folder.resolve().name, **migrated(fields)})
     except ValidationError as error:
         first = error.errors()[0]
         reason = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
-    except KeyError:
-        reason = "it has no format_version"
-    except (OSError, ValueError, TypeError) as error:
+    except KeyError as error:
+        reason = f"it has no {error.args[0]}"
+    except (OSError, ValueError, TypeError, AttributeError) as error:
         reason = str(error)
     raise BundleError(f"{path} is corrupt ({reason}). Copy the bundle again, or retrain it.")
 
 
-def _read_checked(path: Path, manifest: Manifest) -> bytes:
+def read_checked(path: Path, manifest: Manifest) -> bytes:
+    expected = manifest.sha256.get(path.name, "")
     try:
-        content = path.read_bytes()
+        try:  # in this order, as a writer moves the first onto the second
+            content = pending_path(path, expected).read_bytes()
+        except (OSError, ValueError):
+            content = path.read_bytes()
     except OSError as error:
         raise BundleError(f"Cannot read {path}: {error.strerror}. Copy the whole bundle.") from None
-    if hashlib.sha256(content).hexdigest() != manifest.sha256.get(path.name):
+    if digest(content) != expected:
         raise BundleError(
             f"{path} is corrupt: it does not match its checksum in {MANIFEST}. "
             "Copy the bundle again, or retrain it."
@@ -90,50 +134,17 @@ def _read_checked(path: Path, manifest: Manifest) -> bytes:
     return content
 
 
-def check_destination(folder: Path) -> None:
-    """Refuse a place where writing a bundle would replace something else."""
-    if folder.exists() and not (folder / MANIFEST).is_file():  # noqa: SIM102
-        if not folder.is_dir() or any(folder.iterdir()):
-            raise BundleError(f"{folder} exists and is not a bundle. Choose a new or empty folder.")
-
-
-def write_bundle(bundle: Bundle, folder: Path) -> None:
-    """Write beside `folder`, then swap it in, so that no reader sees half a bundle."""
-    check_destination(folder)
-    packed = io.BytesIO()
-    lengths = [len(run) for run in bundle.runs]
-    np.savez_compressed(packed, rows=np.concatenate(bundle.runs), lengths=lengths)
-    files = {GRAPH: bundle.graph, RUNS: packed.getvalue()}
-    checksums = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
-    files[MANIFEST] = _to_json(bundle.manifest.model_copy(update={"sha256": checksums}))
-    try:
-        _replace_folder(folder.resolve(), files)
-    except OSError as error:
-        raise BundleError(f"Cannot write the bundle {folder}: {error.strerror}.") from None
-
-
-def _to_json(manifest: Manifest) -> bytes:
-    """One field a line: the card stays readable above the long tables."""
-    lines = (
-        f"  {json.dumps(key)}: {json.dumps(value, ensure_ascii=False, allow_nan=False)}"
-        for key, value in manifest.model_dump().items()
-    )
-    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
-
-
-def _replace_folder(folder: Path, files: dict[str, bytes]) -> None:
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder.parent, prefix=f".{folder.name}-") as scratch:
-        new, old = Path(scratch, "new"), Path(scratch, "old")
-        if folder.exists():
-            shutil.copytree(folder, new)  # whatever else the user keeps there stays
-        new.mkdir(exist_ok=True)
-        for name, content in files.items():
-            (new / name).write_bytes(content)
-        try:
-            if folder.exists():
-                folder.rename(old)
-            new.rename(folder)
-        finally:
-            if old.exists() and not folder.exists():
-                old.rename(folder)
+def _unpacked(manifest: Manifest, files: dict[str, bytes]) -> Bundle:
+    with np.load(io.BytesIO(files[RUNS]), allow_pickle=False) as archive:
+        arrays = dict(archive)
+    ends = np.cumsum(arrays["lengths"])
+    runs = [
+        Run(
+            f"run {index}",
+            arrays["rows"][start:end],
+            arrays["scenarios"][index] if manifest.scenario else None,
+            arrays["drives"][start:end] if manifest.drives else None,
+        )
+        for index, (start, end) in enumerate(zip([0, *ends], ends, strict=False))
+    ]
+    return Bundle(manifest, files[GRAPH], runs, files.get(FORECASTER), arrays.get("left_out"))

@@ -1,53 +1,18 @@
-"""Turns callers' arguments into checked arrays, or into an error that says what to change."""
+"""Turns callers' arguments into checked values, or into an error that says what to change."""
 
+import math
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..errors import InputError, clip
-from .card import Calibration, Card
 
-DEFAULT_ALPHA = 0.95
-DEFAULT_SAMPLES = 256
 LARGEST_STEP = 2**53
-
-
-def window(value: ArrayLike, card: Card) -> Floats:
-    return _shaped(value, "window", (card.window, len(card.channels)), card)
-
-
-def windows(value: ArrayLike, card: Card) -> Floats:
-    array = numbers(value, "windows")
-    if array.shape == (0,):  # a rank with no cells
-        array = array.reshape(0, card.window, len(card.channels))
-    return _shaped(array, "windows", ("n", card.window, len(card.channels)), card)
-
-
-def series(value: ArrayLike, card: Card) -> Floats:
-    array = _shaped(value, "series", ("T", len(card.channels)), card)
-    if len(array) <= card.window:
-        raise InputError(
-            f'series has {len(array)} rows, but "{card.name}" needs at least {card.window + 1}: '
-            "a window, and a row to predict."
-        )
-    return array
-
-
-def steps(value: ArrayLike, count: int) -> Ints:
-    array = numbers(value, "steps")
-    if array.shape != (count,):
-        raise InputError(
-            f"steps has shape {_shape(array.shape)}, but there are {count} windows. "
-            "Give one step a window, or leave steps out."
-        )
-    wrong = ~((array >= 0) & (array <= LARGEST_STEP) & (array == np.floor(array)))
-    if wrong.any():
-        index = int(wrong.argmax())
-        raise InputError(f"steps[{index}] is {array[index]:g}. Give a row number, 0 or more.")
-    return array.astype(np.int64)
+Shape = tuple[int | str, ...]  # a name stands for any size
 
 
 def whole(value: Any, field: str, least: int = 0, most: int = LARGEST_STEP) -> int:
@@ -57,24 +22,29 @@ def whole(value: Any, field: str, least: int = 0, most: int = LARGEST_STEP) -> i
     return int(value)
 
 
-def alpha(value: Any) -> float:
-    if not (isinstance(value, float | Real) and 0.0 < float(value) < 1.0):
-        raise InputError(
-            f"alpha is {clip(value)}. Give a confidence level strictly between 0 and 1: "
-            "0.95 means 95 % inside."
-        )
-    return float(value)
+def is_finite(value: Any) -> bool:
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:
+        return False
 
 
-def calibration(value: Any, card: Card) -> Calibration:
-    if value is None:
-        return card.calibrations[0]
-    if value not in card.calibrations:
-        raise InputError(
-            f'calibration is {clip(value)}, but "{card.name}" offers '
-            f"{' and '.join(card.calibrations)}. Recipe calibrated gives a model with both."
-        )
-    return value
+def one_of(value: Any, field: str, *choices: str) -> None:
+    if value not in choices:
+        listed = " or ".join(f'"{choice}"' for choice in choices)
+        raise InputError(f"{field} is {clip(value)}. Give {listed}.")
+
+
+def by_channel(values: Any, field: str, names: list[str]) -> dict[int, float]:
+    """A mapping from channels' names or 1-based numbers, by index and in the card's order."""
+    indices = {str(i + 1): i for i in range(len(names))} | {n: i for i, n in enumerate(names)}
+    remedy = f'Map channels ({", ".join(names)}) to numbers, as in {{"{names[0]}": 1.5}}.'
+    if not isinstance(values, Mapping):
+        raise InputError(f"{field} is {clip(values)}. {remedy}")
+    for name, value in values.items():
+        if name not in indices or not is_finite(value):
+            raise InputError(f"{field} has {clip(name)}: {clip(value)}. {remedy}")
+    return dict(sorted((indices[name], float(value)) for name, value in values.items()))
 
 
 def numbers(value: ArrayLike, field: str) -> Floats:
@@ -88,36 +58,36 @@ def numbers(value: ArrayLike, field: str) -> Floats:
     return array.astype(np.float64, copy=False)
 
 
+def finite(array: Floats, field: str, remedy: str = "Every value must be finite.") -> Floats:
+    if np.count_nonzero(flags := np.isfinite(array)) < array.size:  # quicker than all()
+        index = np.unravel_index(flags.argmin(), array.shape)
+        raise InputError(f"{place(field, index)} is {array[index]}. {remedy}")
+    return array
+
+
+def fits(shape: tuple[int, ...], expected: Shape) -> bool:
+    return shape == expected or (
+        len(shape) == len(expected)
+        and all(isinstance(e, str) or size == e for size, e in zip(shape, expected, strict=True))
+    )
+
+
+def misshapen(array: Floats, field: str, expected: Shape, model: str, meaning: str) -> InputError:
+    message = (
+        f'{field} has shape {shape_text(array.shape)}, but "{model}" takes '
+        f"{shape_text(expected)} ({meaning})."
+    )
+    swapped = (*array.shape[:-2], *array.shape[:-3:-1])
+    if fits(swapped, expected) or fits(array.shape[::-1], expected):
+        message += " It looks transposed: Fortran stores arrays by column."
+    return InputError(message)
+
+
 def place(field: str, index: tuple[Any, ...]) -> str:
     return field + "".join(f"[{position}]" for position in index)
 
 
-def _shaped(value: ArrayLike, field: str, expected: tuple[int | str, ...], card: Card) -> Floats:
-    array = numbers(value, field)
-    if array.shape != expected and not _fits(array.shape, expected):
-        names = ", ".join(channel.name for channel in card.channels)
-        message = (
-            f'{field} has shape {_shape(array.shape)}, but "{card.name}" takes '
-            f"{_shape(expected)} (oldest row first; {names})."
-        )
-        swapped = (*array.shape[:-2], *array.shape[:-3:-1])
-        if _fits(swapped, expected) or _fits(array.shape[::-1], expected):
-            message += " It looks transposed: Fortran stores arrays by column."
-        raise InputError(message)
-    if np.count_nonzero(finite := np.isfinite(array)) < array.size:  # quicker than all()
-        index = np.unravel_index(finite.argmin(), array.shape)
-        raise InputError(f"{place(field, index)} is {array[index]}. Every value must be finite.")
-    return array
-
-
-def _fits(shape: tuple[int, ...], expected: tuple[int | str, ...]) -> bool:
-    return len(shape) == len(expected) and all(
-        isinstance(wanted, str) or size == wanted
-        for size, wanted in zip(shape, expected, strict=True)
-    )
-
-
-def _shape(shape: tuple[int | str, ...]) -> str:
+def shape_text(shape: Shape) -> str:
     return " x ".join(map(str, shape)) or "()"
 
 

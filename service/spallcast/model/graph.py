@@ -1,7 +1,7 @@
-"""Runs a bundle's ONNX graph."""
+"""Runs a bundle's ONNX graphs."""
 
 import os
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 # onnxruntime's own builds report usage over the internet, unless this is set before they load.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
@@ -9,22 +9,16 @@ os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 import numpy as np
 import onnxruntime
 
-from ..arrays import Floats, Ints
 from ..cancel import checkpoint
 from ..errors import BundleError
 
-UNKNOWN_STEP = -1
-BLOCK = 256  # windows a call; the activations of larger blocks fall out of the cache
-
-
-class Outputs(NamedTuple):
-    mean: Floats  # n × k
-    covariance: Floats  # n × k × k
-    novelty: Floats  # n; at most 1 for a window like the training data
+BLOCK = 512  # cases a call; the activations of larger blocks fall out of the cache
+# Before onnxruntime 1.26, these make an operator that has no float64 kernel.
+_BROKEN_FUSIONS = ["MatMulScaleFusion", "MatmulTransposeFusion"]
 
 
 class Graph:
-    """A raw window and its step in; the next row's mean and covariance out."""
+    """Raw inputs in, named outputs out. docs/bundle.md lists both."""
 
     def __init__(self, model: bytes) -> None:
         options = onnxruntime.SessionOptions()
@@ -32,21 +26,26 @@ class Graph:
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 3
         try:
-            self.session = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
+            self.session = onnxruntime.InferenceSession(
+                model, options, ["CPUExecutionProvider"], disabled_optimizers=_BROKEN_FUSIONS
+            )
         except Exception as error:  # onnxruntime's exceptions share no narrower base
             raise BundleError(f"onnxruntime cannot load the graph: {error}") from None
+        declared = *self.session.get_inputs(), *self.session.get_overridable_initializers()
+        self._inputs = {entry.name for entry in declared}
 
-    def __call__(self, windows: Floats, steps: Ints) -> Outputs:
-        """Evaluate `n × d × k` windows. A step of `UNKNOWN_STEP` means that none is given."""
-        count = len(windows)
+    def __call__(self, inputs: Mapping[str, np.ndarray], *names: str) -> Sequence[np.ndarray]:
+        """The named outputs for n cases. Inputs that the graph does not read are passed over."""
+        feed = {name: array for name, array in inputs.items() if name in self._inputs}
+        count = len(next(iter(feed.values())))
         if count <= BLOCK:
-            feed = {"window": np.ascontiguousarray(windows), "step": steps}
-            return Outputs(*self.session.run(Outputs._fields, feed))
-        k = windows.shape[2]
-        whole = Outputs(np.empty((count, k)), np.empty((count, k, k)), np.empty(count))
+            return self.session.run(names, feed)
+        whole: list[np.ndarray] = []
         for start in range(0, count, BLOCK):
             checkpoint()
             block = slice(start, start + BLOCK)
-            for target, part in zip(whole, self(windows[block], steps[block]), strict=True):
+            parts = self.session.run(names, {name: array[block] for name, array in feed.items()})
+            whole = whole or [np.empty((count, *p.shape[1:]), p.dtype) for p in parts]
+            for target, part in zip(whole, parts, strict=True):
                 target[block] = part
         return whole

@@ -1,6 +1,7 @@
 """What `Emulator` and `Client` return. The fields are the keys of the HTTP responses."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
@@ -10,37 +11,61 @@ from ..uncertainty.ellipse import Ellipse
 from .card import Calibration
 
 Method = Literal["sample", "mean"]
-R = TypeVar("R", bound="Prediction")
+Band = Literal["row", "path"]
+Uncertainty = Literal["accumulated", "one-step"]
+R = TypeVar("R")
 
 
 @dataclass(slots=True)
 class Prediction:
-    """The next row and how far to trust it. A batch puts a leading n on every array and flag."""
+    """The next row and how far to trust it. A batch puts a leading n on every array and flag.
+
+    Attributes:
+        model: The model's name.
+        alpha: The share of outcomes that the ellipse, and each interval, should hold.
+        calibration: Where the size of both comes from.
+        mean: k values.
+        covariance: k × k, symmetric positive definite. Use it with the ellipse's `gamma`.
+        ellipse: The region that holds all channels at once.
+        interval: k × (low, high): each channel's own.
+        in_domain: False if the inputs are unlike the training data. Then trust nothing above.
+        beyond_training: Whether the step or the horizon lies outside the training runs.
+        chance_of_change: For each channel, the chance that it moves at all. Only in one-step
+            answers, from models whose card has `gives_chance_of_change`.
+    """
 
     model: str
     alpha: float
     calibration: Calibration
-    mean: Floats  # k
-    covariance: Floats  # k × k
+    mean: Floats
+    covariance: Floats
     ellipse: Ellipse
-    interval: Floats  # k × (low, high)
-    in_domain: Any
-    beyond_training: Any  # the step or horizon lies outside the training runs
+    interval: Floats
+    in_domain: bool | Bools
+    beyond_training: bool | Bools
+    chance_of_change: Floats | None = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, named and nested as over HTTP. Arrays stay arrays."""
-        return {**_present(self), "ellipse": _present(self.ellipse)}
+        fields = _present(self)
+        fields["ellipse"] = _present(self.ellipse)
+        return fields
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> Self:
         """The result that a decoded HTTP response describes."""
-        ellipse = Ellipse(**_with_arrays(fields["ellipse"], Ellipse))
-        return cls(**{**_with_arrays(fields, cls), "ellipse": ellipse})
+        ellipse = Ellipse(**_known(fields["ellipse"], Ellipse))
+        return cls(**_known(fields, cls) | {"ellipse": ellipse})
 
 
 @dataclass(slots=True)
 class Sweep(Prediction):
-    """One-step predictions of rows d … T−1 of a series, and how the observed rows compare."""
+    """One-step predictions of rows d … T − 1 of a series, and how the observed rows compare.
+
+    Attributes:
+        mahalanobis_sq: Each observed row's squared distance from its mean.
+        inside: Whether that is within the ellipse.
+    """
 
     mahalanobis_sq: Floats
     inside: Bools
@@ -50,27 +75,57 @@ class Sweep(Prediction):
 class Rollout(Prediction):
     """Predictions with a leading horizon.
 
-    Method "mean" feeds each mean back in. Its `uncertainty` is "one-step": each covariance
-    treats the rows before it as exact. Method "sample" gives the "accumulated" uncertainty.
+    Attributes:
+        method: As asked for.
+        uncertainty: What the covariance and ellipse describe: all that has "accumulated" since
+            the window, or "one-step" alone, as if the rows before were exact.
+        paths: samples × horizon × k, on request.
+        exceedance: For each channel named in `exceed`, each row's chance of being above its value.
     """
 
     method: Method
-    uncertainty: Literal["accumulated", "one-step"]
-    paths: Floats | None = None  # samples × horizon × k, on request
+    uncertainty: Uncertainty
+    paths: Floats | None = None
+    exceedance: dict[str, Floats] | None = None
+
+
+@dataclass(slots=True, kw_only=True)
+class Forecast(Rollout):
+    """A whole run, rows 0 … T − 1, from its scenario.
+
+    Attributes:
+        band: Whether the intervals hold alpha of the "row"s, or of whole "path"s.
+        time: The T rows' times, or their steps if the model has no time. A batch has it once.
+    """
+
+    band: Band
+    time: Floats
+
+
+def case_of(batch: R, index: int) -> R:
+    """One case's part of a batch's result."""
+    return _mapped(lambda arrays: arrays[0][index], [batch])
 
 
 def concatenate(parts: list[R]) -> R:
     """One result from those of the pieces of a batch."""
+    return parts[0] if len(parts) == 1 else _mapped(np.concatenate, parts)
 
-    def joined(results: list[Any]) -> Any:
-        arrays = {
-            name: np.concatenate([getattr(result, name) for result in results])
-            for name, value in _present(results[0]).items()
-            if isinstance(value, np.ndarray)
-        }
-        return replace(results[0], **arrays)
 
-    return replace(joined(parts), ellipse=joined([part.ellipse for part in parts]))
+def _mapped(combine: Callable[[list[np.ndarray]], Any], parts: list[Any]) -> Any:
+    """Apply `combine` to the arrays that stand in the same place of each part."""
+    first = parts[0]
+    if isinstance(first, np.ndarray):
+        found = combine(parts)
+        return found.item() if isinstance(found, np.generic) else found
+    if isinstance(first, dict):
+        return {name: _mapped(combine, [part[name] for part in parts]) for name in first}
+    if isinstance(first, Prediction | Ellipse):
+        names = _present(first).keys() - {"time"}
+        return replace(
+            first, **_mapped(combine, [{n: getattr(p, n) for n in names} for p in parts])
+        )
+    return first
 
 
 def _present(result: Any) -> dict[str, Any]:
@@ -78,10 +133,12 @@ def _present(result: Any) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(result, name)) is not None}
 
 
-def _with_arrays(fields: dict[str, Any], kind: Any) -> dict[str, Any]:
-    """Keys that a later server may add are dropped."""
-    return {
-        name: np.array(value) if isinstance(value, list) else value
-        for name, value in fields.items()
-        if name in kind.__dataclass_fields__
-    }
+def _known(fields: dict[str, Any], kind: Any) -> dict[str, Any]:
+    """With arrays for lists. Keys that a later server may add are dropped."""
+
+    def converted(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: converted(item) for name, item in value.items()}
+        return np.array(value) if isinstance(value, list) else value
+
+    return {n: converted(value) for n, value in fields.items() if n in kind.__dataclass_fields__}

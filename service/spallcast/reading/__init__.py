@@ -1,7 +1,8 @@
-"""The one reader behind every command's DATA. docs/data.md lists the layouts it understands."""
+"""The one reader behind every command's DATA. Start at `gather.py`, and see docs/data.md."""
 
-from .choice import ReadOptions
+from .dataset import Dataset
+from .gather import read_runs
 from .matching import read_runs_for
-from .runs import Runs, read_runs
+from .options import Limits, ReadOptions
 
-__all__ = ["ReadOptions", "Runs", "read_runs", "read_runs_for"]
+__all__ = ["Dataset", "Limits", "ReadOptions", "read_runs", "read_runs_for"]

@@ -1,18 +1,25 @@
-"""Finding data files, and turning their bytes into lines."""
+"""A data file's bytes and lines, within the limits."""
 
 import codecs
 import gzip
-import re
+import importlib
+import io
 import zlib
-from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from ..errors import DataError
+from .options import Limits
 
-_STRAY = re.compile(
-    r"^(readme|licen[cs]e|makefile|~\$)|(\.(md|rst|json|ya?ml|toml|ini|py|sh|html|svg|pdf|bak)|~)$",
-    re.IGNORECASE,
-)
+_UNSUPPORTED = {
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook. Save it as .xlsx or CSV",
+    b"PAR1": "Parquet. Convert it: pandas.read_parquet(file).to_csv(new, index=False)",
+    b"CDF\x01": "NetCDF 3 or Exodus. Write the histories as CSV, or convert it: nccopy -k nc4",
+    b"CDF\x02": "NetCDF 3 or Exodus. Write the histories as CSV, or convert it: nccopy -k nc4",
+    b"BZh9": "compressed with bzip2. Unpack it: bunzip2",
+    b"\xfd7zX": "compressed with xz. Unpack it: unxz",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it: unzstd",
+}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,40 +34,48 @@ class NotATable(DataError):
     """The file holds no rows of numbers. Inside a folder, that only earns a warning."""
 
 
-def data_files(sources: Sequence[str | Path], warnings: list[str]) -> Iterator[tuple[Path, bool]]:
-    """Each file once, and whether it was found in a folder rather than named."""
-    seen: set[tuple[int, int]] = set()
-    for source in map(Path, sources):
-        if not source.exists():
-            raise DataError(f"{source} does not exist.")
-        in_folder = source.is_dir()
-        for path in sorted(source.iterdir(), key=_natural_order) if in_folder else [source]:
-            if in_folder and path.name.startswith("."):
-                continue
-            if in_folder and (path.is_dir() or _STRAY.search(path.name)):
-                warnings.append(f"{path}: skipped, as it is not a data file.")
-            elif (identity := ((status := path.stat()).st_dev, status.st_ino)) in seen:
-                warnings.append(f"{path}: given twice, read once.")
-            else:
-                seen.add(identity)
-                yield path, in_folder
-
-
-def _natural_order(path: Path) -> list[str]:
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]
-
-
-def read_bytes(path: Path) -> bytes:
+def library_for(module: str, path: Path) -> Any:
     try:
-        content = path.read_bytes()
-        return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+        return importlib.import_module(module)
+    except ImportError:
+        raise DataError(
+            f"Reading {path} needs {module}. In a clone of spallcast, run `make install` or "
+            '`pip install ".[formats]"`.'
+        ) from None
+
+
+def check_size(size: int, path: Path, limits: Limits) -> None:
+    if size > limits.file_bytes:
+        raise DataError(
+            f"{path} holds more than {limits.max_file} MiB, once decompressed. Split it, write "
+            "fewer rows or columns, or raise --max-file."
+        )
+
+
+def read_bytes(path: Path, limits: Limits) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = _bounded(file, path, limits)
+        if content.startswith(b"\x1f\x8b"):
+            content = _bounded(gzip.GzipFile(fileobj=io.BytesIO(content)), path, limits)
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise DataError(f"{path}: the gzip data is cut off or corrupt. Copy it again.") from None
     except OSError as error:
         raise DataError(f"{path}: {error.strerror}.") from None
+    if kind := _UNSUPPORTED.get(content[:4]):
+        raise NotATable(f"{path} is {kind}.")
+    return content
 
 
-def lines_of(content: bytes, path: Path) -> list[str]:
+def _bounded(file: io.BufferedIOBase, path: Path, limits: Limits) -> bytes:
+    content = io.BytesIO()
+    while piece := file.read(2**18):
+        content.write(piece)
+        check_size(content.tell(), path, limits)
+    return content.getvalue()
+
+
+def lines_of(content: bytes, path: Path, limits: Limits) -> list[str]:
     """The text's lines. The last is empty if the text ends with a line end."""
     text = _decode(content).rstrip("\0\x1a")  # a crash can leave NULs; DOS ends with Ctrl-Z
     if "\0" in text[:4096]:
@@ -69,7 +84,19 @@ def lines_of(content: bytes, path: Path) -> list[str]:
         text = text.translate(_LOOKALIKES)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.split("\n")
+    if len(text) > limits.file_lines and text.count("\n") > limits.file_lines:
+        raise DataError(
+            f"{path} has more than {limits.file_lines:,} lines. Split it, write fewer rows, or "
+            "raise --max-file."
+        )
+    lines = text.split("\n")
+    if len(text) > limits.max_line and max(map(len, lines)) > limits.max_line:
+        number = next(n for n, line in enumerate(lines, 1) if len(line) > limits.max_line)
+        raise DataError(
+            f"{path}, line {number} is longer than {limits.max_line:,} characters. Write one row "
+            "a line, or raise --max-line."
+        )
+    return lines
 
 
 def _decode(content: bytes) -> str:

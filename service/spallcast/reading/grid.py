@@ -8,12 +8,14 @@ from ..arrays import Floats, Ints
 from ..errors import DataError
 
 STEP_TOLERANCE = 0.005  # time steps closer than this share are the same
+MOST_OF_A_BLOCK = 0.75
+SAME_VALUES = 1e-4  # of a channel's range
 MOST_ROWS = 10_000_000
 
 Place = Callable[[int], str]  # names a row's file and line
 
 
-def surviving_rows(time: Floats, place: Place, warnings: list[str]) -> Ints:
+def surviving_rows(time: Floats, values: Floats, place: Place, warnings: list[str]) -> Ints:
     """The rows that no later row overwrites, as a restarted solver does."""
     steps = np.diff(time)
     slack = 1e-6 * steps.max(initial=0) if len(steps) < 3 else 1e-4 * abs(np.median(steps))
@@ -26,6 +28,8 @@ def surviving_rows(time: Floats, place: Place, warnings: list[str]) -> Ints:
             "for restarts. Print it with more digits, sort the rows, name the runs with --run, or "
             "take the rows as they stand with --time none."
         )
+    for start, row, stop in zip([0, *back], back, [*back[1:], len(time)], strict=False):
+        _require_a_restart(time[start:stop], values[start:stop], int(row - start), place(int(row)))
     earliest_later = np.append(np.minimum.accumulate(time[::-1])[-2::-1], np.inf)
     kept = np.flatnonzero(time < earliest_later - slack)
     warnings.append(
@@ -33,6 +37,23 @@ def surviving_rows(time: Floats, place: Place, warnings: list[str]) -> Ints:
         f"restart. Later rows win; {len(time) - len(kept)} earlier row(s) were dropped."
     )
     return kept
+
+
+def _require_a_restart(time: Floats, values: Floats, row: int, place: str) -> None:
+    """Rows that would replace most of the block before `row` must repeat it, or are a new run."""
+    lost = np.flatnonzero(time[:row] >= time[row])
+    if len(lost) < 2 or len(lost) < MOST_OF_A_BLOCK * row:
+        return
+    both = lost[time[lost] <= time[-1]]
+    again = np.column_stack([np.interp(time[both], time[row:], v) for v in values[row:].T])
+    allowed = SAME_VALUES * np.ptp(values, axis=0) + 1e-9 * np.abs(again)
+    if len(both) < 2 or not (np.abs(again - values[both]) <= allowed).all():
+        raise DataError(
+            f"{place}: time goes back from {time[row - 1]:g} to {time[row]:g}, and the rows that "
+            f"follow differ from the {len(lost)} that they would replace. If another run or curve "
+            "starts here, give it its own file, or a label for --run. If the solver started "
+            "over, delete the earlier rows."
+        )
 
 
 def is_plainly_even(time: Floats) -> bool:

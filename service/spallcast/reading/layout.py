@@ -3,15 +3,16 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from pathlib import Path
 
 from ..errors import DataError
-from . import cells
+from . import cells, vocabulary
 from .files import NotATable
-from .names import Column, labels, read_header
+from .names import Column, column_of, labels, listed_columns, read_header
+from .source import numbered_columns
 
+TABULATE = "Write it as a table, with one row a step."
 SAMPLE_ROWS = 5
-_DELIMITERS = (";", "\t", ",", "|")
+DELIMITERS = (";", "\t", ",", "|")
 _PIECES = re.compile(r"[^\s,;|()]+")
 _EMPTY = ' \t\f,;|"-=_+'  # a line of only these is blank, or a ruler
 
@@ -23,7 +24,8 @@ class Layout:
     columns: list[Column]
     named: bool
     header: tuple[str, ...]  # the lines above the data
-    first_row: int  # an index into the file's lines
+    first_row: int  # an index into the table's lines
+    doubts: tuple[str, ...]  # warnings
 
 
 def is_blank(line: str) -> bool:
@@ -42,35 +44,55 @@ def is_row(row: list[str], numeric: list[bool]) -> bool:
     return 2 * sum(map(cells.stands_for_number, expected)) >= len(expected)
 
 
-def find_layout(lines: list[str], path: Path) -> Layout:
+def find_layout(lines: list[str], path: str, offset: int, wanted: tuple[str, ...]) -> Layout:
+    """`lines` follow `offset` others in their file. `wanted` are names that the user looks for."""
     sample = _sample(lines)
     delimiter, rows = _choose_delimiter(sample)
     if not rows:
-        raise NotATable(f"{path} holds no rows of numbers.")
+        raise NotATable(f"{path} holds no rows of numbers. {TABULATE}")
     numeric = [any(map(cells.stands_for_number, column)) for column in zip(*rows, strict=True)]
     while not numeric[-1] and not any(row[len(numeric) - 1] for row in rows):
         numeric.pop()  # a trailing separator
     first = _first_row(lines, delimiter, numeric)
     if first is None:
-        raise NotATable(f"{path} holds no rows of numbers.")
+        raise NotATable(f"{path} holds no rows of numbers. {TABULATE}")
     header = tuple(
         line for line in lines[:first] if not is_blank(line) and not _is_aside(line.strip())
     )
     if header and _is_spoiled_row(header[-1], delimiter, len(numeric)):
         raise DataError(
-            f"{path}, line {lines.index(header[-1]) + 1}: {header[-1].strip()[:60]!r} is neither "
-            "names nor a row of numbers. Correct it, or start it with #."
+            f"{path}, line {offset + lines.index(header[-1]) + 1}: {header[-1].strip()[:60]!r} is "
+            "neither names nor a row of numbers. Correct it, or start it with #."
         )
     columns = _columns(header, lines[first], delimiter, len(numeric), len(rows[0]))
+    doubts, place = [], f"{path}, line {offset + first + 1}"
+    if columns and not vocabulary.are_names(columns, header, wanted):
+        doubts.append(
+            f"{path}: {' '.join(c.name for c in columns)[:60]!r} reads as a title, so the columns "
+            "have no names. If those are their names, give them to --columns."
+        )
+        columns = None
+    elif columns is None and (columns := _with_spare_names(header, delimiter, len(numeric))):
+        doubts.append(f"{place}: the header has more names than cells. The last are ignored.")
     if columns is None:
         if 2 * sum(numeric) < len(numeric):
-            raise NotATable(f"{path} reads as prose, not as a table.")
-        _refuse_mismatched_header(header, delimiter, len(numeric), f"{path}, line {first + 1}")
-    width = len(columns or numeric)
-    numeric += [False] * (width - len(numeric))
-    named = columns is not None
-    columns = columns or [Column(f"column_{number}") for number in range(1, width + 1)]
-    return Layout(delimiter, numeric, columns, named, header, first)
+            raise NotATable(f"{path} reads as prose, not as a table. {TABULATE}")
+        if not doubts:
+            _refuse_mismatched_header(header, delimiter, len(numeric), place)
+    numeric += [False] * (len(columns or numeric) - len(numeric))
+    named, columns = columns is not None, columns or numbered_columns(len(numeric))
+    return Layout(delimiter, numeric, columns, named, header, first, tuple(doubts))
+
+
+def _with_spare_names(
+    header: tuple[str, ...], delimiter: str | None, width: int
+) -> list[Column] | None:
+    """Some rigs name channels that they do not record. A time among the first shows the order."""
+    if not header or not (mark := delimiter or "\t" * ("\t" in header[-1])):
+        return None
+    columns = [column_of(label) for label in cells.split(header[-1].lstrip("#% "), mark)]
+    timed = vocabulary.time_column(columns[:width]) is not None
+    return columns[:width] if len(columns) > width > 1 and timed else None
 
 
 def _is_aside(line: str) -> bool:
@@ -103,7 +125,7 @@ def _sample(lines: list[str]) -> list[str]:
 
 def _choose_delimiter(sample: list[str]) -> tuple[str | None, list[list[str]]]:
     """The delimiter, and those sample rows that have its commonest number of cells."""
-    for delimiter in _DELIMITERS:
+    for delimiter in DELIMITERS:
         rows = [cells.split(line, delimiter) for line in sample if delimiter in line]
         if not rows:
             continue
@@ -159,6 +181,8 @@ def _first_row(lines: list[str], delimiter: str | None, numeric: list[bool]) -> 
 def _columns(
     header: tuple[str, ...], row: str, delimiter: str | None, used: int, cells_in_row: int
 ) -> list[Column] | None:
+    if columns := listed_columns(header, used):
+        return columns
     for width in range(used, cells_in_row + 1):  # the last columns may be named but empty
         if columns := read_header(header, delimiter, width):
             return columns

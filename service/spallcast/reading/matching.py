@@ -1,28 +1,45 @@
 """Reads runs for a given model, so that mismatched data is never scored silently."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from ..errors import DataError
-from ..model.card import Card
-from .choice import ReadOptions
+from ..model.card import Card, Quantity
+from ..model.inputs import scenario_ranges
+from .dataset import Dataset
+from .gather import read_runs
 from .grid import STEP_TOLERANCE
-from .names import is_misplaced, key, same_unit
-from .runs import Runs, read_runs
+from .names import Column, is_misplaced, key, same_unit
+from .options import ReadOptions
 
 
 def read_runs_for(
     card: Card, sources: Sequence[str | Path], options: ReadOptions, from_start: bool = True
-) -> Runs:
+) -> Dataset:
     """A difference from the model raises `DataError`; what cannot be checked earns a warning.
 
     `from_start` says that the caller will take each run's first row as step 0.
     """
-    expected = tuple(channel.name for channel in card.channels)
-    runs = read_runs(sources, replace(options, expected=expected))
-    _match_channels(runs, card)
+    return match(card, read_runs(sources, expecting(card, options)), from_start)
+
+
+def expecting(card: Card, options: ReadOptions) -> ReadOptions:
+    channels, drives, scenario = (
+        tuple(entry.name for entry in part) for part in (card.channels, card.drives, card.scenario)
+    )
+    return replace(options, expected=channels, expected_drives=drives, expected_scenario=scenario)
+
+
+def match(card: Card, runs: Dataset, from_start: bool = True) -> Dataset:
+    runs.warnings += _match_columns(card, _columns(card.drives), _columns(runs.drives), "--drives")
+    runs.warnings += _match_columns(
+        card, _columns(card.channels), _columns(runs.channels), "--columns", runs.named
+    )
+    if runs.scenario:
+        runs.warnings += match_scenario(card, runs.scenario)
     _match_time(runs, card)
+    from_start = from_start and not card.drives
     if from_start and card.dt and runs.start_time is not None and card.start_time is not None:
         late = round((runs.start_time - card.start_time) / card.dt)
         if abs(late) > 1:
@@ -33,27 +50,50 @@ def read_runs_for(
     return runs
 
 
-def _match_channels(runs: Runs, card: Card) -> None:
-    wanted, found = ([key(c.name) for c in side.channels] for side in (card, runs))
-    difference = (
-        f"The data gives {', '.join(c.name for c in runs.channels)}, and "
-        f'"{card.name}" takes {", ".join(c.name for c in card.channels)}.'
-    )
-    if len(found) != len(wanted) or (runs.named and is_misplaced(found, wanted)):
-        raise DataError(f"{difference} Choose them, in that order, with --columns.")
+def match_scenario(card: Card, given: list[Column]) -> list[str]:
+    """Values under other names would be put in the wrong places unseen, so they are refused."""
+    names = [key(column.name) for column in given]
+    unknown = set(names) - {key(value.name) for value in card.scenario}
+    if (
+        card.scenario
+        and not all(name.startswith("value_") for name in unknown)
+        and not card.scenario[0].name.startswith("value_")
+    ):
+        raise DataError(
+            f'The design gives {", ".join(column.name for column in given)}, but "{card.name}" '
+            f"takes {scenario_ranges(card)}. Give its columns these names."
+        )
+    return list(_match_columns(card, _columns(card.scenario), given, "--design-columns"))
+
+
+def _columns(channels: Sequence[Quantity]) -> list[Column]:
+    return [Column(channel.name, channel.unit) for channel in channels]
+
+
+def _match_columns(
+    card: Card, taken: list[Column], given: list[Column], flag: str, named: bool = True
+) -> Iterator[str]:
+    """Yields the warnings."""
+    wanted, found = ([key(column.name) for column in side] for side in (taken, given))
+    listed, takes = (", ".join(column.name for column in side) or "none" for side in (given, taken))
+    role = {"--drives": "As drives, the", "--design-columns": "As a scenario, the"}.get(flag, "The")
+    difference = f'{role} data gives {listed}, and "{card.name}" takes {takes}.'
+    if len(found) != len(wanted) or (named and is_misplaced(found, wanted)):
+        remedy = f"Choose them, in that order, with {flag}." if taken else "Leave the flag out."
+        raise DataError(f"{difference} {remedy}")
     if found != wanted:
-        runs.warnings.append(f"{difference} They are matched by position.")
-    for ours, theirs in zip(card.channels, runs.channels, strict=True):
+        yield f"{difference} They are matched by position."
+    for ours, theirs in zip(taken, given, strict=True):
         if not same_unit(ours.unit, theirs.unit):
             raise DataError(
                 f'The data gives {theirs.name} in {theirs.unit}, but "{card.name}" takes '
                 f"{ours.unit}. Convert the data, or train a model on it."
             )
         if ours.unit and not theirs.unit:
-            runs.warnings.append(f"The data has no unit for {ours.name}; {ours.unit} is assumed.")
+            yield f"The data has no unit for {ours.name}; {ours.unit} is assumed."
 
 
-def _match_time(runs: Runs, card: Card) -> None:
+def _match_time(runs: Dataset, card: Card) -> None:
     if runs.time and not same_unit(runs.time.unit, card.time_unit):
         raise DataError(
             f'The data gives time in {runs.time.unit}, but "{card.name}" uses {card.time_unit}. '

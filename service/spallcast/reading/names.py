@@ -14,7 +14,14 @@ _SYMBOL = (
 )
 _KNOWN_UNIT = re.compile(rf"/?{_SYMBOL}(?:[/*·. -]{_SYMBOL})*", re.IGNORECASE)
 _BRACKETED = re.compile(r"(?P<name>.*?)(?P<gap>\s*)(?:\((?P<round>[^()]*)\)|\[(?P<square>[^][]*)])")
-_NUMBERED = re.compile(r"^\d+:(?=[A-Za-z])")
+_NUMBERED = re.compile(r"^(\d+:|\[\d+]=?|\(\d+\))(?=[A-Za-z])")
+_ONE_A_LINE = re.compile(
+    r"(?:col(?:umn)?\.?)?\s*#?\[?(\d+)]?\s*(?:[:=.)-]|\s)\s*(\D.*)", re.IGNORECASE
+)
+_LEGEND = re.compile(r'@\s*(?:s(\d+)\s+legend|(xaxis)\s+label)\s+"(.*)"')
+_TIME_UNIT = re.compile(
+    r"[fpnum]?s(ec(ond)?)?s?|(micro|milli|nano)seconds?|min(ute)?s?|h(ours?|rs?)?"
+)
 
 
 class Column(NamedTuple):
@@ -52,8 +59,33 @@ def is_misplaced(found: list[str], expected: list[str]) -> bool:
 
 
 def same_unit(one: str | None, other: str | None) -> bool:
-    """True also where either is unknown."""
-    return not one or not other or key(one).replace("sec", "s") == key(other).replace("sec", "s")
+    """True also where either is unknown. Case counts only where it can be a prefix: Mbar, mbar."""
+    if not one or not other or one == other:
+        return True
+    if key(one).replace("sec", "s") != key(other).replace("sec", "s"):
+        return False
+    pairs = zip(*(re.findall(r"[^\W\d_]+", unit) for unit in (one, other)), strict=False)
+    return not any(
+        a[0] != b[0] and a[0] in "mMpP" and len(a) > 1 and key(a) not in ("pa", "psi", "min", "mol")
+        for a, b in pairs
+        if a[1:] == b[1:] or key(a[1:]) == "bar"
+    )
+
+
+def is_time_unit(unit: str | None) -> bool:
+    return bool(unit) and unit not in ("S", "H") and _TIME_UNIT.fullmatch(key(unit)) is not None
+
+
+def listed_columns(lines: tuple[str, ...], width: int) -> list[Column] | None:
+    """Names that stand one to a line: "# column 2: stress", or Grace's legends."""
+    legends = {int(m[1] or -1) + 2: m[3] for line in lines if (m := _LEGEND.match(line))}
+    numbered = {
+        int(m[1]): m[2] for line in lines if (m := _ONE_A_LINE.fullmatch(_uncommented(line)))
+    }
+    for found in (legends and {1: "time"} | legends, numbered):
+        if width > 1 and sorted(found) in (list(range(width)), list(range(1, width + 1))):
+            return [column_of(found[number]) for number in sorted(found)]
+    return None
 
 
 @lru_cache(maxsize=16)  # the files of one folder share their header
@@ -65,6 +97,8 @@ def read_header(lines: tuple[str, ...], delimiter: str | None, width: int) -> li
         if not rows:
             continue
         above, last = (None, *rows)[-2:]
+        if above and last and _is_units_row(above, last):
+            above, last = last, above
         if above and last and _is_units_row(last, above):
             named = zip(map(column_of, above), last, strict=True)
             return [Column(column.name, _unit(unit) or column.unit) for column, unit in named]
@@ -80,7 +114,7 @@ def _is_units_row(row: list[str], above: list[str]) -> bool:
         return not cell or cell[0] in "([" or _KNOWN_UNIT.fullmatch(cell) is not None
 
     units = sum(map(is_unit, row))
-    return 2 * units > len(row) and units > sum(map(is_unit, above))
+    return 2 * units > len(row) and units > sum(map(is_unit, above)) and any(row)
 
 
 def _uncommented(line: str) -> str:
@@ -91,6 +125,8 @@ def _uncommented(line: str) -> str:
 def labels(line: str, delimiter: str | None, width: int) -> list[str] | None:
     """A header line cut into `width` labels, by the first way of cutting that gives so many."""
     line = _uncommented(line)
+    if line.startswith('("') and line.rstrip().endswith('")'):  # Fluent's
+        line = line.rstrip()[1:-1]
     ways = [cells.split(line, delimiter)] if delimiter else []
     ways += [
         re.split(r"\s*\t\s*|\s{2,}", line.strip()),

@@ -1,77 +1,126 @@
-"""Reads the chosen columns of a text file: by `numpy.loadtxt` if it is clean, else line by line."""
+"""Reads columns of a text table: by `numpy.loadtxt` if it is clean, else line by line."""
 
 import re
-from pathlib import Path
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Bools, Ints
 from ..errors import DataError
 from . import cells
-from .layout import Layout, is_blank, is_comment, is_row
+from .dataset import Dataset
+from .layout import TABULATE, Layout, is_blank, is_comment, is_row
 from .names import column_of, key, labels
 from .source import Table
+from .vocabulary import time_column
 
 
-class TextFile:
-    """A text file as a `Source`."""
+class TextTable:
+    """One table of a text file as a `Source`. Its `lines` follow `offset` others."""
 
-    def __init__(self, path: Path, lines: list[str], layout: Layout, warnings: list[str]) -> None:
-        self.name, self.label, self.layout = path.name, str(path), layout
+    def __init__(
+        self, label: str, lines: list[str], offset: int, layout: Layout, data: Dataset
+    ) -> None:
+        self.part, self.label, self.layout = "", label, layout
         self.columns, self.numeric, self.named = layout.columns, layout.numeric, layout.named
-        self._lines, self._warnings = lines, warnings
-        counted = list(map(str, range(max(len(self.columns), 2))))
-        if not self.named and self._cells(layout.first_row) == counted:
-            warnings.append(
-                f"{self._place(layout.first_row)}: read as data, but it may be the column numbers "
-                "that pandas writes. If so, remove it or name the columns."
-            )
+        self._lines, self._offset, self._data, self._warnings = lines, offset, data, data.warnings
+        self.start = self._place(layout.first_row)
+        self.title = layout.header[-1].strip() if layout.header else ""
 
     def place(self, line: int) -> str:
         return f"{self.label}, line {line}"
 
+    def holds(self, lines: Ints) -> Bools:
+        return (self._offset < lines) & (lines <= self._offset + len(self._lines) - 1)
+
+    @cached_property
+    def row_count(self) -> int:
+        body = range(self.layout.first_row, len(self._lines))
+        return sum(is_row(self._cells(index), self.numeric) for index in body)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether every line from the first row on is a row."""
+        return self._loaded is not None
+
+    def skip(self, used: Ints | None = None) -> None:
+        """Account for the lines that are neither `used` rows, nor blank, nor the columns' names."""
+        others = np.ones(len(self._lines), dtype=bool)
+        if used is not None:
+            others[used - self._offset - 1] = False
+        words = {word for column in self.columns for word in column if word and self.named}
+        naming = self.layout.header[-max(2, len(words)) :] if used is not None else ()
+        names = [line for line in naming if any(word in line for word in words)]
+        lines = ((index, self._lines[index]) for index in np.flatnonzero(others).tolist())
+        self._data.skip(
+            self.label,
+            (self._offset + i + 1 for i, line in lines if not is_blank(line) and line not in names),
+        )
+
     def numbers(self, chosen: list[int]) -> Table:
+        self._warnings += self.layout.doubts
+        counted = list(map(str, range(max(len(self.columns), 2))))
+        if not self.named and self._cells(self.layout.first_row) == counted:
+            self._warnings.append(
+                f"{self.start}: read as data, but it may be the column numbers that pandas "
+                "writes. If so, remove it or name the columns."
+            )
         if not is_blank(self._lines[-1]):
             self._settle_last_line(chosen)
-        return self._clean_numbers(chosen) or self._checked_numbers(chosen)
+            self.__dict__.pop("_loaded", None)
+        table = self._clean_numbers(chosen) or self._checked_numbers(chosen)
+        self.skip(table.lines)
+        return table
 
     def texts(self, column: int, lines: Ints) -> list[str]:
         """One column's cells, as written, on lines that `numbers` returned."""
-        return [self._cells(line - 1)[column] for line in lines.tolist()]
+        return [self._cells(line - self._offset - 1)[column] for line in lines.tolist()]
 
     def _cells(self, index: int) -> list[str]:
         line = self._lines[index]
         return cells.split(line.partition(" #")[0], self.layout.delimiter)
 
     def _place(self, index: int) -> str:
-        return self.place(index + 1)
+        return self.place(self._offset + index + 1)
 
-    def _clean_numbers(self, chosen: list[int]) -> Table | None:
-        first, delimiter = self.layout.first_row, self.layout.delimiter
-        body, width = self._lines[first:], len(self._cells(first))
-        if not any(body) or max(chosen) >= width:
+    @cached_property
+    def _loaded(self) -> tuple[np.ndarray, Ints] | None:
+        """Every row by `numpy.loadtxt`, with its line number; None unless the table is clean."""
+        first, numeric = self.layout.first_row, self.numeric
+        body, top = self._lines[first:], self._cells(first)
+        if not any(body) or any(top[len(numeric) :]):
             return None
         # Unlike `usecols`, a field for every column makes loadtxt refuse a row that lost a cell.
-        fields = [(str(column), "f8" if column in chosen else "U1") for column in range(width)]
-        if any(self._cells(first)[len(self.numeric) :]):
-            return None
+        kinds = [
+            "f8" if is_number else "U1" for is_number in (numeric + [False] * len(top))[: len(top)]
+        ]
         try:
-            rows = np.loadtxt(body, fields, None, delimiter, ndmin=1, quotechar='"')
+            fields = [(str(column), kind) for column, kind in enumerate(kinds)]
+            rows = np.loadtxt(body, fields, None, self.layout.delimiter, ndmin=1, quotechar='"')
         except ValueError:
             return None
-        values = np.column_stack([rows[str(column)] for column in chosen])
-        if len(values) == len(body) - 1:
-            lines = np.arange(len(values))
+        if len(rows) == len(body) - 1:
+            lines = np.arange(len(rows))
         else:
             lines = np.flatnonzero([bool(line.strip()) for line in body])
-        # With the first column unread, a commented-out row would pass for data.
-        commented = 0 not in chosen and any(mark in rows["0"] for mark in "#%!$/@")
-        if len(lines) != len(values) or commented or not np.isfinite(values).all():
+        # With a first column of text, a commented-out row would pass for data.
+        if len(lines) != len(rows) or (not numeric[0] and any(m in rows["0"] for m in "#%!$/@")):
             return None
-        return Table(values, lines + first + 1)
+        return rows, lines + self._offset + first + 1
+
+    def _clean_numbers(self, chosen: list[int]) -> Table | None:
+        if self._loaded is None:
+            return None
+        rows, lines = self._loaded
+        if max(chosen) >= len(rows.dtype.names or ()) or not all(
+            self.numeric[column] for column in chosen
+        ):
+            return None
+        values = np.column_stack([rows[str(column)] for column in chosen])
+        return Table(values, lines) if np.isfinite(values).all() else None
 
     def _checked_numbers(self, chosen: list[int]) -> Table:
-        rows = self._rows()
+        rows = self._rows
         self._check_decimal_marks(rows, chosen)
         values = np.empty((len(rows), len(chosen)))
         for position, (index, row) in enumerate(rows.items()):
@@ -81,12 +130,14 @@ class TextFile:
                 except ValueError as problem:
                     name = self.columns[column].name
                     raise DataError(f"{self._place(index)}, column {name}: {problem}") from None
-        return Table(values, np.array(list(rows), dtype=np.int64) + 1)
+        return Table(values, np.array(list(rows), dtype=np.int64) + self._offset + 1)
 
+    @cached_property
     def _rows(self) -> dict[int, list[str]]:
-        """The cells of every data line. Other lines are allowed at a restart and at the end."""
-        numeric, rows = self.numeric, {}
+        """The cells of every data line. Others may be messages, a restart, or follow the rows."""
+        numeric, rows = self.numeric, dict[int, list[str]]()
         odd: list[int] = []
+        notes: list[tuple[int, int]] = []  # each with the number of rows before it
         for index in range(self.layout.first_row, len(self._lines)):
             line = self._lines[index]
             if is_blank(line):
@@ -94,18 +145,49 @@ class TextFile:
             row = self._cells(index)
             complete = len(row) >= len(numeric) and not any(row[len(numeric) :])
             if complete and not is_comment(line) and is_row(row, numeric):
-                if odd:
-                    raise self._not_a_row(odd[0])
+                if strange := [line for line in odd if not self._is_note(line)]:
+                    raise self._not_a_row(strange[0])
+                notes += [(line, len(rows)) for line in odd]
+                self._drop(odd, "between the rows")
                 rows[index] = row
             elif self._repeats_header(index):
                 self._warnings.append(f"{self._place(index)}: the header repeats, as at a restart.")
                 self._drop(odd, "before the repeated header")
-            elif not is_comment(line) and line not in self.layout.header:
+            elif is_comment(line):
+                notes.append((index, len(rows)))
+            elif line not in self.layout.header:
                 odd.append(index)
-        if broken := [index for index in odd if is_row(self._cells(index), numeric)]:
+        self._refuse_a_block_a_step(notes)
+        if broken := [i for i in odd if is_row(self._cells(i), numeric) and not self._is_note(i)]:
             raise self._not_a_row(broken[0])
         self._drop(odd, "after the last row")
         return rows
+
+    def _is_note(self, index: int) -> bool:
+        line = self._lines[index]
+        return cells.is_message(line) or len(re.findall(r"(?<![\w#.])[^\W\d]{2,}\b", line)) >= max(
+            3, self.numeric.count(False) + 2
+        )
+
+    def _refuse_a_block_a_step(self, notes: list[tuple[int, int]]) -> None:
+        """A line that comes back every so many rows with another number in it holds the time."""
+        if self.named and time_column(self.columns) is not None:
+            return
+        alike: dict[str, list[tuple[int, int]]] = {}
+        for index, before in notes:
+            if not cells.is_message(line := self._lines[index]):
+                alike.setdefault(re.sub(r"[-+\d.eE\s]+", "", line), []).append((index, before))
+        for found in alike.values():
+            indices, rows = zip(*found, strict=True)
+            if (
+                len({self._lines[i] for i in indices}) > 1
+                and len(set(rows)) == len(rows)
+                and len(set(np.diff([0, *rows]))) == 1
+            ):
+                raise DataError(
+                    f"{self._place(indices[0])}: the file seems to hold a block of rows for each "
+                    f"step or run, under lines like this one. {TABULATE}"
+                )
 
     def _drop(self, indices: list[int], where: str) -> None:
         if indices:
@@ -191,6 +273,7 @@ class TextFile:
                 )
         if unfinished:
             self._lines[last] = ""
+            self._data.skip(self.label, [self._offset + last + 1])
             self._warnings.append(f"{self._place(last)}: dropped the unfinished last line.")
 
 

@@ -1,113 +1,105 @@
-"""Rollouts that feed the one-step network its own output."""
+"""Rollouts that feed the one-step network its own output: its means, or draws from its normal."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
 from ..cancel import checkpoint
-from ..errors import DIVERGED, DivergenceError
-from ..model.card import Card, Physics
-from ..model.graph import UNKNOWN_STEP, Graph
+from ..errors import InputError
+from ..model.inputs import Inputs
+from ..model.one_step import OneStep
+from ..model.query import Query
+from ..uncertainty.spread import Spread, spread_of
+from .engine import DivergenceCheck, Engine, Outlook, stretches
 
-RUNAWAY = 1e3  # a path this many training ranges from the training data has diverged
-JITTER = 1e-9  # relative, on the diagonal: keeps a singular sample covariance positive definite
-STRETCH = 2**14  # rows × samples held at a time, so that memory does not grow with the horizon
-
-
-class Course(NamedTuple):
-    """Moments by horizon, `... × horizon` then as in `Prediction`."""
-
-    mean: Floats
-    covariance: Floats
-    familiar: Bools  # every window so far was like the training data
-    paths: Floats | None = None  # horizon × samples × k
+LONE_CALL = 32  # a call of the graph on one window costs as much as so many windows in a batch
 
 
-def stretches(horizon: int, samples: int) -> Iterator[range]:
-    """The horizon, in the pieces that a sampled rollout works through."""
-    length = max(1, STRETCH // samples)
-    return (range(start, min(start + length, horizon)) for start in range(0, horizon, length))
+def fed_back(
+    model: OneStep, inputs: Inputs, horizon: int, *outputs: str
+) -> Iterator[Sequence[np.ndarray]]:
+    """The graph's mean and other `outputs` for each row ahead, as each mean joins the window."""
+    windows, check = inputs["window"], DivergenceCheck(model.manifest)
+    for ahead in range(horizon):
+        checkpoint()
+        found = model.graph(inputs.later(ahead, windows), "mean", *outputs)
+        check(found[0][:, None], ahead)
+        windows = np.concatenate([windows[:, 1:], found[0][:, None]], axis=1)
+        yield found
 
 
-def moments(paths: Floats, extra_covariance: Floats) -> tuple[Floats, Floats]:
-    """The mean of `... × samples × k` values, and their covariance plus `extra_covariance`."""
-    samples, k = paths.shape[-2:]
-    offsets = paths - paths[..., :1, :]  # exact zeros where all paths agree
-    shift = np.full(samples, 1 / samples) @ offsets
-    offsets -= shift[..., None, :]
-    covariance = offsets.swapaxes(-1, -2) @ offsets / (samples - 1) + extra_covariance
-    covariance = (covariance + covariance.swapaxes(-1, -2)) / 2 * (1 + JITTER * np.eye(k))
-    return paths[..., 0, :] + shift, covariance
+class MeanFeedback:
+    """Method "mean". Its covariances are one-step, and would make intervals look far too sure.
+
+    So where a calibrated `sampler` is given, each interval is widened to hold the sampler's.
+    """
+
+    def __init__(self, model: OneStep, sampler: Engine | None) -> None:
+        self._model, self._sampler = model, sampler
+
+    def cost(self, query: Query) -> int:
+        return LONE_CALL * query.horizon + (self._sampler.cost(query) if self._sampler else 0)
+
+    def run(self, inputs: Inputs, query: Query) -> Outlook:
+        model, card, horizon = self._model, self._model.manifest, query.horizon
+        if query.exceed and not self._sampler:
+            raise InputError('exceed needs paths, and method "mean" draws none. Use "sample".')
+        outlook = replace(Outlook.blank(inputs.count, query, card), uncertainty="one-step")
+        for row, found in enumerate(fed_back(model, inputs, horizon, "covariance", "novelty")):
+            outlook.mean[:, row], outlook.covariance[:, row] = found[:2]
+            outlook.familiar[:, row] = found[2] <= 1
+        np.logical_and.accumulate(outlook.familiar, axis=1, out=outlook.familiar)
+        size = model.sizes(model.level(query), inputs, model.placed(inputs, horizon)[0])
+        outlook.fill(..., slice(None), Spread.even(outlook.mean, outlook.covariance), size)
+        outlook.uncalibrated[:, card.domain.steps - card.window :] = True
+        if self._sampler:
+            sampled, ends = self._sampler.run(inputs, query), outlook.interval
+            np.minimum(ends[..., 0], sampled.interval[..., 0], out=ends[..., 0])
+            np.maximum(ends[..., 1], sampled.interval[..., 1], out=ends[..., 1])
+            outlook.exceedance, outlook.uncalibrated = sampled.exceedance, sampled.uncalibrated
+        return outlook
 
 
-class Leash:
-    """Stops a rollout that runs away."""
+class SampledFeedback:
+    """The paper's rollout: each path's next row is drawn from the predicted normal."""
 
-    def __init__(self, card: Card) -> None:
-        self._channels = card.channels
-        low, high = np.array(card.domain.low), np.array(card.domain.high)
-        self._center = (low + high) / 2
-        self._limit = RUNAWAY * np.where(high > low, high - low, np.maximum(np.abs(high), 1))
+    def __init__(self, model: OneStep) -> None:
+        self._model, self._check = model, DivergenceCheck(model.manifest)
 
-    def check(self, values: Floats, ahead: int = 0) -> None:
-        """`values` is `horizons × paths × k`, and starts `ahead` rows into the rollout."""
-        bounded = np.abs(values - self._center) <= self._limit
-        if not bounded.all():
-            row, _, channel = np.argwhere(~bounded)[0]
-            good = ahead + row
-            raise DivergenceError(
-                f"{DIVERGED} at horizon {good + 1}: {self._channels[channel].name} is "
-                f"over {RUNAWAY:g} training ranges from the training data. Check the window's "
-                "units and channel order" + (f", or ask for horizon {good}." if good else ".")
-            )
+    def cost(self, query: Query) -> int:
+        return query.horizon * query.draws
 
+    def run(self, inputs: Inputs, query: Query) -> Outlook:
+        card = self._model.manifest
+        outlook = Outlook.blank(inputs.count, query, card)
+        for case in range(inputs.count):
+            self._sample(inputs.take(np.full(query.draws, case)), query, outlook, case)
+        np.logical_and.accumulate(outlook.familiar, axis=1, out=outlook.familiar)
+        outlook.uncalibrated[:, card.domain.steps - card.window :] = True
+        return outlook
 
-class Feedback:
-    def __init__(self, graph: Graph, card: Card) -> None:
-        self.longest_horizon = card.domain.steps - card.window
-        self._graph = graph
-        self._physics = Physics(card.channels)
-        self._leash = Leash(card)
-
-    def of_means(self, windows: Floats, steps: Ints, horizon: int) -> Course:
-        """Roll `n × d × k` windows forward on their means. Covariances are one-step."""
-        count, d, k = windows.shape
-        rows = np.concatenate([windows, np.empty((count, horizon, k))], axis=1)
-        covariance = np.empty((count, horizon, k, k))
-        familiar = np.empty((count, horizon), dtype=bool)
-        for ahead in range(horizon):
-            checkpoint()
-            now = np.where(steps == UNKNOWN_STEP, steps, steps + ahead)
-            mean, covariance[:, ahead], novelty = self._graph(rows[:, ahead : ahead + d], now)
-            self._leash.check(mean[None], ahead)
-            rows[:, d + ahead], familiar[:, ahead] = mean, novelty <= 1
-        return Course(rows[:, d:].copy(), covariance, np.logical_and.accumulate(familiar, axis=1))
-
-    def of_samples(
-        self, window: Floats, step: int, horizon: int, samples: int, rng: np.random.Generator
-    ) -> Iterator[Course]:
-        """Roll one window forward, by stretches, on draws from the predicted normal."""
-        d, k = window.shape
-        windows, still_familiar = np.tile(window, (samples, 1, 1)), True
-        steps, weights = np.full(samples, step), np.full(samples, 1 / samples)
-        for stretch in stretches(horizon, samples):
-            means, paths = np.empty((2, len(stretch), samples, k))
-            within, familiar = np.empty((len(stretch), k, k)), np.empty(len(stretch), dtype=bool)
-            for row, ahead in enumerate(stretch):
+    def _sample(self, copies: Inputs, query: Query, outlook: Outlook, case: int) -> None:
+        model, rng, windows = self._model, np.random.default_rng(query.seed), copies["window"]
+        (draws, _, k), size = windows.shape, model.level(query).size(None)
+        for rows in stretches(query.horizon, draws):
+            means, paths = np.empty((2, rows.stop - rows.start, draws, k))
+            within = np.empty((len(means), k, k))
+            for row, ahead in enumerate(range(rows.start, rows.stop)):
                 checkpoint()
-                means[row], covariance, novelty = self._graph(windows, steps)
-                self._leash.check(means[row : row + 1], ahead)
-                root, noise = np.linalg.cholesky(covariance), rng.standard_normal((samples, k))
+                now = copies.later(ahead, windows)
+                means[row], covariance, novelty = model.graph(now, "mean", "covariance", "novelty")
+                self._check(means[row, :, None], ahead)
+                root, noise = np.linalg.cholesky(covariance), rng.standard_normal((draws, k))
                 paths[row] = means[row] + np.einsum("sij,sj->si", root, noise)
-                self._physics.confine(paths[row], windows[:, -1])
-                within[row] = (weights @ covariance.reshape(samples, -1)).reshape(k, k)
-                still_familiar &= bool(2 * np.count_nonzero(novelty <= 1) >= samples)
-                familiar[row] = still_familiar
-                flat = windows.reshape(-1)
-                flat[:-k] = flat[k:]  # one shift moves every window on; the last rows are set next
-                windows[:, d - 1] = paths[row]
-                steps += step != UNKNOWN_STEP
+                model.physics.confine(paths[row], windows[:, -1])
+                within[row] = covariance.mean(axis=0)
+                outlook.familiar[case, ahead] = 2 * np.count_nonzero(novelty <= 1) >= draws
+                windows = np.concatenate([windows[:, 1:], paths[row, :, None]], axis=1)
             # The law of total variance: less noisy than the paths' covariance, and never singular.
-            yield Course(*moments(means, within), familiar, paths)
+            spread = spread_of(means.swapaxes(1, 2).copy(), np.ones(draws), within)
+            outlook.fill(case, rows, spread if model.manifest.lopsided else spread.evened(), size)
+            for channel, value in query.exceed_by_index(model.manifest).items():
+                outlook.exceedance[channel][case, rows] = (paths[..., channel] > value).mean(axis=1)
+            if outlook.paths is not None:
+                outlook.paths[case, :, rows] = paths[:, : query.samples].swapaxes(0, 1)

@@ -24,7 +24,7 @@ ADAPTERS = (rest, umbridge, inference)
 def create_app(service: Service) -> Gate:
     app = FastAPIOffline(
         title="spallcast",
-        summary="The next step of a fracture simulation, and how far to trust it.",
+        summary="An emulator of fracture simulations that says how far to trust it.",
         version=version("spallcast"),
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None},  # the validator is on the internet
@@ -50,9 +50,10 @@ def create_app(service: Service) -> Gate:
 
 
 async def _refuse(request: Request, error: InputError | HTTPException) -> Response:
-    headers = None
-    if isinstance(error, HTTPException):
+    if isinstance(error, InputError):
+        reply, headers = error_reply(request.url.path, error), {}
+    else:
         refusal = Refusal(error.status_code, f"{error.detail}. /docs lists the routes.")
-        headers = error.headers
-    reply = error_reply(request.url.path, error if isinstance(error, InputError) else refusal)
-    return Response(reply.parts[0], reply.status, headers, "application/json")
+        reply, headers = error_reply(request.url.path, refusal), dict(error.headers or {})
+    headers |= {name.decode(): value.decode() for name, value in reply.headers}
+    return Response(reply.parts[0], reply.status, headers)

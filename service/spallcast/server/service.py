@@ -1,11 +1,16 @@
-"""The served models, and the limits on what may be asked of them."""
+"""The served models, and the limits on the size of a request."""
 
+import math
 from pathlib import Path
 from typing import Any
 
-from ..emulator import Emulator
+import numpy as np
+
 from ..errors import BundleError, UnknownModelError, clip
-from ..model.bundle import MANIFEST, read_bundle, shipped_bundles
+from ..model.bundle import MANIFEST, Bundle, read_bundle, shipped_bundles
+from ..model.inputs import taken
+from ..predictor import Predictor
+from ..run import Run
 from .settings import Settings
 from .transport.exchange import Refusal
 
@@ -13,25 +18,23 @@ from .transport.exchange import Refusal
 class Service:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.models: dict[str, Emulator] = {}
-        self.examples: dict[str, tuple[list[list[float]], int]] = {}  # a window and its step
+        self.models: dict[str, Predictor] = {}
+        self.examples: dict[str, tuple[Run, int]] = {}  # a training run, and a step within it
         for source in _expanded(settings.bundles) or shipped_bundles():
             bundle = read_bundle(source)
-            name, window = bundle.manifest.name, bundle.manifest.example
-            if name in self.models:
+            if (name := bundle.manifest.name) in self.models:
                 raise BundleError(f'Two bundles are named "{name}". Rename one in its {MANIFEST}.')
-            self.models[name] = Emulator(bundle)
-            if settings.api_key:  # /docs needs no key, so it must show no training data
-                window = [[0.0] * len(row) for row in window]
-            self.examples[name] = window, bundle.manifest.example_step
+            self.models[name] = Predictor(bundle)
+            self.examples[name] = _example(bundle), bundle.manifest.example_step
         if not self.models:
             raise BundleError("No model is installed. Name a bundle: spallcast serve BUNDLE.")
         self.default = next(iter(self.models))
-        cards = [emulator.card for emulator in self.models.values()]
-        largest_window = max(card.window * len(card.channels) for card in cards)
-        self.most_numbers = (settings.max_windows + 1) * (largest_window + 1) + 1000
+        cards = [model.card for model in self.models.values()]
+        largest_case = max(sum(math.prod(e.shape(card, 1)) for e in taken(card)) for card in cards)
+        drive_rows = settings.max_rows * max(len(card.drives) for card in cards)
+        self.most_numbers = (settings.max_windows + 1) * largest_case + drive_rows + 1000
 
-    def model(self, name: str | None) -> Emulator:
+    def model(self, name: str | None) -> Predictor:
         try:
             return self.models[self.default if name is None else name]
         except KeyError:
@@ -41,28 +44,24 @@ class Service:
     def limits(self) -> dict[str, Any]:
         return {name: value for name, value in self.settings if name.startswith("max_")}
 
-    def admit(self, windows: int) -> int:
-        """The work in a batch, if it is within the limits."""
-        self._check("max_windows", "The number of windows", windows)
-        return windows
+    def documented_inputs(self, name: str, ahead: int = 1) -> dict[str, Any]:
+        """Those of one case, for /docs. It needs no key, so with a key it shows only zeros."""
+        (run, step), card = self.examples[name], self.models[name].card
+        rows = np.arange(step - card.window, step + ahead).clip(0, len(run) - 1)
+        shown = 0.0 if self.settings.api_key else 1.0
+        inputs = {"window": shown * run.rows[rows[: card.window]], "step": np.array(step)}
+        if run.drive is not None:
+            inputs["drive"] = shown * run.drive[rows]
+        if run.scenario is not None:
+            inputs["scenario"] = shown * run.scenario
+        return {entry.name: inputs[entry.name].tolist() for entry in taken(card)}
 
-    def admit_rollout(self, windows: int, horizon: int, samples: int, paths: bool = False) -> int:
-        """The work in a rollout, if it is within the limits. For method "mean", samples is 1."""
-        count = max(self.admit(windows), 1)
-        self._check("max_samples", "samples", samples)
-        self._check("max_work", "windows x horizon x samples", count * horizon * samples)
-        self._check("max_rows", "windows x horizon", count * horizon)
-        if paths:
-            self._check(
-                "max_rows", "With paths, windows x horizon x samples", count * horizon * samples
-            )
-        return count * horizon * max(samples, 64)  # a lone window costs as much as 64 in a block
 
-    def _check(self, limit: str, what: str, size: int) -> None:
-        if size > (most := getattr(self.settings, limit)):
-            raise too_large(
-                f"{what} is {size}", limit, most, status=413 if limit == "max_windows" else 422
-            )
+def _example(bundle: Bundle) -> Run:
+    """The run that holds the bundle's example window."""
+    window, step = bundle.manifest.example, bundle.manifest.example_step
+    holders = (run for run in bundle.runs if run.rows[step - len(window) : step].tolist() == window)
+    return next(holders, bundle.runs[0])
 
 
 def too_large(fact: str, limit: str, most: int, status: int = 413) -> Refusal:

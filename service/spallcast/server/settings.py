@@ -3,8 +3,11 @@
 import os
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PositiveInt
+from pydantic import BeforeValidator, Field, PositiveInt, StringConstraints
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+# A key read from a file, such as a mounted Secret, often ends in a newline; a header cannot.
+Key = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 
 
 def _path_list(value: Any) -> Any:
@@ -18,7 +21,7 @@ class Settings(BaseSettings):
     host: str = Field("127.0.0.1", description="address to listen on")
     port: int = Field(8000, ge=0, le=65535, description="port to listen on; 0 picks a free one")
     workers: PositiveInt = Field(1, description="server processes; use one a core")
-    api_key: str | None = Field(None, min_length=1, description="key that callers must send")
+    api_key: Key | None = Field(None, description="key that callers must send")
     keep_alive: PositiveInt = Field(3600, description="seconds that an idle connection stays open")
     transfer_timeout: PositiveInt = Field(60, description="seconds that a transfer may stall")
     shutdown_timeout: PositiveInt = Field(60, description="seconds to finish requests on SIGTERM")

@@ -20,7 +20,7 @@ LEVELS = (
 class Thresholds(BaseModel):
     """For each level, the gamma of the region and the half-width of each channel's interval.
 
-    Half-widths are in standard deviations.
+    Half-widths are in standard deviations, or in a lopsided interval's `Spread.sides`.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -48,16 +48,28 @@ class Thresholds(BaseModel):
             half_widths=[list(row) for row in zip(*by_channel, strict=True)],
         )
 
-    def at(self, alpha: float) -> tuple[float, list[float]]:
-        """Gamma and the half-widths for `alpha`."""
+    def at(self, alpha: float, runs: int) -> tuple[float, list[float]]:
+        """Gamma and the half-widths for `alpha`, of a model that was trained on `runs` runs."""
         index = bisect_left(self.levels, alpha - 1e-12)
         if index == len(self.levels):
+            highest = self.levels[-1]
+            # n scores support the level n / (n + 1), and n grows in proportion to the runs.
+            needed = math.ceil(runs * alpha / (1 - alpha) * (1 - highest) / highest - 1e-6)
             raise InputError(
-                f"alpha is {alpha}, but this model's held-out runs support conformal levels only "
-                f"up to {math.floor(self.levels[-1] * 1e6) / 1e6}. Lower alpha, train on more "
-                'runs, or ask for calibration "gaussian".'
+                f"alpha is {alpha}, but this model's {runs} training runs support levels only up "
+                f"to {math.floor(highest * 1e6) / 1e6} here. Lower alpha, or train on at least "
+                f"{needed:,} runs."
             )
         return self.gamma[index], self.half_widths[index]
+
+
+class ByHorizon(BaseModel):
+    """Thresholds for each range of horizons."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    horizons: list[int]  # the last horizon that each entry of `thresholds` serves
+    thresholds: list[Thresholds]
 
 
 def _order_statistics(scores: Floats, levels: list[float]) -> list[float]:

@@ -14,14 +14,19 @@ from ..arrays import Floats
 class Ellipse:
     """A confidence region. In a batch or rollout every field has the same leading axes.
 
-    `semi_axes` descends. With two channels, `angle` runs from channel 0 toward channel 1 to the
-    major axis, in (−π/2, π/2]. Otherwise `axes[i]` is the unit vector along `semi_axes[i]`.
+    Attributes:
+        center: The mean, k values.
+        semi_axes: Their k lengths, descending.
+        gamma: The squared Mahalanobis radius.
+        angle: With two channels: from channel 0 toward channel 1 to the major axis, in
+            (−π/2, π/2].
+        axes: Otherwise: k × k, the unit vector along each semi-axis.
     """
 
     center: Floats
     semi_axes: Floats
-    gamma: Any
-    angle: Any = None
+    gamma: float | Floats
+    angle: float | Floats | None = None
     axes: Floats | None = None
 
 
@@ -31,8 +36,11 @@ def gaussian_gamma(alpha: float, channels: int) -> float:
     return 2 * float(gammaincinv(channels / 2, alpha))
 
 
-def ellipse_of(mean: Floats, covariance: Floats, gamma: Any) -> Ellipse:
+def ellipse_of(mean: Floats, covariance: Floats, gamma: float | Floats) -> Ellipse:
     """The regions of `... × k` means, `... × k × k` covariances and `...` gammas."""
+    if mean.shape[-1] == 1:
+        length = np.sqrt(covariance[..., 0] * np.asarray(gamma)[..., None])
+        return Ellipse(mean, length, gamma, axes=np.ones(covariance.shape))
     if mean.shape[-1] != 2:
         # Unlike eigenvalues, these stay positive when channels differ by many powers of ten.
         vectors, lengths, _ = np.linalg.svd(np.linalg.cholesky(covariance))

@@ -1,136 +1,181 @@
-"""Tunes and calibrates analog rollouts. Each run is forecast from the others alone."""
+"""Tunes and calibrates analog rollouts, by rolling out each fold of the runs from the others.
 
+The library, the propagator and the successors of a trial all come from the other folds.
+"""
+
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import cache
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from spallcast.arrays import Bools, Floats
-from spallcast.model.card import AnalogSettings, Matching, Physics
-from spallcast.model.checks import DEFAULT_SAMPLES
-from spallcast.model.graph import UNKNOWN_STEP
-from spallcast.rollout.analogs import Follower, Library, draw
-from spallcast.rollout.feedback import moments
-from spallcast.uncertainty.conformal import Thresholds
-from spallcast.uncertainty.ellipse import deviations, gaussian_gamma, mahalanobis_sq
+from spallcast.arrays import Floats, Ints
+from spallcast.model.manifest import AnalogSettings, Matching
+from spallcast.model.physics import Physics
+from spallcast.model.query import DEFAULT_SAMPLES
+from spallcast.rollout.analog_paths import AnalogPaths, Cases, Draws
+from spallcast.rollout.library import Library, summary
+from spallcast.uncertainty.spread import spread_of
 
-from ..data.windows import spread
+from ..data.windows import fold_numbers, spread
 from ..evaluation.metrics import crps
+from .horizons import Scores
 from .propagator import fit_propagator
 
-LONGEST_HORIZON = 1024
-TUNING_CASES, TUNING_SAMPLES, CALIBRATION_CASES = 200, 48, 800
+LONGEST_HORIZON, FOLDS = 1024, 5
+TUNING_CASES, TUNING_SAMPLES, CALIBRATION_CASES = 200, 32, 800
+CASES_AT_A_TIME = 10
 FLOOR = 0.01  # the least spread of a rollout, as a share of the one-step innovation
-FEWEST_SCORES = 200
-LEAST_WIDTH = 0.65  # of an interval, as a share of the Gaussian one
+REACHES = {True: (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1), False: (1 / 512, 1 / 64, 1 / 8)}  # by same_step
+SCENARIO_WEIGHTS = (0.3, 3.0, 30.0)
 
 
 class Choice(NamedTuple):
     same_step: bool
     reach: float
+    scenario_weight: float = 0.0
+    forecast_share: tuple[float, ...] = ()
 
 
-AT_SAME_STEP = [Choice(True, reach) for reach in (1 / 16, 1 / 8, 1 / 4, 1)]
-AT_ANY_STEP = [Choice(False, reach) for reach in (1 / 512, 1 / 64, 1 / 8)]
-
-
-def fit_analogs(runs: list[Floats], window: int, physics: Physics, seed: int) -> AnalogSettings:
-    library = Library(runs, window)
-    propagator = fit_propagator(runs, window)
-    successors = [_successor(library, index) for index in range(len(runs))]
-    follower = Follower(library, propagator, successors, physics)
-    innovation = np.sqrt(np.mean(follower.innovations**2, axis=1))
-    floor = np.maximum(FLOOR * innovation, 1e-6 * spread(np.concatenate(runs)))
-    trials = _Trials(library, follower, floor, seed)
-
-    scores = {choice: trials.mean_crps(choice) for choice in AT_SAME_STEP + AT_ANY_STEP}
-
-    def best(choices: list[Choice]) -> Choice:
-        return min(choices, key=lambda choice: np.log(scores[choice] + floor).sum())
-
-    return AnalogSettings(
-        propagator=propagator.tolist(),
-        successors=successors,
-        floor=floor.tolist(),
-        with_step=trials.calibrated(best(AT_SAME_STEP + AT_ANY_STEP)),
-        without_step=trials.calibrated(best(AT_ANY_STEP)),
-    )
+def fit_analogs(
+    runs: list[Floats], window: int, physics: Physics, left_out: Floats | None, seed: int
+) -> dict[str, AnalogSettings]:
+    """By context. With `left_out` forecasts, also for calls that give a scenario."""
+    trials = _Trials(runs, window, physics, left_out, seed)
+    anywhere = [Choice(False, reach) for reach in REACHES[False]]
+    at_step = [Choice(True, reach) for reach in REACHES[True]]
+    chosen = {"window": trials.best(anywhere), "window+step": trials.best(at_step + anywhere)}
+    if left_out is not None:
+        chosen["window+scenario"] = trials.best(
+            [chosen["window"]._replace(scenario_weight=w) for w in (0.0, *SCENARIO_WEIGHTS)]
+        )
+        chosen["window+step+scenario"] = trials.best_with_forecast()
+    return {context: trials.calibrated(choice) for context, choice in chosen.items()}
 
 
 def _successor(library: Library, run: int) -> int:
     """Where a path goes on when its analog ends: the likest window of another run."""
     rows = library.runs[run]
-    entries = library.at_step(len(rows))
-    if not len(entries):
-        entries = library.everywhere[library.run_of[library.everywhere] != run]
-        left = library.last_entry[library.run_of[entries]] - entries
-        entries = entries[left >= min(library.window, left.max() // 2)]
-    return int(library.by_likeness(rows[-library.window :], entries)[0])
+    ranked = library.nearest(summary(rows[None, -library.window :])[:, 0], len(rows), 2000)
+    ranked = others if len(others := ranked[library.run_of[ranked] != run]) else ranked
+    left = library.last_entry[library.run_of[ranked]] - ranked
+    return int(ranked[np.argmax(left >= min(library.window, left.max() // 2))])
 
 
 class _Trials:
-    def __init__(self, library: Library, follower: Follower, floor: Floats, seed: int) -> None:
-        self._library, self._follower, self._floor, self._seed = library, follower, floor, seed
+    def __init__(
+        self, runs: list[Floats], window: int, physics: Physics, left_out: Floats | None, seed: int
+    ) -> None:
+        self._runs, self._window, self._physics = runs, window, physics
+        self._left_out, self._seed = left_out, seed
+        self._folds = fold_numbers(len(runs), FOLDS, seed)
+        self._library, self._propagator = cache(self._library_of), cache(self._propagator_of)
+        self._mean_crps = cache(self._score)
+        self._floor = np.zeros(runs[0].shape[1])
+        innovation = np.sqrt(np.mean(self._paths(Choice(True, 1), None).innovations ** 2, axis=1))
+        self._floor = np.maximum(FLOOR * innovation, 1e-6 * spread(np.concatenate(runs)))
 
-    def _forecasts(
-        self, choice: Choice, cases: int, samples: int
-    ) -> Iterator[tuple[Floats, Floats]]:
+    def _kept(self, fold: int | None) -> Ints:
+        return np.flatnonzero(self._folds != fold)
+
+    def _library_of(self, fold: int | None) -> tuple[Library, list[int]]:
+        library = Library([self._runs[index] for index in self._kept(fold)], self._window)
+        return library, [_successor(library, run) for run in range(len(library.runs))]
+
+    def _propagator_of(self, fold: int | None, share: tuple[float, ...]) -> Floats:
+        runs = [self._runs[index] for index in self._kept(fold)]
+        if any(share) and self._left_out is not None:
+            forecasts = self._left_out[self._kept(fold)]
+            runs = [run - share * f[: len(run)] for run, f in zip(runs, forecasts, strict=True)]
+        return fit_propagator(runs, self._window)
+
+    def _paths(self, choice: Choice, fold: int | None) -> AnalogPaths:
+        library, successors = self._library(fold)
+        propagator = self._propagator(
+            fold, choice.forecast_share if any(choice.forecast_share) else ()
+        )
+        matching = Matching(
+            **choice._asdict(),
+            propagator=propagator.tolist(),
+            successors=successors,
+            floor=self._floor.tolist(),
+        )
+        left_out = None if self._left_out is None else self._left_out[self._kept(fold)]
+        return AnalogPaths(library, matching, self._physics, left_out)
+
+    def _rollouts(
+        self, choice: Choice, count: int, samples: int
+    ) -> Iterator[tuple[Floats, Draws, Floats]]:
         """Paths and truth to the end of a run, from starts spread evenly over the runs' length."""
-        library, d = self._library, self._library.window
-        starts, rng = (np.random.default_rng([self._seed, stream]) for stream in (0, 1))
+        d, rng = self._window, np.random.default_rng(self._seed)
+        indices = np.resize(rng.permutation(len(self._runs)), count)
         # A tenth start on the first window, which alone reaches the longest horizons.
-        shares = starts.permutation(np.linspace(-0.1, 1, cases, endpoint=False).clip(0))
-        for case, share in enumerate(shares):
-            index = case % len(library.runs)
-            run = library.runs[index]
-            step = d + int(share * (len(run) - d))
-            window, truth = run[step - d : step], run[step : step + LONGEST_HORIZON]
-            ranked = library.analogs(window, step if choice.same_step else UNKNOWN_STEP, index)
-            entries = draw(ranked, choice.reach, samples, rng)
-            [paths] = self._follower.paths(window, entries, [len(truth)])
-            yield paths, truth
+        shares = np.linspace(-0.1, 1, count, endpoint=False).clip(0)
+        steps = d + (shares * [len(self._runs[index]) - d for index in indices]).astype(int)
+        for fold in range(FOLDS):
+            source, groups = self._paths(choice, fold), defaultdict(list)
+            for index, step in zip(indices.tolist(), steps.tolist(), strict=True):
+                if self._folds[index] == fold:
+                    candidates = source.library.candidates(step if choice.same_step else None)[0]
+                    groups[len(candidates)].append((index, step))
+            for size, starts in groups.items():
+                for first in range(0, len(starts), CASES_AT_A_TIME):
+                    draws = Draws.of(size, choice.reach, samples, [self._seed, fold, first])
+                    yield from self._followed(
+                        source, starts[first : first + CASES_AT_A_TIME], draws
+                    )
 
-    def mean_crps(self, choice: Choice) -> Floats:
-        forecasts = self._forecasts(choice, TUNING_CASES, TUNING_SAMPLES)
-        return np.mean([crps(paths, truth).mean(axis=0) for paths, truth in forecasts], axis=0)
+    def _followed(
+        self, source: AnalogPaths, starts: list[tuple[int, int]], draws: Draws
+    ) -> Iterator[tuple[Floats, Draws, Floats]]:
+        """From each (run, step)."""
+        matching, forecasts = source.matching, None
+        if matching.scenario_weight and self._left_out is not None:
+            forecasts = self._left_out[[index for index, _ in starts]]
+        windows = np.array(
+            [self._runs[index][step - self._window : step] for index, step in starts]
+        )
+        cases = Cases(
+            windows, [step if matching.same_step else None for _, step in starts], forecasts
+        )
+        truths = [self._runs[index][step : step + LONGEST_HORIZON] for index, step in starts]
+        [paths] = source.follow(
+            cases, source.analogs(cases, draws), [slice(0, max(map(len, truths)))]
+        )
+        for own, truth in zip(paths, truths, strict=True):
+            yield own[: len(truth)], draws, truth
 
-    def calibrated(self, choice: Choice) -> Matching:
+    def _score(self, choice: Choice) -> Floats:
+        """Each channel's mean CRPS."""
+        scores = [
+            crps(paths[..., draws.copies].swapaxes(1, 2), truth).mean(axis=0)
+            for paths, draws, truth in self._rollouts(choice, TUNING_CASES, TUNING_SAMPLES)
+        ]
+        return np.mean(scores, axis=0)
+
+    def best(self, choices: list[Choice]) -> Choice:
+        return min(choices, key=lambda c: np.log(self._mean_crps(c) + self._floor).sum())
+
+    def best_with_forecast(self) -> Choice:
+        """A smooth channel gains by departing from its forecast; one that jumps may not."""
+        k = len(self._floor)
+        start = Choice(True, 1 / 8, SCENARIO_WEIGHTS[1])
+        plain, departing = (
+            self._mean_crps(start._replace(forecast_share=(s,) * k)) for s in (0.0, 1.0)
+        )
+        share = tuple(np.where(departing < plain, 1.0, 0.0).tolist())
+        return self.best(
+            [Choice(True, *pair, share) for pair in product(REACHES[True][:-1], SCENARIO_WEIGHTS)]
+        )
+
+    def calibrated(self, choice: Choice) -> AnalogSettings:
         parts = []
-        for paths, truth in self._forecasts(choice, CALIBRATION_CASES, DEFAULT_SAMPLES):
-            mean, covariance = moments(paths, np.diag(self._floor**2))
-            sigma, error = deviations(covariance), truth - mean
-            # Where paths and truth all rest, any band is right. Counting those cases would
-            # narrow the bands of the others.
-            telling = (sigma > 2 * self._floor) | (np.abs(error) > self._floor)
-            horizon = np.arange(1, len(truth) + 1)
-            parts.append(
-                (horizon, mahalanobis_sq(error, covariance), np.abs(error) / sigma, telling)
-            )
-        horizon, joint, by_channel, telling = map(np.concatenate, zip(*parts, strict=True))
-
-        def scores(values: Floats, chosen: Any, in_bin: Bools) -> Floats:
-            enough = np.count_nonzero(chosen & in_bin) >= FEWEST_SCORES
-            return values[chosen & in_bin if enough else in_bin]
-
-        ends = _bin_ends(int(horizon.max()))
-        thresholds = []
-        for low, high in zip([0, *ends], ends, strict=False):
-            in_bin = (low < horizon) & (horizon <= high)
-            channels = [scores(*pair, in_bin) for pair in zip(by_channel.T, telling.T, strict=True)]
-            table = Thresholds.from_scores(scores(joint, telling.any(axis=1), in_bin), channels)
-            thresholds.append(_not_too_narrow(table))
-        return Matching(**choice._asdict(), horizons=ends, thresholds=thresholds)
-
-
-def _not_too_narrow(table: Thresholds) -> Thresholds:
-    """For a channel that mostly rests, a narrow band around the mean would miss "no change"."""
-    widths = [
-        [max(width, round(LEAST_WIDTH * gaussian_gamma(level, 1) ** 0.5, 4)) for width in row]
-        for level, row in zip(table.levels, table.half_widths, strict=True)
-    ]
-    return table.model_copy(update={"half_widths": widths})
-
-
-def _bin_ends(longest: int) -> list[int]:
-    """Horizons share thresholds in bins that end at 1, 3, 9, 27 … and at the longest."""
-    return [*(3**power for power in range(9) if 1.5 * 3**power < longest), longest]
+        for paths, draws, truth in self._rollouts(choice, CALIBRATION_CASES, DEFAULT_SAMPLES):
+            found = spread_of(paths, draws.counts, np.diag(self._floor**2))
+            wide = found.sides.max(axis=-1) > 2 * self._floor
+            telling = wide | (np.abs(truth - found.mean) > self._floor)
+            parts.append(Scores(np.arange(1, len(truth) + 1), *found.scores(truth), telling))
+        tables = Scores.joined(parts).by_horizon()
+        return AnalogSettings(**dict(self._paths(choice, None).matching), **dict(tables))

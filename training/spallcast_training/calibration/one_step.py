@@ -1,27 +1,57 @@
-"""Split-conformal thresholds for one step, from runs that the network never saw."""
+"""One-step calibration, from errors on runs that the network never saw."""
 
 import numpy as np
 
-from spallcast.model.card import StepCalibration
-from spallcast.model.graph import UNKNOWN_STEP, Graph
+from spallcast.arrays import Floats
+from spallcast.model.graph import Graph
 from spallcast.uncertainty.conformal import Thresholds
 from spallcast.uncertainty.ellipse import deviations, mahalanobis_sq
 
-from ..data.windows import Windows
+from ..data.windows import Windows, contexts
+from ..evaluation.metrics import gaussian_nll
+
+SHARES = np.geomspace(1e-6, 1, 13)
+MOST_ROWS = 100_000
 
 
-def calibrate(graph: Graph, held_out: Windows) -> StepCalibration:
-    return StepCalibration(
-        with_step=_thresholds(graph, held_out, give_step=True),
-        without_step=_thresholds(graph, held_out, give_step=False),
-    )
+def variance_floor(
+    error: Floats, covariance: Floats, plain: Floats, windows: int, weights: int
+) -> Floats:
+    """A covariance to add to every prediction, so that no row lies absurdly far outside.
+
+    It is the `plain` covariance of all errors, scaled down channel by channel as far as the normal
+    likelihood of these held-out errors allows. A surprise is too rare to count on seeing one, so
+    we also charge for one plain error among the training `windows`, and for more where the
+    network has enough `weights` to learn them by heart.
+    """
+    surprise = min((1 + weights / windows) / windows, 0.5)
+    stride = -(-error.size * error.shape[1] // (4 * MOST_ROWS))
+    error, covariance = error[::stride], covariance[::stride]
+
+    def floor(shares: Floats) -> Floats:
+        return np.sqrt(np.outer(shares, shares)) * plain
+
+    def loss(shares: Floats) -> float:
+        total = covariance + floor(shares)
+        unseen = np.sum(plain.diagonal() / total.diagonal(0, 1, 2), axis=1) / 2
+        return float(np.mean(gaussian_nll(error, total) + surprise * unseen))
+
+    shares = min((np.full(len(plain), share) for share in SHARES), key=loss)
+    for channel in np.eye(len(plain), dtype=bool):
+        shares = min((np.where(channel, share, shares) for share in SHARES), key=loss)
+    return floor(shares)
 
 
-def _thresholds(graph: Graph, held_out: Windows, give_step: bool) -> Thresholds:
-    joint, by_channel = [], []
-    for windows, targets, steps in held_out.chunks():
-        given = steps if give_step else np.full_like(steps, UNKNOWN_STEP)
-        mean, covariance, _ = graph(windows, given)
-        joint.append(mahalanobis_sq(targets - mean, covariance))
-        by_channel.append(np.abs(targets - mean) / deviations(covariance))
-    return Thresholds.from_scores(np.concatenate(joint), list(np.concatenate(by_channel).T))
+def thresholds(error: Floats, covariance: Floats) -> Thresholds:
+    by_channel = np.abs(error) / deviations(covariance)
+    return Thresholds.from_scores(mahalanobis_sq(error, covariance), list(by_channel.T))
+
+
+def calibrate(graph: Graph, held_out: Windows) -> dict[str, Thresholds]:
+    """Split-conformal thresholds, by context."""
+    inputs, targets = held_out.sample(MOST_ROWS)
+    return {
+        given.context(True): thresholds(targets - mean, covariance)
+        for given in contexts(inputs)
+        for mean, covariance in [graph(given, "mean", "covariance")]
+    }

@@ -3,8 +3,9 @@
 import numpy as np
 
 from spallcast.arrays import Floats
+from spallcast.run import Run
 
-from ..data.windows import Windows, spread
+from ..data.windows import Windows, flat_rows, spread
 
 REWEIGHTINGS = 20
 LARGEST_GROWTH = 3.0  # of a difference, over the length of a run
@@ -23,8 +24,8 @@ def fit_propagator(runs: list[Floats], window: int) -> Floats:
         count[: len(run)] += 1
     scale = spread(np.concatenate(runs))
     departures = [(run - runs[0][0] - (total / count)[: len(run)]) / scale for run in runs]
-    windows, targets, _ = Windows(departures, window).sample(40_000)
-    flat = windows.reshape(len(windows), -1)
+    inputs, targets = Windows([Run("", rows) for rows in departures], window).sample(20_000)
+    flat = flat_rows(inputs)
     weights = np.column_stack([_least_absolute(flat, target) for target in targets.T])
     return _stabilised(weights, longest) * scale / np.tile(scale, window)[:, None]
 

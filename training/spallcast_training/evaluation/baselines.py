@@ -1,37 +1,52 @@
-"""The two forecasts that any model should be shown beside: persistence and a linear fit."""
+"""The forecasts that any model should be shown beside: persistence, a linear fit, the ensemble."""
 
 import numpy as np
 
 from spallcast.arrays import Floats
-from spallcast.model.card import Baselines
+from spallcast.model.inputs import Inputs
+from spallcast.model.manifest import Baselines
+from spallcast.run import Run
 
-from ..data.windows import Windows, spread
+from ..data.windows import Windows, flat_rows, spread
 
 
 def fit_linear(data: Windows) -> Floats:
-    """Least-squares autoregression: `(d·k + 1) × k` weights for a flat window and a 1."""
-    center, scale = data.rows.mean(axis=0), spread(data.rows)
-    size, k = data.window * data.channels, data.channels
+    """Least-squares weights from `flat_rows` and a 1 to the next row."""
+    d, k = data.window, data.channels
+    series = [(data.rows, d), *([] if data.drive is None else [(data.drive, d + 1)])]
+    center = np.concatenate([np.tile(rows.mean(axis=0), count) for rows, count in series])
+    scale = np.concatenate([np.tile(spread(rows), count) for rows, count in series])
     # QR in chunks: smooth runs are too ill-conditioned for the normal equations.
-    triangle = np.empty((0, size + 1 + k))
-    for windows, targets, _ in data.chunks():
-        flat = ((windows - center) / scale).reshape(-1, size)
-        change = (targets - windows[:, -1]) / scale
-        block = np.column_stack([flat, np.ones(len(flat)), change])
+    triangle = np.empty((0, len(scale) + 1 + k))
+    for inputs, targets in data.chunks():
+        change = (targets - inputs["window"][:, -1]) / scale[:k]
+        block = np.column_stack(
+            [(flat_rows(inputs) - center) / scale, np.ones(len(change)), change]
+        )
         triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
-    fitted = np.linalg.lstsq(triangle[:, :-k], triangle[:, -k:], rcond=1e-7)[0] * scale
-    weights = fitted[:-1] / np.tile(scale, data.window)[:, None]
-    intercept = fitted[-1] - np.tile(center, data.window) @ weights
-    weights[-k:] += np.eye(k)
+    fitted = np.linalg.lstsq(triangle[:, :-k], triangle[:, -k:], rcond=1e-7)[0] * scale[:k]
+    weights = fitted[:-1] / scale[:, None]
+    intercept = fitted[-1] - center @ weights
+    weights[(d - 1) * k : d * k] += np.eye(k)
     return np.vstack([weights, intercept])
 
 
-def predict_linear(coefficients: Floats, windows: Floats) -> Floats:
-    return windows.reshape(len(windows), -1) @ coefficients[:-1] + coefficients[-1]
+def predict_linear(coefficients: Floats, inputs: Inputs) -> Floats:
+    return flat_rows(inputs) @ coefficients[:-1] + coefficients[-1]
 
 
 def linear_errors(coefficients: Floats, data: Windows) -> Floats:
-    return np.concatenate([rows - predict_linear(coefficients, w) for w, rows, _ in data.chunks()])
+    return np.concatenate([rows - predict_linear(coefficients, i) for i, rows in data.chunks()])
+
+
+def linear_free_run(coefficients: Floats, inputs: Inputs, horizon: int) -> Floats:
+    """`n × horizon × k`: the linear fit, fed its own predictions."""
+    windows, rows = inputs["window"], []
+    with np.errstate(over="ignore", invalid="ignore"):
+        for ahead in range(horizon):
+            rows.append(predict_linear(coefficients, inputs.later(ahead, windows)))
+            windows = np.concatenate([windows[:, 1:], rows[-1][:, None]], axis=1)
+    return np.stack(rows, axis=1)
 
 
 def fit_baselines(data: Windows) -> Baselines:
@@ -47,4 +62,17 @@ def fit_baselines(data: Windows) -> Baselines:
 def _covariance(errors: Floats, data: Windows) -> Floats:
     """Mean squared errors, kept positive definite for constant or proportional channels."""
     second = errors.T @ errors / len(errors)
-    return second + np.diag(1e-9 * second.diagonal() + (1e-9 * spread(data.rows)) ** 2)
+    return second + np.diag(1e-9 * second.diagonal() + (1e-6 * spread(data.rows)) ** 2)
+
+
+def stacked(runs: list[Run], steps: int) -> Floats:
+    """`runs × steps × k`. A run that has ended holds its last row."""
+    return np.stack([run.rows[np.arange(steps).clip(None, len(run) - 1)] for run in runs])
+
+
+def regress_on_scenario(runs: list[Run], scenarios: Floats, steps: int) -> Floats:
+    """`n × steps × k`: each row as a linear function of the scenario, fitted to `runs`."""
+    design, rows = np.array([run.scenario for run in runs]), stacked(runs, steps)
+    center, scale, mean = design.mean(axis=0), spread(design), rows.mean(axis=0)
+    slopes = np.linalg.lstsq((design - center) / scale, (rows - mean).reshape(len(runs), -1), 1e-6)
+    return mean + ((scenarios - center) / scale @ slopes[0]).reshape(-1, *mean.shape)

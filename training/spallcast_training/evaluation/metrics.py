@@ -1,12 +1,14 @@
 """Scores of forecasts against the truth. Rows run along axis 0, and channels along the last."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from spallcast.arrays import Floats
 from spallcast.uncertainty.ellipse import eliminate
 
+ROUNDING = 1e-9
 VENTILES = tuple(step / 20 for step in range(1, 20))
 
 
@@ -15,9 +17,11 @@ def rmse(truth: Floats, mean: Floats) -> Floats:
 
 
 def r_squared(truth: Floats, mean: Floats) -> Floats:
-    """1 − MSE / variance. NaN for a channel that never varies."""
-    variance = np.where(np.ptp(truth, axis=0) > 0, truth.var(axis=0), np.nan)
-    return 1 - rmse(truth, mean) ** 2 / variance
+    """1 − MSE / variance. NaN for a channel that varies by mere rounding; −∞ for a runaway."""
+    varies = np.ptp(truth, axis=0) > ROUNDING * np.abs(truth).max(axis=0)
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        found = 1 - rmse(truth, mean) ** 2 / truth.var(axis=0)
+    return np.where(varies, np.nan_to_num(found, nan=-np.inf, neginf=-np.inf), np.nan)
 
 
 def gaussian_nll(error: Floats, covariance: Floats) -> Floats:
@@ -34,7 +38,7 @@ def crps(draws: Floats, truth: Floats) -> Floats:
     return np.abs(errors).mean(axis=-2) - ranks @ errors
 
 
-def plain(values: Floats | float) -> list | float | None:
+def plain(values: Floats | float) -> Any:
     """For JSON: six digits, and None for a score that is undefined."""
     if np.ndim(values):
         return [plain(value) for value in np.asarray(values)]

@@ -1,4 +1,4 @@
-"""One-step scores of an exported bundle, through the same `Emulator` that serves it."""
+"""One-step scores of an exported bundle, through the same code that serves it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,57 +6,98 @@ from typing import Any
 
 import numpy as np
 
-from spallcast import Emulator, InputError
+from spallcast import InputError
 from spallcast.arrays import Bools, Floats
 from spallcast.model.bundle import Bundle
-from spallcast.model.checks import DEFAULT_ALPHA
+from spallcast.model.inputs import Inputs
+from spallcast.model.manifest import Baselines
+from spallcast.model.one_step import OneStep
+from spallcast.model.query import DEFAULT_ALPHA, Query
+from spallcast.model.results import concatenate
+from spallcast.run import Run
 from spallcast.uncertainty.ellipse import deviations, gaussian_gamma, mahalanobis_sq, volume
-from spallcast.uncertainty.regions import Level, Regions
 
 from ..data.windows import Windows
+from . import bootstrap
 from .baselines import predict_linear
 from .metrics import VENTILES, gaussian_nll, plain, r_squared, rmse
 
 PARTS = 5
+CHANCE_BINS, WELL_FILLED = 10, 200
 
 
 @dataclass(frozen=True)
-class Forecast:
-    """One-step predictions of every window of some runs."""
+class NextRows:
+    """One-step predictions of many windows."""
 
     truth: Floats
     mean: Floats
     covariance: Floats
 
+    @classmethod
+    def joined(cls, parts: list["NextRows"]) -> "NextRows":
+        return cls(
+            *(np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0]))
+        )
+
+    @property
+    def error(self) -> Floats:
+        return self.truth - self.mean
+
     @property
     def distance(self) -> Floats:
-        return mahalanobis_sq(self.truth - self.mean, self.covariance)
+        return mahalanobis_sq(self.error, self.covariance)
 
-    def scores(self) -> dict[str, Any]:
-        distance, k = self.distance, self.truth.shape[1]
-        # The size at which the region would hold just 95 % of these rows: fair across models.
-        matched = volume(self.covariance, float(np.quantile(distance, DEFAULT_ALPHA)))
+    def accuracy(self) -> dict[str, Any]:
         return {
             "r2": plain(r_squared(self.truth, self.mean)),
             "rmse": plain(rmse(self.truth, self.mean)),
-            "nll": plain(gaussian_nll(self.truth - self.mean, self.covariance).mean()),
-            "median_area_at_equal_coverage": plain(np.median(matched)),
+            "nll": plain(gaussian_nll(self.error, self.covariance).mean()),
+        }
+
+    def area(self, channels: Bools) -> float:
+        """The median size at which the region would hold just 95 % of these rows.
+
+        That is fair across models. It spans only `channels`, as a constant one has no width.
+        """
+        covariance = self.covariance[:, channels][:, :, channels]
+        distance = mahalanobis_sq(self.error[:, channels], covariance)
+        return float(np.median(volume(covariance, float(np.quantile(distance, DEFAULT_ALPHA)))))
+
+    def scores(self, channels: Bools) -> dict[str, Any]:
+        distance, k = self.distance, self.truth.shape[1]
+        return self.accuracy() | {
+            "median_area_at_equal_coverage": plain(self.area(channels)),
             "coverage": {"gaussian": _coverage(lambda a: distance <= gaussian_gamma(a, k))},
         }
 
     def all_channels_inside(self) -> list[float]:
         """By ventile, the paper's rule for its independent baseline."""
-        worst = (np.abs(self.truth - self.mean) / deviations(self.covariance)).max(axis=1)
+        worst = (np.abs(self.error) / deviations(self.covariance)).max(axis=1)
         return [float(np.mean(worst**2 <= gaussian_gamma(alpha, 1))) for alpha in VENTILES]
 
 
-def _coverage(inside: Callable[[float], Bools]) -> dict[str, Any]:
-    observed = np.full(len(VENTILES), np.nan)
+def baseline_rows(fitted: Baselines, inputs: Inputs, truth: Floats) -> dict[str, NextRows]:
+    means = {
+        "persistence": (inputs["window"][:, -1].copy(), fitted.persistence_covariance),
+        "linear": (predict_linear(np.array(fitted.coefficients), inputs), fitted.linear_covariance),
+    }
+    shape = *truth.shape, truth.shape[1]
+    return {n: NextRows(truth, mean, np.broadcast_to(c, shape)) for n, (mean, c) in means.items()}
+
+
+def _by_ventile(inside: Callable[[float], Bools]) -> Floats:
+    """`rows × ventiles`, with NaN for the levels that calibration does not reach."""
+    columns: list[Any] = []
     try:
-        for index, alpha in enumerate(VENTILES):
-            observed[index] = inside(alpha).mean()
+        columns.extend(inside(alpha) for alpha in VENTILES)
     except InputError:
-        pass  # too few calibration rows for this level and those above
+        columns += [columns[0] * np.nan] * (len(VENTILES) - len(columns))
+    return np.column_stack(columns)
+
+
+def _coverage(inside: Callable[[float], Bools]) -> dict[str, Any]:
+    observed = _by_ventile(inside).mean(axis=0)
     return {"observed": plain(observed), "worst_error": plain(np.nanmax(abs(observed - VENTILES)))}
 
 
@@ -64,62 +105,97 @@ def _share(flags: Bools) -> Any:
     return plain(flags.mean() if len(flags) else np.nan)
 
 
-class OneStep:
-    """A bundle's one-step forecasts of some runs, and those of its baselines."""
+class OneStepScores:
+    """A bundle's one-step predictions of some runs, and those of its baselines."""
 
-    def __init__(self, bundle: Bundle, runs: list[Floats], use_step: bool = True) -> None:
-        emulator = Emulator(bundle)
-        self._bundle, self._data = bundle, Windows(runs, bundle.manifest.window)
-        self._sweeps = [emulator.sweep(run, 0 if use_step else None) for run in runs]
-        self._known = use_step & ~self._joined("beyond_training")
-        self._previous = self._data.rows[self._data.targets - 1]
-        truth = self._data.rows[self._data.targets]
-        self.forecast = Forecast(truth, self._joined("mean"), self._joined("covariance"))
-
-    def _joined(self, field: str) -> Any:
-        return np.concatenate([getattr(sweep, field) for sweep in self._sweeps])
-
-    def baselines(self) -> dict[str, Forecast]:
-        fitted, truth = self._bundle.manifest.baselines, self.forecast.truth
-        coefficients = np.array(fitted.coefficients)
-        linear = [predict_linear(coefficients, windows) for windows, *_ in self._data.chunks()]
-        return {
-            "persistence": Forecast(truth, self._previous, np.array(fitted.persistence_covariance)),
-            "linear": Forecast(truth, np.concatenate(linear), np.array(fitted.linear_covariance)),
+    def __init__(self, bundle: Bundle, runs: list[Run], use_step: bool = True) -> None:
+        self._card = card = bundle.manifest
+        self._model, self._data = OneStep(bundle), Windows(runs, card.window)
+        parts, known, rivals = [], [], []
+        for inputs, truth in self._data.chunks():
+            self._inputs = inputs = inputs if use_step else inputs.without("step")
+            query = Query("predict", inputs.by_plural(), True, calibration=card.calibrations[0])
+            parts.append(self._model.predict(inputs, query))
+            known.append(self._model.placed(inputs)[0][:, 0])
+            rivals.append(baseline_rows(card.baselines, inputs, truth))
+        self.result, self._known = concatenate(parts), np.concatenate(known)
+        self.rows = NextRows(
+            self._data.rows[self._data.targets], self.result.mean, self.result.covariance
+        )
+        self.baselines = {
+            name: NextRows.joined([part[name] for part in rivals]) for name in rivals[0]
         }
+        self._moved = self.rows.truth != self.baselines["persistence"].mean
+        self._varies = np.array(card.domain.high) > card.domain.low
+
+    def by_run(self, values: Any) -> list[Any]:
+        return np.split(values, np.flatnonzero(np.diff(self._data.run_of)) + 1)
+
+    def _inside(self, calibration: str) -> Callable[[float], Bools]:
+        distance, level = self.rows.distance, self._model.level(Query("predict", {}))
+
+        def inside(alpha: float) -> Bools:
+            asked = level._replace(alpha=alpha, conformal=calibration == "conformal")
+            return distance <= self._model.sizes(asked, self._inputs, self._known).gamma
+
+        return inside
 
     def scores(self) -> dict[str, Any]:
         """The model's scores, then the baselines'. Details use the default calibration."""
-        manifest, forecast = self._bundle.manifest, self.forecast
-        model = forecast.scores()
-        if "conformal" in manifest.calibrations:
-            regions, distance = Regions(manifest), forecast.distance
-            model["coverage"]["conformal"] = _coverage(
-                lambda alpha: (
-                    distance <= regions.one_step_each(Level(alpha, "conformal"), self._known).gamma
-                )
-            )
-        baselines = {name: baseline.scores() for name, baseline in self.baselines().items()}
-        return {"model": model | self._details(), **baselines}
+        model = self.rows.scores(self._varies)
+        if "conformal" in self._card.calibrations:
+            model["coverage"]["conformal"] = _coverage(self._inside("conformal"))
+        model |= self._details() | {"over_runs": self._over_runs()}
+        if self.result.chance_of_change is not None:
+            model["chance_of_change"] = self._chances(self.result.chance_of_change)
+        return {"model": model} | {
+            n: rows.scores(self._varies) for n, rows in self.baselines.items()
+        }
 
     def _details(self) -> dict[str, Any]:
-        truth, inside, interval = (
-            self.forecast.truth,
-            self._joined("inside"),
-            self._joined("interval"),
-        )
-        gamma = np.concatenate([sweep.ellipse.gamma for sweep in self._sweeps])
+        truth, interval, gamma = self.rows.truth, self.result.interval, self.result.ellipse.gamma
+        inside = self.rows.distance <= gamma
         within = (interval[..., 0] <= truth) & (truth <= interval[..., 1])
-        part = np.concatenate([np.arange(n := len(s.mean)) * PARTS // n for s in self._sweeps])
-        moved = (truth != self._previous).T
+        part = np.concatenate([np.arange(n := len(run)) * PARTS // n for run in self.by_run(truth)])
         return {
-            "median_area": plain(np.median(volume(self.forecast.covariance, gamma))),
+            "median_area": plain(np.median(volume(self.rows.covariance, gamma))),
             "ellipse_coverage": _share(inside),
             "ellipse_coverage_by_part": [_share(inside[part == index]) for index in range(PARTS)],
-            "ellipse_coverage_when_moving": [_share(inside[moves]) for moves in moved],
+            "ellipse_coverage_when_moving": [_share(inside[moves]) for moves in self._moved.T],
             "interval_coverage": plain(within.mean(axis=0)),
             "interval_coverage_when_moving": [
-                _share(channel[moves]) for channel, moves in zip(within.T, moved, strict=True)
+                _share(channel[moves])
+                for channel, moves in zip(within.T, self._moved.T, strict=True)
             ],
-            "in_domain": _share(self._joined("in_domain")),
+            "in_domain": _share(np.asarray(self.result.in_domain)),
+        }
+
+    def _over_runs(self) -> dict[str, Any]:
+        errors = [rows.error for rows in self.baselines.values()]
+        better = np.where(np.less(*(np.sum(error**2, axis=0) for error in errors)), *errors)
+        ours = np.where(self._varies, self.rows.error, np.nan)
+        inside = _by_ventile(self._inside(self._card.calibrations[0]))
+        return {
+            "coverage": bootstrap.share(self.by_run(inside)),
+            "rmse_ratio": bootstrap.error_ratio(self.by_run(ours), self.by_run(better)),
+        }
+
+    def _chances(self, chance: Floats) -> dict[str, Any]:
+        """Beside the rule that a channel moves if it just moved."""
+        gaps, just_moved = (
+            [],
+            [np.vstack([0 * run[:1], run[:-1]]) for run in self.by_run(self._moved)],
+        )
+        for own, moved in zip(chance.T, self._moved.T, strict=True):
+            bins = np.minimum(own * CHANCE_BINS, CHANCE_BINS - 1).astype(int)
+            filled = np.flatnonzero(np.bincount(bins) >= WELL_FILLED)
+            gaps.append(
+                max((abs(np.mean((own - moved)[bins == b])) for b in filled), default=np.nan)
+            )
+        return {
+            "brier": plain(np.mean((chance - self._moved) ** 2, axis=0)),
+            "brier_if_just_moved": plain(
+                np.mean(np.concatenate(just_moved) != self._moved, axis=0)
+            ),
+            "worst_bin_error": plain(np.array(gaps)),
         }

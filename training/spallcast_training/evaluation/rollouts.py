@@ -4,10 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spallcast import DivergenceError, Emulator
+from spallcast import DivergenceError, Emulator, Rollout
 from spallcast.arrays import Floats
 from spallcast.model.bundle import Bundle
+from spallcast.run import Run
 
+from .baselines import stacked
 from .metrics import crps, plain, r_squared
 
 BAND = 0.9
@@ -15,12 +17,34 @@ HORIZON_BINS = (1, 10, 30, 100, 300, 1000)
 
 
 class Rows(NamedTuple):
-    """Forecast rows of one or more runs. Each field is `rows × k`."""
+    """Predicted rows of one or more runs. Each field is `rows × k`."""
 
     truth: Floats
     mean: Floats
     crps: Floats
     covered: Floats
+
+    @classmethod
+    def of(cls, truth: Floats, result: Rollout) -> "Rows":
+        """The result may go on past the truth."""
+        assert result.paths is not None
+        rows = slice(len(truth))
+        low, high = np.moveaxis(result.interval[rows], -1, 0)
+        return cls.drawn(truth, result.mean[rows], result.paths.swapaxes(0, 1)[rows], low, high)
+
+    @classmethod
+    def drawn(cls, truth: Floats, mean: Floats, draws: Floats, low: Floats, high: Floats) -> "Rows":
+        return cls(
+            truth, mean, crps(draws, truth), ((low <= truth) & (truth <= high)).astype(float)
+        )
+
+    @classmethod
+    def joined(cls, parts: list["Rows"]) -> "Rows":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def error(self) -> Floats:
+        return self.truth - self.mean
 
     def scores(self, chosen: Any = slice(None)) -> dict[str, Any]:
         return {
@@ -30,47 +54,49 @@ class Rows(NamedTuple):
         }
 
 
-def _rows(truth: Floats, mean: Floats, draws: Floats, low: Floats, high: Floats) -> Rows:
-    return Rows(truth, mean, crps(draws, truth), ((low <= truth) & (truth <= high)).astype(float))
+class Ensemble:
+    """The training runs at the same step, as a prediction that knows nothing of the run."""
+
+    def __init__(self, bundle: Bundle, steps: int) -> None:
+        self.draws = stacked(bundle.runs, steps).swapaxes(0, 1)
+        self._band = np.quantile(self.draws, [(1 - BAND) / 2, (1 + BAND) / 2], axis=1)
+
+    def rows(self, truth: Floats, start: int) -> Rows:
+        steps = slice(start, start + len(truth))
+        return Rows.drawn(
+            truth, self.draws[steps].mean(axis=1), self.draws[steps], *self._band[:, steps]
+        )
 
 
-def _ensemble_rows(ensemble: list[Floats], truth: Floats, start: int) -> Rows:
-    """A training run that has ended holds its last row."""
-    steps = np.arange(start, start + len(truth))
-    draws = np.stack([run[steps.clip(None, len(run) - 1)] for run in ensemble], axis=1)
-    low, high = np.quantile(draws, [(1 - BAND) / 2, (1 + BAND) / 2], axis=1)
-    return _rows(truth, draws.mean(axis=1), draws, low, high)
+def rolled_out(model: Emulator, run: Run, start: int, use_step: bool = True) -> Rollout:
+    """From the window before row `start`, to the run's end or as far as is scored."""
+    first, stop = max(start - model.card.window, 0), min(len(run), start + HORIZON_BINS[-1])
+    step, given = start if use_step else None, run.given(first, stop)
+    return model.rollout(run.rows[first:start], stop - start, step, paths=True, alpha=BAND, **given)
 
 
 def score_rollouts(
-    bundle: Bundle, runs: list[Floats], start: int, use_step: bool = True
+    bundle: Bundle, runs: list[Run], start: int, use_step: bool = True
 ) -> dict[str, Any]:
-    """Roll each run out from the window before row `start` to its end.
-
-    A rollout that diverges is counted, and its run is left out of both sets of scores.
-    """
-    emulator, d = Emulator(bundle), bundle.manifest.window
-    model, ensemble, diverged = [], [], 0
+    """A rollout that diverges is counted, and its run is left out of both sets of scores."""
+    emulator, ensemble = Emulator(bundle), Ensemble(bundle, max(map(len, runs)))
+    model, diverged = [], 0
     for run in (run for run in runs if len(run) > start):
-        window, truth = run[start - d : start], run[start : start + HORIZON_BINS[-1]]
         try:
-            step = start if use_step else None
-            result = emulator.rollout(window, len(truth), step, paths=True, alpha=BAND)
+            result = rolled_out(emulator, run, start, use_step)
         except DivergenceError:
             diverged += 1
-            continue
-        assert result.paths is not None
-        low, high = np.moveaxis(result.interval, -1, 0)
-        model.append(_rows(truth, result.mean, result.paths.swapaxes(0, 1), low, high))
-        ensemble.append(_ensemble_rows(bundle.runs, truth, start))
+        else:
+            model.append(Rows.of(run.rows[start : start + len(result.mean)], result))
     summary = {"start": start, "band": BAND, "runs": len(model), "diverged": diverged}
     if not model:
         return summary
-    return summary | {"model": _by_horizon(model), "ensemble": _by_horizon(ensemble)}
+    rival = [ensemble.rows(rows.truth, start) for rows in model]
+    return summary | {"model": by_horizon(model), "ensemble": by_horizon(rival)}
 
 
-def _by_horizon(parts: list[Rows]) -> dict[str, Any]:
-    rows = Rows(*map(np.concatenate, zip(*parts, strict=True)))
+def by_horizon(parts: list[Rows]) -> dict[str, Any]:
+    rows = Rows.joined(parts)
     horizon = np.concatenate([np.arange(1, len(part.truth) + 1) for part in parts])
     longest = int(horizon.max())
     bins = [

@@ -1,58 +1,137 @@
-"""Three plain answers from an assessment's scores. docs/evaluation.md states the rules."""
+"""Plain answers from a model's scores. docs/evaluation.md states the rules."""
 
 from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
+
+from .metrics import VENTILES
 
 WELL_CALIBRATED = 0.05  # the worst coverage error over the ventiles
 LEAST_LOCAL_COVERAGE = 0.90  # of the 95 % ellipse, in any part of the run
 LEAST_BAND_COVERAGE = 0.80  # of a rollout's 90 % intervals
 LEAST_IN_DOMAIN = 0.95
 LEVEL = 0.05  # errors within this share of each other count as level
+TOO_FEW = "too few runs to tell"
 _FIFTHS = ("first", "second", "third", "fourth", "last")
 
 Scores = dict[str, Any]
 
 
 def verdict(scores: Scores) -> dict[str, Any]:
-    return {
-        "calibrated": _calibrated(scores),
-        "beats_baselines": _beats_baselines(scores),
-        "weaknesses": [*_one_step_weaknesses(scores), *_rollout_weaknesses(scores)],
-    }
+    """The answers are about what the model is for: whole runs, if it was asked for any."""
+    whole, title = (
+        (scores["free_run"], "free run") if scores["free_run"] else (scores["forecast"], "forecast")
+    )
+    answers = _one_step_answers(scores)
+    if whole:
+        answers = _whole_run_answers(whole, title, scores["channels"])
+    weaknesses = [*_whole_run_weaknesses(whole or {}, title), *_one_step_weaknesses(scores)]
+    return answers | {"weaknesses": [*weaknesses, *_rollout_weaknesses(scores)]}
 
 
 def _percent(share: float) -> str:
     return f"{100 * share:.1f} %"
 
 
-def _calibrated(scores: Scores) -> dict[str, str]:
-    model = scores["one_step"]["model"]
-    worst = model["coverage"][scores["calibration"]]["worst_error"]
-    held = _percent(model["ellipse_coverage"])
+def _known(estimate: Scores) -> np.ndarray:
+    """Rows of (index, value, low, high), for the entries that have a value."""
+    table = np.array([estimate[key] for key in ("value", "low", "high")], dtype=float).T
+    return np.column_stack([np.arange(len(table)), table])[~np.isnan(table[:, 0])]
+
+
+def _with_ends(estimate: Any, form: str, unit: str = "") -> str:
+    value, low, high = estimate
+    return f"{value:{form}}{unit}" + ("" if np.isnan(low) else f" ({low:{form}}–{high:{form}})")
+
+
+def _is_calibrated(coverage: Scores, levels: Any) -> str:
+    """Yes, if the interval over runs also rules out twice the error that is allowed."""
+    index, value, low, high = _known(coverage).T
+    level = np.broadcast_to(levels, len(coverage["value"]))[index.astype(int)]
+    if ((low > level + WELL_CALIBRATED) | (high < level - WELL_CALIBRATED)).any():
+        return "no"
+    sure = (np.maximum(level - low, high - level) <= 2 * WELL_CALIBRATED).all()
+    if not (sure and len(value)):
+        return TOO_FEW
+    return "yes" if (abs(value - level) <= WELL_CALIBRATED).all() else "partly"
+
+
+def _beats(
+    ratios: Scores, names: list[str], rival: str, area: float | None = None
+) -> dict[str, str]:
+    """A difference counts only if it is over 5 %, and its interval over runs leaves out 1."""
+    table = _known(ratios)
+    _, value, low, high = table.T
+    better = ((value < 1 - LEVEL) & (high < 1)).any()
+    worse = ((value > 1 + LEVEL) & (low > 1)).any()
+    listed = [f"RMSE of {names[int(i)]} ×{_with_ends(row, '.3g')}" for i, *row in table]
+    if area is not None:
+        listed.append(f"ellipse size at equal coverage ×{area:.3g}")
+        better, worse = better or area < 0.5, worse or area > 2
+    answer = ("partly" if worse else "yes") if better else "no"
+    level = ((low >= 1 - 2 * LEVEL) & (high <= 1 + 2 * LEVEL)).all()
+    if np.isnan(low).any() or not (better or worse or level):
+        answer = TOO_FEW
     return {
-        "answer": "yes" if worst <= WELL_CALIBRATED else "no",
-        "reason": f"The {scores['calibration']} 95 % ellipse holds {held} of the rows. "
-        f"Over the 19 ventiles, coverage is off by at most {100 * worst:.1f} points.",
+        "answer": answer,
+        "reason": f"Against {rival}: {'; '.join(listed) or 'both are exact'}.",
     }
 
 
-def _beats_baselines(scores: Scores) -> dict[str, str]:
+def _one_step_answers(scores: Scores) -> dict[str, Any]:
     model, *baselines = (scores["one_step"][name] for name in ("model", "persistence", "linear"))
-    ratios = {
-        f"RMSE of {name}": model["rmse"][index] / best
-        for index, name in enumerate(scores["channels"])
-        if (best := min(baseline["rmse"][index] for baseline in baselines))
-    }
-    size = "median_area_at_equal_coverage"
-    if best := min(baseline[size] or 0 for baseline in baselines):
-        ratios["ellipse size at equal coverage"] = model[size] / best
-    better = any(ratio < 1 - LEVEL for ratio in ratios.values())
-    worse = any(ratio > 1 + LEVEL for ratio in ratios.values())
-    listed = "; ".join(f"{name} ×{ratio:.3g}" for name, ratio in ratios.items()) or "exact"
+    coverage, size = model["over_runs"]["coverage"], "median_area_at_equal_coverage"
+    worst, (index, *held) = (
+        model["coverage"][scores["calibration"]]["worst_error"],
+        _known(coverage)[-1],
+    )
+    reason = (
+        f"The {scores['calibration']} {100 * VENTILES[int(index)]:g} % ellipse holds "
+        f"{_with_ends(100 * np.array(held), '.1f', ' %')} of the rows. "
+        f"Over the 19 ventiles, coverage is off by at most {100 * worst:.1f} points."
+    )
+    best = min(baseline[size] or 0 for baseline in baselines)
+    area = model[size] / best if best and model[size] else None
+    rival = "the better of persistence and the linear fit"
     return {
-        "answer": ("partly" if worse else "yes") if better else "no",
-        "reason": f"Against the better of persistence and the linear fit: {listed}.",
+        "calibrated": {"answer": _is_calibrated(coverage, VENTILES), "reason": reason},
+        "beats_baselines": _beats(
+            model["over_runs"]["rmse_ratio"], scores["channels"], rival, area
+        ),
     }
+
+
+def _whole_run_answers(whole: Scores, title: str, names: list[str]) -> dict[str, Any]:
+    if not whole["runs"]:
+        failed = {"answer": "no", "reason": f"Every {title} diverges."}
+        return {"calibrated": failed, "beats_baselines": failed}
+    coverage = whole["over_runs"]["coverage"]
+    held = [
+        f"{_with_ends(100 * np.array(row), '.1f', ' %')} of {names[int(i)]}"
+        for i, *row in _known(coverage)
+    ]
+    rival = "a linear model with the same inputs, in a free run"
+    if title == "forecast":
+        rival = "the better of the ensemble's mean and a linear regression"
+    return {
+        "calibrated": {
+            "answer": _is_calibrated(coverage, whole["band"]),
+            "reason": f"A {title}'s 90 % intervals hold {', '.join(held) or 'no row that varies'}.",
+        },
+        "beats_baselines": _beats(whole["over_runs"]["rmse_ratio"], names, rival),
+    }
+
+
+def _whole_run_weaknesses(whole: Scores, title: str) -> Iterator[str]:
+    if diverged := whole.get("diverged"):
+        yield f"{diverged} of {diverged + whole['runs']} {title}s diverge."
+    if (share := whole.get("in_domain", 1)) < LEAST_IN_DOMAIN:
+        yield f"{_percent(1 - share)} of the {title}s' rows are out of domain."
+    if (
+        share := whole.get("model", {}).get("path_coverage")
+    ) is not None and share < LEAST_BAND_COVERAGE:
+        yield f"The 90 % path band holds only {_percent(share)} of the runs."
 
 
 def _one_step_weaknesses(scores: Scores) -> Iterator[str]:
@@ -79,6 +158,8 @@ def _rollout_weaknesses(scores: Scores) -> Iterator[str]:
             yield f"{origin} {diverged} of {diverged + rollout['runs']} rollouts diverge."
         for index, name in enumerate(scores["channels"] if rollout["runs"] else ()):
             ours, theirs = (rollout[who]["crps"][index] for who in ("model", "ensemble"))
+            if rollout["model"]["r2"][index] is None:  # the channel is constant
+                continue
             if theirs and ours > (1 + LEVEL) * theirs:
                 yield f"{origin} the CRPS of {name} is {ours / theirs:.2f} times the ensemble's."
             if (share := rollout["model"]["coverage"][index]) < LEAST_BAND_COVERAGE:

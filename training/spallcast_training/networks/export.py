@@ -1,4 +1,4 @@
-"""Converts a trained network to ONNX, and checks the graph against Keras."""
+"""Converts trained networks to ONNX, and checks the graph against TensorFlow."""
 
 import logging
 from collections.abc import Callable
@@ -8,77 +8,92 @@ import onnx
 import tf2onnx
 
 from spallcast.errors import TrainingError
-from spallcast.model.card import Physics
-from spallcast.model.graph import UNKNOWN_STEP, Graph, Outputs
+from spallcast.model.graph import Graph
+from spallcast.model.inputs import INPUTS, Inputs
+from spallcast.model.physics import Physics
 from spallcast.uncertainty.ellipse import deviations
 
-from ..data.windows import Windows, spread
-from .backend import Tensor, tf
+from ..data.windows import Windows, partly_hidden, spread
+from .backend import tf
+from .features import Tensors, last_row
 from .network import Network
-from .novelty import Novelty
 
 OPSET = 17
-Forward = Callable[[Tensor, Tensor], tuple[Tensor, Tensor, Tensor]]
+Forward = Callable[[Tensors], Tensors]
 
 
-def export(network: Network, data: Windows, physics: Physics) -> bytes:
-    """The graph: `window` and an optional `step` in; `mean`, `covariance` and `novelty` out."""
-    novelty = Novelty(data)
+def export_one_step(networks: list[Network], data: Windows, physics: Physics) -> bytes:
+    """One graph with the outputs of all the networks, its mean confined by the physics."""
 
-    def forward(window: Tensor, step: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        mean, covariance = network.moments(window, step)
-        if physics.declared:
-            last = tf.gather(window, data.window - 1, axis=1)
-            mean = tf.maximum(tf.maximum(mean, last + physics.largest_drop), physics.lower)
-            mean = tf.minimum(mean, physics.upper)
-        return mean, covariance, novelty(window, step)
+    def forward(inputs: Tensors) -> Tensors:
+        found = {name: x for network in networks for name, x in network.outputs(inputs).items()}
+        if physics.rising.any() or np.isfinite(physics.lower).any():
+            last = last_row(inputs)
+            if physics.rising.all():
+                found["mean"] = tf.maximum(found["mean"], last)
+            elif physics.rising.any():
+                found["mean"] = tf.maximum(found["mean"], last + physics.largest_drop)
+            found["mean"] = tf.maximum(found["mean"], physics.lower)
+        if np.isfinite(physics.upper).any():
+            found["mean"] = tf.minimum(found["mean"], physics.upper)
+        return found
 
-    signature = [
-        tf.TensorSpec((None, data.window, data.channels), tf.float64, "window"),
-        tf.TensorSpec((None,), tf.int64, "step"),
-    ]
-    traced = tf.function(forward, autograph=False)
+    example = partly_hidden(data.sample(1000)[0], 0.5, np.random.default_rng(0))
+    return export(forward, example, spread(data.rows), may_omit=True)
+
+
+def export(forward: Forward, example: Inputs, scale: np.ndarray, may_omit: bool = False) -> bytes:
+    """`example` sets the inputs' names and shapes, and tests the result."""
+    names = list(example)
+    signature = [tf.TensorSpec((None, *x.shape[1:]), x.dtype, n) for n, x in example.items()]
+    expected = {
+        n: x.numpy() for n, x in forward({n: tf.constant(example[n]) for n in names}).items()
+    }
+    traced = tf.function(
+        lambda *values: tuple(forward(dict(zip(names, values, strict=True))).values()),
+        autograph=False,
+    )
     logging.disable(logging.WARNING)  # tf2onnx remarks on float64 through the root logger
     try:
         model, _ = tf2onnx.convert.from_function(traced, signature, opset=OPSET)
     finally:
         logging.disable(logging.NOTSET)
-    _name_interface(model)
-    graph = model.SerializeToString()
-    check_against_keras(Graph(graph), forward, data)
-    return graph
+    _name_interface(model, list(expected), example if may_omit else Inputs())
+    content = model.SerializeToString()
+    check_agreement(Graph(content), example, expected, scale)
+    return content
 
 
-def _name_interface(model: onnx.ModelProto) -> None:
+def _name_interface(model: onnx.ModelProto, outputs: list[str], example: Inputs) -> None:
     graph = model.graph
-    renamed = {old.name: new for old, new in zip(graph.output, Outputs._fields, strict=True)}
+    renamed = {old.name: new for old, new in zip(graph.output, outputs, strict=True)}
     for node in graph.node:
         node.input[:] = [renamed.get(name, name) for name in node.input]
         node.output[:] = [renamed.get(name, name) for name in node.output]
     for output in graph.output:
         output.name = renamed[output.name]
-    # An input that also has an initializer may be left out.
-    graph.initializer.append(onnx.numpy_helper.from_array(np.array([UNKNOWN_STEP]), "step"))
+    for entry in graph.input:  # an input that also has an initializer may be left out
+        if entry.name in example and (absent := INPUTS[entry.name].absent) is not None:
+            default = np.full_like(example[entry.name][:1], absent)
+            graph.initializer.append(onnx.numpy_helper.from_array(default, entry.name))
     onnx.checker.check_model(model)
 
 
-def check_against_keras(graph: Graph, forward: Forward, data: Windows) -> None:
-    windows, _, steps = data.sample(1000)
-    steps[::2] = UNKNOWN_STEP
-    mean, covariance, novelty = (
-        x.numpy() for x in forward(tf.constant(windows), tf.constant(steps))
-    )
-    served, sigma = graph(windows, steps), deviations(covariance)
-    rounding = 1e-4 * spread(data.rows)  # float32 noise, in the network's units
-    allowed = 0.01 * sigma + rounding
-    agreement = {
-        "mean": np.abs(served.mean - mean) <= allowed,
-        "covariance": np.abs(served.covariance - covariance)
-        <= 2 * allowed[:, :, None] * sigma[:, None, :]
-        + 2 * sigma[:, :, None] * allowed[:, None, :],
-        "novelty": np.abs(served.novelty - novelty) <= 0.01,
-    }
-    if wrong := [name for name, agrees in agreement.items() if not agrees.all()]:
+def check_agreement(
+    graph: Graph, inputs: Inputs, expected: dict[str, np.ndarray], scale: np.ndarray
+) -> None:
+    """`scale` is each channel's spread. The two runtimes round float32 differently."""
+    allowed = {name: 0.01 + 0.01 * np.abs(values) for name, values in expected.items()}
+    allowed["mean"] = 1e-4 * scale + 1e-6 * np.abs(expected["mean"])
+    if "covariance" in expected:
+        sigma = deviations(expected["covariance"])
+        allowed["mean"] = allowed["mean"] + 0.01 * sigma
+        half = 2 * allowed["mean"][:, :, None] * sigma[:, None, :]
+        allowed["covariance"] = half + half.swapaxes(1, 2)
+    if "growth" in expected:
+        allowed["growth"] = 0.02 * expected["growth"] + (1e-4 * scale) ** 2
+    served = dict(zip(expected, graph(inputs, *expected), strict=True))
+    if wrong := [n for n in expected if not (abs(served[n] - expected[n]) <= allowed[n]).all()]:
         raise TrainingError(
             f"The ONNX graph disagrees with Keras on {' and '.join(wrong)}, so no bundle was "
             "written. Install the versions in spallcast's constraints.txt."

@@ -1,18 +1,17 @@
-"""What the recipes' networks share."""
+"""What the networks share."""
 
 import random
+from collections.abc import Callable
 
 import numpy as np
 
 from spallcast.arrays import Floats
-from spallcast.rollout.feedback import JITTER
 
-from .backend import Tensor, keras, tf
+from .backend import Tensor, keras
+from .features import Tensors
 
 
 class Network(keras.Model):
-    """Raw float64 windows and int64 steps in; mean and covariance in physical units out."""
-
     def __init__(self, seed: int) -> None:
         super().__init__()
         # Keras would draw on the global generator, which a Dask worker's other threads share.
@@ -24,11 +23,16 @@ class Network(keras.Model):
     def random_start(self) -> keras.Initializer:
         return keras.initializers.GlorotUniform(self.next_seed())
 
-    def moments(self, windows: Tensor, steps: Tensor) -> tuple[Tensor, Tensor]:
+    def dense(self, inputs: int, units: int, bias: Floats | float | None = None) -> "Dense":
+        """A hidden layer starts at random. A head, which is given a `bias`, starts at that."""
+        return Dense(inputs, units, self.random_start() if bias is None else "zeros", bias)
+
+    def outputs(self, inputs: Tensors) -> Tensors:
+        """Its part of the exported graph, from raw inputs to named outputs in physical units."""
         raise NotImplementedError
 
-    def objective(self, windows: Tensor, steps: Tensor, targets: Tensor, training: bool) -> Tensor:
-        """The training loss of each window."""
+    def objective(self, inputs: Tensors, targets: Tensor, training: bool) -> Tensor:
+        """The training loss of each case."""
         raise NotImplementedError
 
     @property
@@ -36,15 +40,25 @@ class Network(keras.Model):
         return sum(int(np.prod(weight.shape)) for weight in self.trainable_weights)
 
 
-def covariance_from(factor: Tensor, extra: Tensor | Floats) -> Tensor:
-    """factor · factorᵀ + diag(extra), for `n × k × k` factors; positive definite even if huge."""
-    product = tf.matmul(factor, factor, transpose_b=True)
-    identity = np.eye(factor.shape[1])
-    return product * (1 + JITTER * identity) + tf.expand_dims(extra, -1) * identity
+class Dense(keras.Layer):
+    """Its operations convert to one ONNX Gemm."""
+
+    def __init__(
+        self, inputs: int, units: int, start: keras.Initializer | str, bias: Floats | float | None
+    ) -> None:
+        super().__init__()
+        self.kernel = self.add_weight((inputs, units), start)
+        self.bias = self.add_weight((units,), "zeros")
+        self.bias.assign(np.full(units, 0.0 if bias is None else bias))
+
+    def __call__(
+        self, values: Tensor, activation: Callable[[Tensor], Tensor] | None = None
+    ) -> Tensor:
+        found = values @ self.kernel + self.bias
+        return activation(found) if activation else found
 
 
-def by_step(table: np.ndarray, steps: Tensor, first: int) -> Tensor:
-    """Row `step` of `table`; zeros for a step that is unknown, before `first` or past the end."""
-    padded = np.vstack([table, np.zeros_like(table[:1])])
-    padded[:first] = 0
-    return tf.gather(padded, tf.clip_by_value(steps, 0, len(table)))
+def outer(values: Tensor, scale: Floats) -> Tensor:
+    """`n × k²`: the products of the pairs of `scale · values`. Batched products run far slower."""
+    k = len(scale)
+    return (values @ np.repeat(np.diag(scale), k, axis=1)) * (values @ np.tile(np.diag(scale), k))

@@ -1,66 +1,143 @@
-"""`novelty`: how far a window lies from everything the model was trained on."""
+"""`novelty`: a network that has learnt to tell real inputs from spoiled ones.
+
+A distance to the training data cannot see that a window runs backward, or that a small value is
+ten times too small. So the spoiled examples hold such mistakes, beside plain noise.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from spallcast.arrays import Floats
+from spallcast.model.inputs import INPUTS, Inputs
 
-from ..data.windows import Windows, spread
+from ..data.windows import HIDDEN_SHARE, Windows, contexts, partly_hidden, spread
 from .backend import Tensor, tf
-from .network import by_step
+from .features import Affine, Tensors, flat_tensor, with_defaults
+from .fitting import BATCHES_PER_CALL, Cases, Schedule, annealed, fit
+from .network import Network
+from .trunk import Encoder, Trunk
 
-PROTOTYPES = 128
-ROUGHNESS = 3.0  # the weight of a channel's root-mean-square change, against its level
-MARGIN = 1.5
-LEAST_RADIUS = 0.15
-
-
-class Novelty:
-    """The squared distance to the nearest of some training windows, with 1 as the limit.
-
-    A window is described by each channel's first, mean and last value and its roughness, in
-    units of the channel's range, and by its step where that is given. The prototypes are picked
-    farthest first, so rare windows such as the spall itself get their own.
-    """
-
-    def __init__(self, data: Windows) -> None:
-        d, k = data.window, data.channels
-        span = np.maximum(np.ptp(data.rows, axis=0), spread(data.rows))
-        rows = np.eye(d * k).reshape(d, k, -1) / span[:, None]
-        self._levels = np.concatenate([rows[0], rows.mean(axis=0), rows[-1]]).T
-        self._offset = np.tile(data.rows.mean(axis=0) / span, 3)
-        self._changes = np.diff(rows, axis=0, append=rows[-1:]).reshape(d * k, -1).T
-        self._mean_square = (np.tile(np.eye(k), (d, 1)) * ROUGHNESS**2 / d).astype(np.float32)
-        self._window, self._steps = d, max(map(len, data.runs))
-
-        windows, _, steps = data.sample(100_000)
-        points = np.column_stack([self._describe(tf.constant(windows)), steps / self._steps])
-        self._prototypes, reach = _farthest_first(points, PROTOTYPES)
-        self._radius = max(MARGIN * reach, LEAST_RADIUS)
-
-    def _describe(self, windows: Tensor) -> Tensor:
-        flat = tf.reshape(windows, (-1, len(self._levels)))
-        changes = tf.cast(flat @ self._changes, tf.float32)
-        levels = tf.cast(flat @ self._levels - self._offset, tf.float32)
-        return tf.concat([levels, tf.sqrt((changes * changes) @ self._mean_square)], axis=1)
-
-    def __call__(self, windows: Tensor, steps: Tensor) -> Tensor:
-        scaled = (self._prototypes / self._radius).astype(np.float32)
-        centers, times = scaled[:, :-1], scaled[:, -1]
-        # |x − c|² expands into matrix products. The step's part is zero where none is given.
-        time = np.arange(self._steps) / self._steps / self._radius
-        powers = np.column_stack([time**2, time, np.ones(self._steps)]).astype(np.float32)
-        point = self._describe(windows) * (1 / self._radius)
-        by_time = by_step(powers, steps, self._window) @ np.stack([times**0, -2 * times, times**2])
-        distances = point @ (-2 * centers.T) + np.sum(centers**2, axis=1) + by_time
-        # Should a huge window overflow, its own square is infinite too, so the sum is not ≤ 1.
-        return tf.reduce_min(distances, axis=1) + tf.reduce_sum(point * point, axis=1)
+WIDTHS = 32, 32
+BATCH, EPOCHS, PEAK_RATE = 256, 80, 1e-2
+KEPT = 0.995  # the share of held-out windows that stay in domain
+LEAST_LOGIT = 2.0  # and none is refused on odds of less than about 7 to 1
+RANGE_MARGIN = 0.25  # of a series' training range: any value farther outside it is refused
 
 
-def _farthest_first(points: Floats, count: int) -> tuple[Floats, float]:
-    """`count` of the points, and the farthest that any point lies from its nearest of them."""
-    chosen, nearest = [], np.full(len(points), np.inf)
-    for _ in range(count):
-        chosen.append(points[nearest.argmax()])
-        gaps = points - chosen[-1]
-        nearest = np.minimum(nearest, np.einsum("ij,ij->i", gaps, gaps))
-    return np.array(chosen), float(np.sqrt(nearest.max()))
+def plausible_range(rows: Floats) -> Floats:
+    """Each column's least and greatest value that can be in domain."""
+    margin = RANGE_MARGIN * np.maximum(np.ptp(rows, axis=0), spread(rows))
+    return np.column_stack([rows.min(axis=0) - margin, rows.max(axis=0) + margin])
+
+
+class NoveltyNetwork(Network):
+    def __init__(self, data: Windows, encoder: Encoder, seed: int) -> None:
+        super().__init__(seed)
+        self.trunk = Trunk(self, encoder, WIDTHS, scenario=False)
+        self.spoiled = self.dense(WIDTHS[1], 1, 0.0)
+        self._reach = None
+        if data.driven:  # a free run's rows and drive meet no other check of their range
+            forms = [
+                encoder.forms.above(entries[0], ends.mean(axis=1)) / (np.diff(ends) / 2)
+                for entries, rows in encoder.forms.series
+                for ends in [plausible_range(rows)]
+            ]
+            self._reach = Affine(np.concatenate(forms))
+
+    def outputs(self, inputs: Tensors) -> Tensors:
+        novelty = self.spoiled(self.trunk(inputs))
+        if self._reach:
+            reach = tf.abs(self._reach(flat_tensor(inputs)))
+            return {"novelty": tf.reduce_max(tf.concat([novelty, reach], axis=1), axis=1)}
+        return {"novelty": tf.reshape(novelty, (-1,))}
+
+    def objective(self, inputs: Tensors, targets: Tensor, training: bool) -> Tensor:
+        logit = self.spoiled(self.trunk(inputs))[:, 0]
+        return tf.nn.sigmoid_cross_entropy_with_logits(targets, logit)
+
+
+def fit_novelty(
+    data: Windows,
+    held_out: Windows,
+    encoder: Encoder,
+    seed: int,
+    epochs: int | None,
+    own: Inputs | None = None,
+) -> NoveltyNetwork:
+    """`own` are windows from the model's free runs, which count as real too."""
+    network, rng = NoveltyNetwork(data, encoder, seed), np.random.default_rng(seed)
+    epochs, count = min(epochs or EPOCHS, EPOCHS), BATCH * BATCHES_PER_CALL
+
+    def cases(epoch: int) -> Iterator[Cases]:
+        inputs = data.take(rng.integers(len(data), size=count))[0].without("scenario")
+        for name, array in (own or {}).items():
+            inputs[name][::2] = array[
+                np.random.default_rng([seed, epoch]).integers(len(array), size=count // 2)
+            ]
+        spoiled = _spoil(inputs, data, rng)
+        yield partly_hidden(inputs, HIDDEN_SHARE, rng), spoiled.astype(np.float32)
+
+    optimizer = annealed(PEAK_RATE, epochs * BATCHES_PER_CALL, 0.01)
+    fit(network, Schedule(optimizer, BATCH, epochs, "learning the domain"), cases)
+    logits = [
+        network.spoiled(network.trunk(with_defaults(given, data))).numpy()
+        for given in contexts(held_out.sample(20_000)[0].without("scenario"))
+    ]
+    limit = max(LEAST_LOGIT, *(np.quantile(found, KEPT, method="higher") for found in logits))
+    network.spoiled.bias.assign_add([0.999 - limit])  # the graph's limit is 1
+    return network
+
+
+def _spoil(inputs: Inputs, data: Windows, rng: np.random.Generator) -> np.ndarray:
+    """Spoil about half of the cases in place, and say which."""
+    before = Inputs({name: array.copy() for name, array in inputs.items()})
+    mistakes = [_reversed, _rescaled, _rescaled, _swapped, _mixed, _shifted, _noisy]
+    chosen = rng.integers(2 * len(mistakes), size=inputs.count)
+    for name, rows in (("window", data.rows), ("drive", data.drive)):
+        if rows is None:
+            continue
+        for index, mistake in enumerate(mistakes):
+            cases = chosen == index
+            if data.driven and mistake is not _reversed:  # the window, the drive, or both
+                cases &= rng.random(inputs.count) < 2 / 3
+            inputs[name][cases] = mistake(inputs[name][cases], spread(rows), rng)
+    series = (name for name in inputs if INPUTS[name].form == "rows")
+    return np.any([(inputs[name] != before[name]).any(axis=(1, 2)) for name in series], axis=0)
+
+
+def _some_columns(series: Floats, rng: np.random.Generator) -> Floats:
+    """For each case, a mask of one or more of its columns."""
+    draws = rng.random((len(series), 1, series.shape[2]))
+    return 1.0 * (
+        draws <= np.maximum(draws.min(axis=2, keepdims=True), rng.random((len(series), 1, 1)))
+    )
+
+
+def _reversed(series: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
+    return series[:, ::-1]
+
+
+def _rescaled(series: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
+    powers = rng.choice([-6, -3, -2, -2, -1, -1, 1, 2, 3, 6], (len(series), 1, series.shape[2]))
+    return series * 10.0 ** (powers * _some_columns(series, rng))
+
+
+def _swapped(series: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
+    order = rng.random((len(series), 1, series.shape[2])).argsort(axis=2)
+    return np.take_along_axis(series, order, axis=2)
+
+
+def _mixed(series: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
+    """Columns from another moment of another run."""
+    return np.where(_some_columns(series, rng) > 0, rng.permutation(series), series)
+
+
+def _shifted(series: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
+    offset = 2 * scale * rng.standard_normal((len(series), 1, len(scale)))
+    return series + offset * _some_columns(series, rng)
+
+
+def _noisy(series: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
+    size = scale * 10 ** rng.uniform(-1, 0.5, (len(series), 1, 1))
+    return series + size * _some_columns(series, rng) * rng.standard_normal(series.shape)

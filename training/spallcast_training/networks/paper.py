@@ -1,13 +1,19 @@
 """Recipes `paper` and `paper-independent`: the networks of Garcia-Cardona et al."""
 
+import math
+
 import numpy as np
+
+from spallcast.uncertainty.spread import JITTER
 
 from ..data.windows import Windows, spread
 from .backend import Tensor, keras, tf
-from .fitting import Schedule
+from .features import Tensors, flat_tensor
+from .fitting import Schedule, fit, shuffled
 from .losses import gaussian_nll
-from .network import Network, covariance_from
+from .network import Network
 
+BATCH, EPOCHS = 20, 50
 HIDDEN = 200
 # Not in the paper, but without it the loss falls without limit on a channel that stays flat.
 VARIANCE_FLOOR = 1e-6
@@ -23,6 +29,9 @@ class PaperNetwork(Network):
         super().__init__(seed)
         d, k = data.window, data.channels
         self._center, self._scale = data.rows.mean(axis=0), spread(data.rows)
+        series = [(data.rows, d), *([] if data.drive is None else [(data.drive, d + 1)])]
+        self._shift = np.concatenate([np.tile(x.mean(axis=0), count) for x, count in series])
+        self._factor = np.concatenate([np.tile(1 / spread(x), count) for x, count in series])
         rows, columns = np.diag_indices(k) if independent else np.triu_indices(k)
         entries = k + np.arange(len(rows))
         # These spread the outputs over the mean and over A, and restore the units.
@@ -32,27 +41,32 @@ class PaperNetwork(Network):
         self._to_factor[entries, columns, rows] = self._scale[columns]
         self.body = keras.Sequential(
             [
-                keras.Input((d * k,)),
+                keras.Input(self._shift.shape),
                 keras.layers.Dense(HIDDEN, "relu", kernel_initializer=self.random_start()),
                 keras.layers.Dense(HIDDEN, "relu", kernel_initializer=self.random_start()),
                 keras.layers.Dense(k + len(rows), kernel_initializer=self.random_start()),
             ]
         )
 
-    def moments(self, windows: Tensor, steps: Tensor) -> tuple[Tensor, Tensor]:
-        _, d, k = windows.shape
-        flat = tf.reshape(windows, (-1, d * k))
-        scaled = (flat - np.tile(self._center, d)) * np.tile(1 / self._scale, d)
-        outputs = tf.cast(self.body(tf.cast(scaled, tf.float32)), tf.float64)
-        factor = tf.reshape(outputs @ self._to_factor.reshape(-1, k * k), (-1, k, k))
-        mean = outputs @ self._to_mean + self._center
-        return mean, covariance_from(factor, VARIANCE_FLOOR * self._scale**2)
+    def outputs(self, inputs: Tensors) -> Tensors:
+        scaled, k = (flat_tensor(inputs) - self._shift) * self._factor, len(self._scale)
+        found = tf.cast(self.body(tf.cast(scaled, tf.float32)), tf.float64)
+        factor = tf.reshape(found @ self._to_factor.reshape(-1, k * k), (-1, k, k))
+        product = tf.matmul(factor, factor, transpose_b=True) * (1 + JITTER * np.eye(k))
+        return {
+            "mean": found @ self._to_mean + self._center,
+            "covariance": product + np.diag(VARIANCE_FLOOR * self._scale**2),
+        }
 
-    def objective(self, windows: Tensor, steps: Tensor, targets: Tensor, training: bool) -> Tensor:
-        mean, covariance = self.moments(windows, steps)
-        return gaussian_nll(targets - mean, covariance)
+    def objective(self, inputs: Tensors, targets: Tensor, training: bool) -> Tensor:
+        found = self.outputs(inputs)
+        return gaussian_nll(targets - found["mean"], found["covariance"])
 
 
-def paper_schedule(epochs: int | None = None) -> Schedule:
+def fit_paper(data: Windows, seed: int, epochs: int | None, independent: bool) -> PaperNetwork:
+    network, rng = PaperNetwork(data, seed, independent), np.random.default_rng(seed)
     # Clipping is not in the paper either. It keeps a crack's one large jump from undoing the fit.
-    return Schedule(keras.optimizers.Adam(global_clipnorm=1.0), batch=20, epochs=epochs or 50)
+    schedule = Schedule(keras.optimizers.Adam(global_clipnorm=1.0), BATCH, epochs or EPOCHS)
+    count = BATCH * math.ceil(len(data) / BATCH)
+    fit(network, schedule, lambda _: shuffled(data, count, 0, rng, 2000 * BATCH))
+    return network

@@ -10,6 +10,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from spallcast import Card, Prediction, Rollout, Sweep
 from spallcast.arrays import Floats
+from spallcast.run import Run
 
 from ..evaluation.metrics import VENTILES
 
@@ -36,23 +37,27 @@ def _stack(card: Card, count: int) -> tuple[Figure, list[Axes]]:
     """Panels above one another, over time."""
     figure = _figure(0.8 + 2.0 * count)
     panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
-    unit = f" ({card.time_unit})" if card.time_unit else ""
-    panels[-1].set_xlabel(f"time{unit}" if card.dt else "step")
+    panels[-1].set_xlabel(_time_label(card))
     return figure, panels
 
 
-def _times(card: Card, first: int, count: int) -> Floats:
-    steps = np.arange(first, first + count, dtype=float)
-    return (card.start_time or 0) + steps * card.dt if card.dt else steps
+def _time_label(card: Card) -> str:
+    return "step" if not card.dt else f"time ({card.time_unit})" if card.time_unit else "time"
 
 
 def _legend(figure: Figure, panel: Axes) -> None:
     figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=5)
 
 
-def _band(panel: Axes, times: Floats, result: Prediction, channel: int) -> None:
+def _band(
+    panel: Axes, times: Floats, result: Prediction, channel: int, widened: bool = True
+) -> None:
     low, high = result.interval[:, channel].T
-    label = f"{100 * result.alpha:g} % interval"
+    label = f"{100 * result.alpha:g} % " + (
+        "path band" if getattr(result, "band", "") == "path" else "interval"
+    )
+    if getattr(result, "uncertainty", "") == "one-step" and not widened:
+        label += " of one step only"
     panel.fill_between(times, low, high, color=MODEL, alpha=0.25, lw=0, label=label)
     panel.plot(times, result.mean[:, channel], color=MODEL, lw=1.4, label="predicted mean")
 
@@ -60,7 +65,7 @@ def _band(panel: Axes, times: Floats, result: Prediction, channel: int) -> None:
 def sweep_figure(card: Card, run: Floats, sweep: Sweep, first: int = 0) -> Figure:
     """Each channel, its one-step mean and interval, and the rows outside the ellipse."""
     figure, panels = _stack(card, len(card.channels))
-    times, outside = _times(card, first, len(run)), card.window + np.flatnonzero(~sweep.inside)
+    times, outside = card.times(first, len(run)), card.window + np.flatnonzero(~sweep.inside)
     for index, (panel, channel) in enumerate(zip(panels, card.channels, strict=True)):
         _band(panel, times[card.window :], sweep, index)
         panel.plot(times, run[:, index], color=TRUTH, lw=0.8, label="observed")
@@ -71,12 +76,17 @@ def sweep_figure(card: Card, run: Floats, sweep: Sweep, first: int = 0) -> Figur
     return figure
 
 
+def _grouped(unit: str) -> str:
+    """So that the square of km/s reads (km/s)²."""
+    return unit if unit.isalpha() else f"({unit})"
+
+
 def covariance_figure(card: Card, sweep: Sweep) -> Figure:
     """The variances, and the first two channels' covariance, over time."""
     pairs = [(index, index) for index in range(len(card.channels))]
     pairs += [(0, 1)] * (len(pairs) > 1)
     figure, panels = _stack(card, len(pairs))
-    times = _times(card, card.window, len(sweep.mean))
+    times = card.times(card.window, len(sweep.mean))
     for panel, (i, j) in zip(panels, pairs, strict=True):
         one, other = card.channels[i], card.channels[j]
         panel.plot(times, sweep.covariance[:, i, j], color=MODEL, lw=1.2)
@@ -84,29 +94,35 @@ def covariance_figure(card: Card, sweep: Sweep) -> Figure:
             panel.set_yscale("log")
             panel.yaxis.set_major_formatter("{x:.0e}")
             panel.yaxis.set_minor_formatter("")
-            label, unit = f"variance of {one.name}", one.unit and f"{one.unit}²"
+            label, unit = f"variance of {one.name}", one.unit and f"{_grouped(one.unit)}²"
         else:
-            label, unit = "covariance", one.unit and other.unit and f"{one.unit}·{other.unit}"
+            label, unit = (
+                "covariance",
+                one.unit and other.unit and f"{_grouped(one.unit)}·{_grouped(other.unit)}",
+            )
         panel.set_ylabel(f"{label}\n({unit})" if unit else label)
     return figure
 
 
-def fan_figure(card: Card, run: Floats, start: int, rollout: Rollout, first: int = 0) -> Figure:
-    """A rollout from row `start` of `run`, whose first row is step `first`."""
+def fan_figure(
+    card: Card, run: Floats | None, start: int, rollout: Rollout, first: int = 0
+) -> Figure:
+    """A rollout from row `start` of `run`, whose first row is step `first`; or a forecast."""
     figure, panels = _stack(card, len(card.channels))
-    times = _times(card, first + start, len(rollout.mean))
+    times = card.times(first + start, len(rollout.mean))
     for index, (panel, channel) in enumerate(zip(panels, card.channels, strict=True)):
         if rollout.paths is not None:
             lines = panel.plot(
                 times, rollout.paths[:16, :, index].T, color=MODEL, lw=0.4, alpha=0.4
             )
             lines[0].set_label("sampled paths")
-        _band(panel, times, rollout, index)
-        panel.plot(
-            _times(card, first, len(run)), run[:, index], color=TRUTH, lw=1.1, label="observed"
-        )
-        panel.axvline(times[0], color=MUTED, ls=":", lw=1)
-        if (doubtful := ~rollout.in_domain).any():
+        _band(panel, times, rollout, index, card.widens_mean_rollouts)
+        if run is not None:
+            observed = card.times(first, len(run)), run[:, index]
+            panel.plot(*observed, color=TRUTH, lw=1.1, label="observed")
+        if start:
+            panel.axvline(times[0], color=MUTED, ls=":", lw=1)
+        if (doubtful := ~np.asarray(rollout.in_domain)).any():
             span = times[doubtful][0], times[-1]
             panel.axvspan(*span, color=MUTED, alpha=0.12, lw=0, label="out of domain")
         panel.set_ylabel(channel.label)
@@ -126,7 +142,7 @@ def plane_figure(card: Card, run: Floats, sweep: Sweep) -> Figure:
             panel.set_visible(False)
             continue
         # With more than two channels, this is the region's shadow on the plane.
-        root = np.linalg.cholesky(sweep.covariance[row, :2, :2] * sweep.ellipse.gamma[row])
+        root = np.linalg.cholesky(sweep.covariance[row, :2, :2] * np.take(sweep.ellipse.gamma, row))
         outline = sweep.mean[row, :2, None] + root @ [np.cos(turn), np.sin(turn)]
         panel.fill(*outline, color=MODEL, alpha=0.25, label=f"{100 * sweep.alpha:g} % ellipse")
         panel.plot(*sweep.mean[row, :2], "+", color=MODEL, label="predicted mean")
@@ -138,6 +154,57 @@ def plane_figure(card: Card, run: Floats, sweep: Sweep) -> Figure:
         panel.set_title(f"step {card.window + row}: {verdict}", fontsize=10, color=color)
         panel.locator_params(nbins=4)
         panel.set(xlabel=card.channels[0].label, ylabel=card.channels[1].label)
+    _legend(figure, figure.axes[0])
+    return figure
+
+
+def parity_figure(card: Card, runs: list[Floats], means: list[Floats]) -> Figure:
+    """Forecasts against the true runs: some whole runs, and every run's mean over time."""
+    figure = _figure(0.8 + 2.6 * len(card.channels))
+    panels = figure.subplots(len(card.channels), 2, squeeze=False, width_ratios=(2, 1))
+    for index, ((curves, parity), channel) in enumerate(zip(panels, card.channels, strict=True)):
+        true, predicted = (
+            np.array([rows[:, index].mean() for rows in side]) for side in (runs, means)
+        )
+        for count, run in enumerate(true.argsort()[np.linspace(0, len(runs) - 1, 5).astype(int)]):
+            times, hidden = card.times(0, len(runs[run])), "_" * bool(count)
+            curves.plot(times, runs[run][:, index], color=TRUTH, lw=0.9, label=hidden + "true run")
+            curves.plot(times, means[run][:, index], color=MODEL, lw=1.3, label=hidden + "forecast")
+        curves.set(xlabel=_time_label(card), ylabel=channel.label)
+        parity.axline((true.mean(), true.mean()), slope=1, color=MUTED, lw=0.8)
+        parity.plot(true, predicted, "o", color=MODEL, ms=3)
+        parity.set(xlabel="true mean over time", ylabel="forecast")
+    _legend(figure, panels[0, 0])
+    return figure
+
+
+def response_figure(card: Card, run: Run, free: Floats, linear: Floats) -> Figure:
+    """Each channel against the drive that it follows most closely, in a free run from row 1."""
+    assert run.drive is not None
+    count, rows = len(card.channels), slice(1, 1 + len(free))
+    columns = min(count, 3)
+    figure = _figure(0.6 + 3.0 * -(-count // columns))
+    drive, truth = run.drive[rows], run.rows[rows]
+    centered = drive - drive.mean(axis=0)
+    closeness = np.abs(centered.T @ truth) / (np.linalg.norm(centered, axis=0)[:, None] + 1e-300)
+    for index, channel in enumerate(card.channels):
+        panel, load = (
+            figure.add_subplot(-(-count // columns), columns, index + 1),
+            closeness[:, index].argmax(),
+        )
+        panel.plot(drive[:, load], truth[:, index], color=TRUTH, lw=1.6, label="observed")
+        panel.plot(drive[:, load], free[:, index], color=MODEL, lw=1, label="free run")
+        panel.set(xlabel=card.drives[load].label, ylabel=channel.label, ylim=panel.get_ylim())
+        panel.plot(
+            drive[:, load],
+            linear[:, index],
+            ":",
+            color=MUTED,
+            lw=0.8,
+            zorder=0,
+            label="linear model",
+        )
+        panel.locator_params(nbins=5)
     _legend(figure, figure.axes[0])
     return figure
 

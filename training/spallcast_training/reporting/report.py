@@ -2,17 +2,20 @@
 
 import base64
 import io
+from contextlib import suppress
 from typing import Any
 
 import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from spallcast import DivergenceError, Emulator
+from spallcast import DivergenceError, Emulator, Sweep
 from spallcast.model.bundle import Bundle
-from spallcast.reading import Runs
+from spallcast.reading import Dataset
+from spallcast.run import Run
 
-from ..evaluation.rollouts import BAND
+from ..evaluation.free_runs import linear_response
+from ..evaluation.rollouts import BAND, rolled_out
 from . import figures, tables
 
 _TEMPLATES = jinja2.Environment(
@@ -26,32 +29,65 @@ def _embedded(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def render_report(bundle: Bundle, runs: Runs, assessment: dict[str, Any]) -> str:
-    emulator, use_step = Emulator(bundle), assessment["step_given"]
-    card = emulator.card
-    sweeps = [emulator.sweep(run, 0 if use_step else None) for run in runs.values]
-    typical = np.argsort([sweep.inside.mean() for sweep in sweeps], kind="stable")[len(sweeps) // 2]
-    run, sweep = runs.values[typical], sweeps[typical]
+def _forecast_figures(model: Emulator, runs: list[Run], shown: Run) -> dict[str, Figure]:
+    card, truths = model.card, [run.rows[: model.card.domain.steps] for run in runs]
+    means = model.forecast_batch(np.array([run.scenario for run in runs]), alpha=0.5).mean
+    cut = [mean[: len(truth)] for mean, truth in zip(means, truths, strict=True)]
+    assert shown.scenario is not None
+    forecast = model.forecast(shown.scenario, paths=True, alpha=BAND)
+    return {
+        "Forecasts against the true runs.": figures.parity_figure(card, truths, cut),
+        f"The forecast of {shown.name}.": figures.fan_figure(card, shown.rows, 0, forecast),
+    }
 
-    fans: dict[int, str | None] = {}
-    for start in (r["start"] for r in assessment["rollouts"] if r["start"] < len(run)):
-        window, step = run[start - card.window : start], start if use_step else None
+
+def _free_run_figures(model: Emulator, bundle: Bundle, run: Run) -> dict[str, Figure]:
+    free = rolled_out(model, run, 1)
+    linear = linear_response(bundle, run, len(free.mean))
+    return {
+        f"{run.name}, from its first row and its drive alone.": figures.fan_figure(
+            model.card, run.rows, 1, free
+        ),
+        "The same free run: response against drive.": figures.response_figure(
+            model.card, run, free.mean, linear
+        ),
+    }
+
+
+def render_report(bundle: Bundle, data: Dataset, evaluation: dict[str, Any]) -> str:
+    emulator, use_step = Emulator(bundle), evaluation["step_given"]
+    card = emulator.card
+
+    def swept(run: Run) -> Sweep:
+        return emulator.sweep(run.rows, 0 if use_step else None, **run.given())
+
+    shown = [run for run in data.runs if np.ptp(run.rows, axis=0).any()] or data.runs
+    run = sorted(shown, key=lambda run: swept(run).inside.mean())[len(shown) // 2]
+    sweep, fans, whole = swept(run), dict[int, str | None](), {}
+    for start in (r["start"] for r in evaluation["rollouts"] if r["start"] < len(run)):
         try:
-            rollout = emulator.rollout(window, len(run) - start, step, paths=True, alpha=BAND)
-            fans[start] = _embedded(figures.fan_figure(card, run, start, rollout))
+            rollout = rolled_out(emulator, run, start, use_step)
+            fans[start] = _embedded(figures.fan_figure(card, run.rows, start, rollout))
         except DivergenceError:
             fans[start] = None
+    if evaluation["forecast"]:
+        whole = _forecast_figures(emulator, data.runs, run)
+    if evaluation["free_run"]:
+        with suppress(DivergenceError):
+            whole = _free_run_figures(emulator, bundle, run)
     return _TEMPLATES.get_template("report.html").render(
         card=card,
-        assessment=assessment,
+        evaluation=evaluation,
         questions=tables.QUESTIONS,
-        run_name=runs.names[typical],
-        sweep=_embedded(figures.sweep_figure(card, run, sweep)),
+        run_name=run.name,
+        sweep=_embedded(figures.sweep_figure(card, run.rows, sweep)),
         covariance=_embedded(figures.covariance_figure(card, sweep)),
-        plane=len(card.channels) > 1 and _embedded(figures.plane_figure(card, run, sweep)),
-        coverage=_embedded(figures.coverage_figure(assessment["one_step"])),
+        plane=len(card.channels) > 1 and _embedded(figures.plane_figure(card, run.rows, sweep)),
+        coverage=_embedded(figures.coverage_figure(evaluation["one_step"])),
         fans=fans,
-        one_step_tables=tables.one_step_tables(assessment),
-        ventile_table=tables.ventile_table(assessment),
-        rollout_tables=tables.rollout_tables(assessment),
+        whole_run_figures={caption: _embedded(figure) for caption, figure in whole.items()},
+        whole_run_tables=list(tables.whole_run_tables(evaluation)),
+        one_step_tables=tables.one_step_tables(evaluation),
+        ventile_table=tables.ventile_table(evaluation),
+        rollout_tables=tables.rollout_tables(evaluation),
     )

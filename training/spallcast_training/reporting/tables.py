@@ -1,4 +1,4 @@
-"""An assessment as tables, for the terminal and for the report."""
+"""A model's scores as tables, for the terminal and for the report."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -23,7 +23,25 @@ class Table(NamedTuple):
 
 
 def _cells(values: list[float | None], form: str = ".3f") -> list[str]:
-    return ["–" if value is None else format(value, form) for value in values]
+    """A score far below any use, such as R² on a nearly constant stretch, is only said to be."""
+    return [
+        "–"
+        if value is None
+        else "< −99"
+        if form[-1] == "f" and value < -99
+        else format(value, form)
+        for value in values
+    ]
+
+
+def _by_channel(
+    title: str, names: list[str], measures: dict[str, tuple[list[float | None] | None, str]]
+) -> Table:
+    rows = [
+        [label, *_cells(values or [None] * len(names), form)]
+        for label, (values, form) in measures.items()
+    ]
+    return Table(title, [["", *names], *rows])
 
 
 def _accuracy(title: str, names: list[str], scores: dict[str, Any]) -> Table:
@@ -39,15 +57,57 @@ def _accuracy(title: str, names: list[str], scores: dict[str, Any]) -> Table:
     return Table(title, [heading, *rows])
 
 
-def held_out_table(card: Card) -> str:
-    if not card.scores:
+def held_out_text(card: Card) -> str:
+    if not (scores := card.scores):
         return "There were too few runs to hold any out, so the model has no scores yet."
+    names, tables = [channel.name for channel in card.channels], []
+    for key, title in (
+        ("free_run_r2", "R² of a free run, on left-out runs"),
+        ("forecast_error", "A forecast's RMSE ÷ the ensemble mean's, on left-out runs"),
+    ):
+        if key in scores["model"]:
+            tables.append(
+                _by_channel(title, names, {w: (scores[w][key], ".3f") for w in ("model", "linear")})
+            )
     title = f"One step ahead, on {card.provenance.held_out_runs} held-out run(s)"
-    return _accuracy(title, [channel.name for channel in card.channels], card.scores).text()
+    return "\n\n".join(table.text() for table in (*tables, _accuracy(title, names, scores)))
 
 
-def one_step_tables(assessment: dict[str, Any]) -> Iterator[Table]:
-    names, scores = assessment["channels"], assessment["one_step"]
+def whole_run_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
+    names = evaluation["channels"]
+    if (free := evaluation["free_run"]) and free["runs"]:
+        model = free["model"]
+        measures = {
+            f"{score}, {who}": (free[who][key], form)
+            for score, key, form in (("R²", "r2", ".4f"), ("RMSE", "rmse", ".3g"))
+            for who in ("model", "linear")
+        }
+        measures["90 % intervals hold"] = model["coverage"], ".3f"
+        for part in model["by_horizon"]:
+            span = "–".join(map(str, dict.fromkeys(part["horizons"])))
+            measures[f"… at horizons {span}"] = part["coverage"], ".3f"
+        yield _by_channel("Free runs, from each run's first row", names, measures)
+    if forecast := evaluation["forecast"]:
+        measures = {
+            f"{score}, {who}": (forecast[who][key], form)
+            for score, key, form in (
+                ("RMSE ÷ the ensemble mean's", "error", ".3f"),
+                ("R²", "r2", ".4f"),
+                ("CRPS", "crps", ".3g"),
+                ("90 % intervals hold", "coverage", ".3f"),
+            )
+            for who in ("model", "linear", "ensemble")
+            if key in forecast[who]
+        }
+        model = forecast["model"]
+        measures["90 % path band holds, of runs"] = [model["path_coverage"]] * len(names), ".3f"
+        measures["mean width of the row band"] = model["width"], ".3g"
+        measures["mean width of the path band"] = model["path_width"], ".3g"
+        yield _by_channel("Forecasts, from the scenario alone", names, measures)
+
+
+def one_step_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
+    names, scores = evaluation["channels"], evaluation["one_step"]
     accuracy = _accuracy("One step ahead", names, scores)
     sizes = _cells([scores[who]["median_area_at_equal_coverage"] for who in _FORECASTERS], ".3g")
     for row, cell in zip(accuracy.rows, ["median area at 95 % coverage", *sizes], strict=True):
@@ -65,27 +125,34 @@ def one_step_tables(assessment: dict[str, Any]) -> Iterator[Table]:
         rows.append(
             [f"{name} moves", *_cells([model["ellipse_coverage_when_moving"][index]]), *own]
         )
-    yield Table(f"Coverage at alpha = 0.95 ({assessment['calibration']})", rows)
+    yield Table(f"Coverage at alpha = 0.95 ({evaluation['calibration']})", rows)
+    if chances := model.get("chance_of_change"):
+        measures = {
+            "Brier score": (chances["brier"], ".4f"),
+            '… of "it moves if it just moved"': (chances["brier_if_just_moved"], ".4f"),
+            "worst error in a well-filled tenth": (chances["worst_bin_error"], ".3f"),
+        }
+        yield _by_channel("Chance of change", names, measures)
 
 
-def ventile_table(assessment: dict[str, Any]) -> Table:
+def ventile_table(evaluation: dict[str, Any]) -> Table:
     columns = {
         f"{who}, {calibration}": _cells([*coverage["observed"], coverage["worst_error"]])
         for who in _FORECASTERS
-        for calibration, coverage in assessment["one_step"][who]["coverage"].items()
+        for calibration, coverage in evaluation["one_step"][who]["coverage"].items()
     }
-    labels = [*_cells(assessment["ventiles"], ".2f"), "worst error"]
+    labels = [*_cells(evaluation["ventiles"], ".2f"), "worst error"]
     rows = map(list, zip(labels, *columns.values(), strict=True))
     return Table("Coverage by ventile", [["alpha", *columns], *rows])
 
 
-def rollout_tables(assessment: dict[str, Any]) -> Iterator[Table]:
-    for rollout in (rollout for rollout in assessment["rollouts"] if rollout["runs"]):
+def rollout_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
+    for rollout in (rollout for rollout in evaluation["rollouts"] if rollout["runs"]):
         ours, theirs = (
             [rollout[who], *rollout[who]["by_horizon"]] for who in ("model", "ensemble")
         )
         rows = [["channel", "horizons", "R²", "CRPS", "90 % intervals hold"]]
-        for index, name in enumerate(assessment["channels"]):
+        for index, name in enumerate(evaluation["channels"]):
             for pair in zip(ours, theirs, strict=True):
                 span = "–".join(map(str, dict.fromkeys(pair[0].get("horizons", ["all"]))))
                 cells = [
@@ -98,10 +165,10 @@ def rollout_tables(assessment: dict[str, Any]) -> Iterator[Table]:
         )
 
 
-def assessment_text(assessment: dict[str, Any]) -> str:
-    verdict = assessment["verdict"]
+def evaluation_text(evaluation: dict[str, Any]) -> str:
+    verdict = evaluation["verdict"]
     opening = [
-        f'"{assessment["model"]}" on {assessment["runs"]} run(s), {assessment["windows"]} windows',
+        f'"{evaluation["model"]}" on {evaluation["runs"]} run(s), {evaluation["windows"]} windows',
         *(
             f"{question} {verdict[key]['answer'].capitalize()}. {verdict[key]['reason']}"
             for key, question in QUESTIONS.items()
@@ -109,5 +176,10 @@ def assessment_text(assessment: dict[str, Any]) -> str:
         "Where does it fail?" + ("" if verdict["weaknesses"] else " No check found a weakness."),
         *(f"  - {weakness}" for weakness in verdict["weaknesses"]),
     ]
-    tables = [*one_step_tables(assessment), ventile_table(assessment), *rollout_tables(assessment)]
+    tables = [
+        *whole_run_tables(evaluation),
+        *one_step_tables(evaluation),
+        ventile_table(evaluation),
+        *rollout_tables(evaluation),
+    ]
     return "\n\n".join(["\n".join(opening), *(table.text() for table in tables)])

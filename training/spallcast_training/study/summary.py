@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,10 @@ from ..reporting.figures import coverage_boxes
 
 Result = dict[str, Any]
 _AS_TEXT = str.maketrans({mark: "\\" + mark for mark in "\\`*[]<>|&!"})
+
+
+def summary_files(out: Path, recipes: Sequence[str]) -> list[Path]:
+    return [out / "summary.md", out / "summary.json", *(out / f"coverage-{r}.png" for r in recipes)]
 
 
 def write_summary(results: list[Result], channels: list[Channel], out: Path) -> str:

@@ -8,23 +8,27 @@ import numpy as np
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field
 
-from ...emulator import Emulator
 from ...errors import InputError, UnknownModelError, clip
-from ...model.results import Prediction, Rollout
+from ...model.card import Card
+from ...model.inputs import INPUTS, taken
+from ...model.query import Query, Task
+from ...model.results import Prediction
+from ...predictor import Predictor
+from ..dispatch import dispatch, query_of
 from ..service import Service
 from ..transport.exchange import Job, Operation, Refusal, Reply, Request
 from ..transport.parsing import Horizon, parse
-from .schemas import Options, Sampling
+from .outputs import output_arrays, output_shapes
+from .schemas import ForecastOptions
 from .tensors import InputTensor, Lenient, TensorParameters, read_tensors, split_body, write_tensors
 
 VERSION = "1"  # a bundle has one version
 
 
-class Parameters(Sampling, Options):
+class Parameters(ForecastOptions):
     model_config = ConfigDict(extra="ignore")
 
     horizon: Horizon | None = Field(None, description="if given, roll out this many rows")
-    paths: bool = Field(False, description="with horizon, offer the output paths")
     binary_data_output: bool = False
 
 
@@ -36,7 +40,7 @@ class RequestedOutput(Lenient):
 class InferRequest(Lenient):
     id: str | None = None
     parameters: Parameters | None = None
-    inputs: list[InputTensor] = Field(min_length=1, max_length=2)
+    inputs: list[InputTensor] = Field(min_length=1, max_length=len(INPUTS))
     outputs: list[RequestedOutput] | None = Field(None, max_length=16)
 
 
@@ -56,37 +60,26 @@ def error_body(refusal: Refusal) -> dict[str, Any]:
     return {"error": str(refusal)}
 
 
-def _output_shapes(k: int) -> dict[str, list[int]]:
-    """Each output's shape for one window."""
-    orientation = {"angle": []} if k == 2 else {"axes": [k, k]}
-    rest = {"gamma": [], "in_domain": [], "interval": [k, 2], "beyond_training": []}
-    return {"mean": [k], "covariance": [k, k], "semi_axes": [k], **orientation, **rest}
-
-
-def _prepare(service: Service, emulator: Emulator, request: Request) -> Job:
+def _prepare(service: Service, model: Predictor, request: Request) -> Job:
     text, binary = split_body(request)
     body = parse(text, InferRequest, service)
     tensors, options = read_tensors(body.inputs, binary), body.parameters or Parameters()
+    task: Task = "rollout" if options.horizon else "predict"
     if "windows" not in tensors:
-        raise InputError("inputs has no tensor named windows. Send it as n x d x k.")
-    windows, steps = tensors["windows"], tensors.get("steps")
-    count = len(windows) if windows.ndim else 0
-    wanted = _wanted(body, options, len(emulator.card.channels))
-    level: dict[str, Any] = {"alpha": options.alpha, "calibration": options.calibration}
-    if horizon := options.horizon:
-        work = service.admit_rollout(count, horizon, options.paths_drawn, options.paths)
-        sampling = options.sampling() | {"paths": options.paths}
-        call: Any = partial(emulator.rollout_batch, windows, horizon, steps, **sampling)
-    else:
-        work, call = service.admit(count), partial(emulator.predict_batch, windows, steps)
-    return Job(work, lambda: _reply(call(**level), body.id, wanted))
+        if list(tensors) != ["scenarios"]:
+            raise InputError(
+                "inputs has no tensor named windows. Send it as n x d x k, or for a forecast send "
+                "scenarios alone."
+            )
+        task = "forecast"
+    query = query_of(task, tensors, True, options)
+    render = partial(_reply, body.id, _wanted(body, options, model.card, query))
+    return dispatch(service, model, query, render)
 
 
-def _wanted(body: InferRequest, options: Parameters, k: int) -> dict[str, bool]:
+def _wanted(body: InferRequest, options: Parameters, card: Card, query: Query) -> dict[str, bool]:
     """The outputs to send, and for each whether as bytes."""
-    offered, wanted = list(_output_shapes(k)), {}
-    if options.horizon and options.paths:
-        offered.append("paths")
+    offered, wanted = output_shapes(card, query), {}
     for output in body.outputs or ():
         if output.name not in offered:
             raise InputError(
@@ -97,31 +90,45 @@ def _wanted(body: InferRequest, options: Parameters, k: int) -> dict[str, bool]:
     return wanted or dict.fromkeys(offered, options.binary_data_output)
 
 
-def _reply(result: Prediction, identifier: str | None, wanted: dict[str, bool]) -> Reply:
-    fields = result.to_dict()
-    arrays = fields | fields["ellipse"]
-    parameters: dict[str, Any] = {"alpha": result.alpha, "calibration": result.calibration}
-    if isinstance(result, Rollout):
-        parameters |= {"method": result.method, "uncertainty": result.uncertainty}
+def _reply(identifier: str | None, wanted: dict[str, bool], result: Prediction) -> Reply:
+    fields = output_arrays(result)
+    described = ("alpha", "calibration", "method", "uncertainty", "band")
+    parameters = {name: fields[name] for name in described if name in fields}
     head = {"model_name": result.model, "model_version": VERSION, "parameters": parameters}
     if identifier is not None:
         head["id"] = identifier
-    return write_tensors(head, [(name, arrays[name], binary) for name, binary in wanted.items()])
+    return write_tensors(head, [(name, fields[name], binary) for name, binary in wanted.items()])
+
+
+def _input_metadata(card: Card) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": entry.plural,
+            "datatype": "INT64" if entry.form == "counter" else "FP64",
+            # An axis that grows with the horizon has no fixed size.
+            "shape": [-1, *np.where(np.equal(*sizes), sizes[0], -1).tolist()],
+        }
+        for entry in taken(card)
+        for sizes in [(entry.shape(card, 1), entry.shape(card, 2))]
+    ]
 
 
 def operations(service: Service) -> list[Operation]:
     found = []
-    for name, emulator in service.models.items():
-        window = np.array(service.examples[name][0])
-        tensor = {"shape": [1, *window.shape], "datatype": "FP64", "data": window.ravel().tolist()}
+    for name, model in service.models.items():
+        values = service.documented_inputs(name).values()
+        example = [
+            tensor | {"shape": [1, *np.shape(value)], "data": np.ravel(value).tolist()}
+            for tensor, value in zip(_input_metadata(model.card), values, strict=True)
+        ]
         found += [
             Operation(
                 f"/v2/models/{name}{suffix}/infer",
-                "Predict or roll out a batch, in JSON or binary",
+                "Predict, roll out or forecast a batch, in JSON or binary",
                 InferRequest,
                 InferResponse,
-                {"inputs": [{"name": "windows", **tensor}]},
-                partial(_prepare, service, emulator),
+                {"inputs": example},
+                partial(_prepare, service, model),
                 binary=True,
             )
             for suffix in ("", f"/versions/{VERSION}")
@@ -132,11 +139,11 @@ def operations(service: Service) -> list[Operation]:
 def router(service: Service) -> APIRouter:
     routes = APIRouter(prefix="/v2")
 
-    def served(name: str, version: str) -> Emulator:
-        emulator = service.model(name)
+    def served(name: str, version: str) -> Predictor:
+        model = service.model(name)
         if version != VERSION:
             raise UnknownModelError(f"version {clip(version)} is not served. Use {VERSION}.")
-        return emulator
+        return model
 
     @routes.get("", summary="The server's metadata")
     @routes.get("/", include_in_schema=False)
@@ -156,22 +163,19 @@ def router(service: Service) -> APIRouter:
     @routes.get("/models/{name}/versions/{version}", include_in_schema=False)
     async def metadata(name: str, version: str = VERSION) -> dict[str, Any]:
         card = served(name, version).card
-        k, flags = len(card.channels), ("in_domain", "beyond_training")
+        flags = "in_domain", "beyond_training"
         return {
             "name": name,
             "versions": [VERSION],
             "platform": "onnx_onnxv1",
-            "inputs": [
-                {"name": "windows", "datatype": "FP64", "shape": [-1, card.window, k]},
-                {"name": "steps", "datatype": "INT64", "shape": [-1]},
-            ],
+            "inputs": _input_metadata(card),
             "outputs": [
                 {
                     "name": output,
                     "datatype": "BOOL" if output in flags else "FP64",
                     "shape": [-1, *shape],
                 }
-                for output, shape in _output_shapes(k).items()
+                for output, shape in output_shapes(card, Query("predict", {})).items()
             ],
         }
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 
 from ...errors import InputError, UnknownModelError
-from ..transport.exchange import Refusal, Reply, json_reply
+from ...wire import ERROR_KIND
+from ..transport.exchange import Headers, Refusal, Reply, json_reply
 from . import inference, rest, umbridge
 from .schemas import Problem
 
@@ -31,7 +32,9 @@ def protocol_of(path: str) -> Protocol:
 
 def error_reply(path: str, error: Refusal | InputError) -> Reply:
     protocol = protocol_of(path)
+    headers: Headers = ()
     if isinstance(error, InputError):
+        headers = ((ERROR_KIND.encode(), error.kind.encode()),)
         error = Refusal(404 if isinstance(error, UnknownModelError) else 422, str(error))
     status = protocol.invalid_status if error.status == 422 else error.status
-    return json_reply(protocol.error_body(error), status, _HEADERS.get(status, ()))
+    return json_reply(protocol.error_body(error), status, _HEADERS.get(status, headers))

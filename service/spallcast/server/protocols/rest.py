@@ -1,128 +1,71 @@
 """The /v1 routes."""
 
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from fastapi import APIRouter
 
 from ...model.card import Card
+from ...model.query import Query, Task
 from ...model.results import Prediction
+from ..dispatch import dispatch, query_of
 from ..service import Service
-from ..transport.exchange import Job, Operation, Refusal, Reply, Request, Share, json_reply
+from ..transport.exchange import Job, Operation, Refusal, Reply, Request, json_reply
 from ..transport.parsing import parse
 from . import schemas
+
+EXAMPLE_HORIZON = 5
+_ROUTES: list[tuple[str, Task, bool, str]] = [
+    ("Forecast", "forecast", False, "Predict a whole run from its scenario"),
+    ("ForecastBatch", "forecast", True, "Predict a whole run from each of many scenarios"),
+    ("Predict", "predict", False, "Predict the row after one window"),
+    ("Batch", "predict", True, "Predict the row after each of many windows"),
+    ("Sweep", "sweep", False, "Predict each row of an observed series, and compare"),
+    ("Rollout", "rollout", False, "Predict many rows ahead of one window"),
+    ("RolloutBatch", "rollout", True, "Predict many rows ahead of each of many windows"),
+]
 
 
 def error_body(refusal: Refusal) -> dict[str, Any]:
     return {"detail": str(refusal)}
 
 
-def _job(
-    work: int, call: Callable[..., Prediction], body: schemas.Options, *inputs: Any, **options: Any
-) -> Job:
-    return Job(
-        work,
-        lambda: json_reply(
-            call(*inputs, alpha=body.alpha, calibration=body.calibration, **options).to_dict()
-        ),
-    )
+def _render(result: Prediction) -> Reply:
+    return json_reply(result.to_dict())
 
 
-def _row(fields: dict[str, Any], index: int) -> dict[str, Any]:
-    """One window's part of a batch's fields."""
-    row = {name: v[index] if isinstance(v, np.ndarray) else v for name, v in fields.items()}
-    return row | {"ellipse": _row(row["ellipse"], index)} if "ellipse" in row else row
+def _operation(service: Service, name: str, task: Task, batch: bool, summary: str) -> Operation:
+    schema, fields = schemas.request(name, task, batch), Query(task, {}, batch).fields
+
+    def prepare(request: Request) -> Job:
+        body = parse(request.body, schema, service)
+        values = vars(body)
+        query = query_of(task, {field: values[field] for field in fields}, batch, body)
+        return dispatch(service, service.model(values["model"]), query, _render)
+
+    response = schemas.response("Prediction" if name == "Predict" else name, task, batch)
+    path = f"/v1/{task}" + "/batch" * batch
+    return Operation(path, summary, schema, response, _example(service, task, batch), prepare)
+
+
+def _example(service: Service, task: Task, batch: bool) -> dict[str, Any]:
+    able = (name for name, m in service.models.items() if task != "forecast" or m.card.forecasts)
+    card = service.model(next(able, None)).card
+    inputs = service.documented_inputs(card.name, EXAMPLE_HORIZON if task == "rollout" else 1)
+    example: dict[str, Any] = {"model": card.name}
+    for field, entry in Query(task, {}, batch).fields.items():
+        if (value := inputs.get(entry.name)) is None:
+            continue
+        if entry.form == "record":
+            value = dict(zip((v.name for v in card.scenario), value, strict=True))
+        elif task == "sweep":
+            value = value - card.window if entry.form == "counter" else [*value, value[-1]]
+            value = value[: card.window + 1] if entry.form == "rows" else value
+        example[field] = [value] if batch else value
+    return example | ({"horizon": EXAMPLE_HORIZON} if task == "rollout" else {})
 
 
 def operations(service: Service) -> list[Operation]:
-    def predict(request: Request) -> Job:
-        body = parse(request.body, schemas.PredictRequest, service)
-        alone = _job(1, service.model(body.model).predict, body, body.window, body.step)
-        key = body.model, body.alpha, body.calibration, body.step is None
-        return Job(alone.work, alone.run, Share(key, body, predict_together))
-
-    def predict_together(bodies: list[schemas.PredictRequest]) -> list[Reply]:
-        first = bodies[0]
-        result = service.model(first.model).predict_batch(
-            [body.window for body in bodies],
-            None if first.step is None else np.array([body.step for body in bodies]),
-            alpha=first.alpha,
-            calibration=first.calibration,
-        )
-        fields = result.to_dict()
-        return [json_reply(_row(fields, index)) for index in range(len(bodies))]
-
-    def predict_batch(request: Request) -> Job:
-        body = parse(request.body, schemas.BatchRequest, service)
-        work = service.admit(len(body.windows))
-        return _job(work, service.model(body.model).predict_batch, body, body.windows, body.steps)
-
-    def sweep(request: Request) -> Job:
-        body = parse(request.body, schemas.SweepRequest, service)
-        emulator = service.model(body.model)
-        work = service.admit(len(body.series) - emulator.card.window)
-        return _job(work, emulator.sweep, body, body.series, body.first_step)
-
-    def rollout(request: Request) -> Job:
-        body = parse(request.body, schemas.RolloutRequest, service)
-        work = service.admit_rollout(1, body.horizon, body.paths_drawn, body.paths)
-        call, inputs = service.model(body.model).rollout, (body.window, body.horizon, body.step)
-        return _job(work, call, body, *inputs, paths=body.paths, **body.sampling())
-
-    def rollout_batch(request: Request) -> Job:
-        body = parse(request.body, schemas.RolloutBatchRequest, service)
-        work = service.admit_rollout(len(body.windows), body.horizon, body.paths_drawn, body.paths)
-        call, inputs = (
-            service.model(body.model).rollout_batch,
-            (body.windows, body.horizon, body.steps),
-        )
-        return _job(work, call, body, *inputs, paths=body.paths, **body.sampling())
-
-    window, step = service.examples[service.default]
-    one, many = {"window": window, "step": step}, {"windows": [window], "steps": [step]}
-    return [
-        Operation(
-            "/v1/predict",
-            "Predict the row after one window",
-            schemas.PredictRequest,
-            schemas.PredictResponse,
-            one,
-            predict,
-        ),
-        Operation(
-            "/v1/predict/batch",
-            "Predict the row after each of many windows",
-            schemas.BatchRequest,
-            schemas.BatchResponse,
-            many,
-            predict_batch,
-        ),
-        Operation(
-            "/v1/sweep",
-            "Predict each row of an observed series, and compare",
-            schemas.SweepRequest,
-            schemas.SweepResponse,
-            {"series": [*window, window[-1]], "first_step": step - len(window)},
-            sweep,
-        ),
-        Operation(
-            "/v1/rollout",
-            "Predict many rows ahead of one window",
-            schemas.RolloutRequest,
-            schemas.RolloutResponse,
-            one | {"horizon": 5},
-            rollout,
-        ),
-        Operation(
-            "/v1/rollout/batch",
-            "Predict many rows ahead of each of many windows",
-            schemas.RolloutBatchRequest,
-            schemas.RolloutBatchResponse,
-            many | {"horizon": 5},
-            rollout_batch,
-        ),
-    ]
+    return [_operation(service, *route) for route in _ROUTES]
 
 
 def router(service: Service) -> APIRouter:
@@ -130,11 +73,23 @@ def router(service: Service) -> APIRouter:
 
     @routes.get("/models", summary="The served models' cards, and the server's limits")
     async def models() -> schemas.ModelList:
-        cards = [emulator.card for emulator in service.models.values()]
+        cards = [model.card for model in service.models.values()]
         return schemas.ModelList(models=cards, limits=service.limits())
 
     @routes.get("/models/{name}", summary="One model's card")
     async def model(name: str) -> Card:
         return service.model(name).card
+
+    @routes.get("/models/{name}/example", summary="One training run, to try a model on")
+    async def example(name: str) -> schemas.Example:
+        card = service.model(name).card
+        run, step = service.examples[name]
+        values = () if run.scenario is None else run.scenario.tolist()
+        return schemas.Example(
+            series=run.rows.tolist(),
+            step=step,
+            scenario={v.name: x for v, x in zip(card.scenario, values, strict=True)} or None,
+            drive=None if run.drive is None else run.drive.tolist(),
+        )
 
     return routes

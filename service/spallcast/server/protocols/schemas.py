@@ -1,13 +1,21 @@
 """The REST contract, as pydantic models."""
 
-from typing import Any, Literal
+from typing import Annotated, Any
 
-from pydantic import BaseModel, Field, create_model
+from pydantic import BaseModel, Field, WithJsonSchema, create_model
 
 from ...model.card import Calibration, Card
-from ...model.checks import DEFAULT_ALPHA, DEFAULT_SAMPLES
-from ...model.results import Method
+from ...model.inputs import Input
+from ...model.query import DEFAULT_ALPHA, DEFAULT_SAMPLES, Task, field_name, inputs_of
+from ...model.results import Band, Method, Uncertainty
 from ..transport.parsing import Body, Horizon, Matrix, Samples, Stack, Step, Vector
+
+# The model checks these values, since its message can give the names and ranges.
+Named = Annotated[
+    dict[str, Any], WithJsonSchema({"type": "object", "additionalProperties": {"type": "number"}})
+]
+_ONE = {"rows": Matrix, "counter": Step, "record": Named}
+_MANY = {"rows": Stack, "counter": Vector, "record": Annotated[list[Named], Field(fail_fast=True)]}
 
 
 class Options(Body):
@@ -15,60 +23,68 @@ class Options(Body):
         DEFAULT_ALPHA, gt=0, lt=1, description="the confidence level; 0.95 means 95 % inside"
     )
     calibration: Calibration | None = Field(
-        None, description="default conformal, if the model has it"
+        None,
+        description="default conformal, if the model has it; gaussian assumes normal errors, and "
+        "on a calibrated model does not hold alpha",
     )
 
 
-class Sampling(Body):
+class Sampling(Options):
     method: Method = Field(
-        "sample", description="sample accumulates uncertainty; mean gives one-step covariances only"
+        "sample", description="mean feeds each mean back in; see the answer's uncertainty"
     )
     samples: Samples = Field(DEFAULT_SAMPLES, description="the number of sampled paths")
     seed: Step = Field(0, description="fixes the sampled paths")
-
-    @property
-    def paths_drawn(self) -> int:
-        return self.samples if self.method == "sample" else 1
-
-    def sampling(self) -> dict[str, Any]:
-        return {"method": self.method, "samples": self.samples, "seed": self.seed}
+    exceed: Named | None = Field(
+        None, description="values by channel, for each row's chance of lying above them"
+    )
 
 
-class ModelRequest(Options):
-    model: str | None = Field(None, description="default the first served")
+class Paths(Sampling):
+    paths: bool = Field(False, description="also return the paths, samples x rows x k")
 
 
-class PredictRequest(ModelRequest):
-    window: Matrix = Field(description="d rows of k numbers, oldest first, in physical units")
-    step: Step | None = Field(None, description="the 0-based row number of the row to predict")
+class Banded(Options):
+    band: Band = Field("row", description="a forecast's intervals hold alpha of rows, or of paths")
 
 
-class BatchRequest(ModelRequest):
-    windows: Stack = Field(description="n windows, each d rows of k numbers, oldest first")
-    steps: Vector | None = Field(None, description="a whole-number step for each window")
-
-
-class SweepRequest(ModelRequest):
-    series: Matrix = Field(description="more than d rows of k numbers, oldest first")
-    first_step: Step | None = Field(None, description="the row number of the series' first row")
-
-
-class RolloutOptions(Sampling):
+class RolloutOptions(Paths):
     horizon: Horizon = Field(description="the number of rows to predict")
-    paths: bool = Field(False, description="also return the paths, samples x horizon x k")
 
 
-class RolloutRequest(RolloutOptions, PredictRequest):
+class ForecastOptions(Banded, Paths):
     pass
 
 
-class RolloutBatchRequest(RolloutOptions, BatchRequest):
-    pass
+def input_field(entry: Input, batch: bool, required: bool) -> tuple[Any, Any]:
+    kind: Any = (_MANY if batch else _ONE)[entry.form]
+    description = f"for each case, {entry.description}" if batch else entry.description
+    if required:
+        return kind, Field(description=description)
+    return kind | None, Field(None, description=description)
+
+
+def request(name: str, task: Task, batch: bool) -> type[Body]:
+    """The body of a REST call: its options, the model's name, and the inputs that it can take."""
+    fields: dict[str, Any] = {
+        field_name(entry, task, batch): input_field(entry, batch, required=not place)
+        for place, entry in enumerate(inputs_of(task))
+    }
+    base: Any = {"rollout": RolloutOptions, "forecast": ForecastOptions}.get(task, Options)
+    model: Any = str | None, Field(None, description="default the first served")
+    return create_model(f"{name}Request", __base__=base, model=model, **fields)
 
 
 class ModelList(BaseModel):
     models: list[Card]
     limits: dict[str, int]
+
+
+class Example(BaseModel):
+    series: list[list[float]]
+    step: int = Field(description="a row in mid-run, to roll out from")
+    scenario: dict[str, float] | None
+    drive: list[list[float]] | None
 
 
 class Problem(BaseModel):
@@ -79,8 +95,8 @@ def _nested(item: Any, depth: int) -> Any:
     return list[_nested(item, depth - 1)] if depth else item  # type: ignore[misc]
 
 
-def _response(name: str, lead: int, **more: Any) -> type[BaseModel]:
-    """The keys of a prediction, with `lead` more axes on each array."""
+def response(name: str, task: Task, batch: bool) -> type[BaseModel]:
+    lead = batch + (task != "predict")  # the axes before those of one row
     number, vector, matrix = (_nested(float, lead + depth) for depth in range(3))
     ellipse = create_model(
         f"{name}Ellipse",
@@ -93,6 +109,14 @@ def _response(name: str, lead: int, **more: Any) -> type[BaseModel]:
             Field(None, description="a unit vector for each semi-axis; where k is not 2"),
         ),
     )
+    more: dict[str, Any] = {"chance_of_change": (vector, None)}
+    if task == "sweep":
+        more |= {"mahalanobis_sq": list[float], "inside": list[bool]}
+    elif task != "predict":
+        more = {"method": Method, "uncertainty": Uncertainty, "paths": (matrix, None)}
+        more["exceedance"] = dict[str, number], None  # type: ignore[valid-type]
+    if task == "forecast":
+        more |= {"band": Band, "time": list[float]}
     return create_model(
         name,
         model=str,
@@ -106,16 +130,3 @@ def _response(name: str, lead: int, **more: Any) -> type[BaseModel]:
         beyond_training=(_nested(bool, lead), Field(description="the step is outside its runs")),
         **more,
     )
-
-
-def _rollout_response(name: str, lead: int) -> type[BaseModel]:
-    paths = (_nested(float, lead + 2), None)
-    uncertainty = Literal["accumulated", "one-step"]
-    return _response(name, lead, method=Method, uncertainty=uncertainty, paths=paths)
-
-
-PredictResponse = _response("Prediction", 0)
-BatchResponse = _response("Batch", 1)
-SweepResponse = _response("Sweep", 1, mahalanobis_sq=list[float], inside=list[bool])
-RolloutResponse = _rollout_response("Rollout", 1)
-RolloutBatchResponse = _rollout_response("RolloutBatch", 2)

@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field
 
 from ...errors import InputError, clip
 from ...model import checks
+from ...model.inputs import INPUTS
 from ...wire import DTYPES, HEADER_LENGTH, encode_tensors
 from ..transport.exchange import Reply, Request
 from ..transport.parsing import Body, Step
@@ -25,7 +26,7 @@ class TensorParameters(Lenient):
 
 
 class InputTensor(Lenient):
-    name: Literal["windows", "steps"]
+    name: Literal[*(entry.plural for entry in INPUTS.values())]  # type: ignore[valid-type]
     shape: list[Step] = Field(max_length=8)
     datatype: Literal["FP64", "FP32", "INT64", "INT32"]
     parameters: TensorParameters | None = None

@@ -1,19 +1,28 @@
-"""UM-Bridge 1.0. The input is one vector: the window, row by row."""
+"""UM-Bridge 1.0. The input is one vector: the window row by row, or a forecast's scenario."""
 
+import math
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from fastapi import APIRouter
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from ...emulator import Emulator
-from ...errors import InputError, UnknownModelError
+from ...errors import InputError, clip
+from ...model.inputs import INPUTS, SCENARIO, WINDOW, Input, scenario_ranges
+from ...model.query import Query, Task
+from ...model.results import Prediction
+from ...predictor import Predictor
+from ..dispatch import dispatch, query_of
 from ..service import Service
 from ..transport.exchange import Job, Operation, Refusal, Reply, Request, json_reply
-from ..transport.parsing import Body, Horizon, Matrix, Step, parse
-from .schemas import Options, Sampling
+from ..transport.parsing import Body, Horizon, Matrix, parse
+from .outputs import output_arrays, output_shapes
+from .schemas import Banded, Sampling, input_field
 
+FORECAST = ".forecast"
+DEFAULT_OUTPUTS = ("mean", "covariance", "interval", "gamma", "in_domain")
 UNSUPPORTED = ("Gradient", "ApplyJacobian", "ApplyHessian")
 PATHS = frozenset(
     f"/{name}"
@@ -21,9 +30,15 @@ PATHS = frozenset(
 )
 
 
-class Config(Sampling, Options):
-    step: Step | None = None
+class Choices(Banded, Sampling):
     horizon: Horizon | None = Field(None, description="if given, roll out this many rows")
+    output: str | None = Field(None, description="the one output to return, such as mean")
+
+
+_CONFIGURED: dict[str, Any] = {
+    name: input_field(entry, False, False) for name, entry in INPUTS.items() if entry is not WINDOW
+}
+Config = create_model("Config", __base__=Choices, **_CONFIGURED)
 
 
 class Named(Body):
@@ -37,7 +52,7 @@ class Configured(Named):
 
 
 class Evaluation(Configured):
-    input: Matrix = Field(description="one vector: the window, row by row")
+    input: Matrix = Field(description="one vector: the window, row by row, or the scenario")
 
 
 class ModelInfo(BaseModel):
@@ -53,7 +68,7 @@ class OutputSizes(BaseModel):
 
 
 class Output(BaseModel):
-    output: list[list[float]] = Field(description="mean, covariance, interval, gamma, in_domain")
+    output: list[list[float]] = Field(description=", ".join(DEFAULT_OUTPUTS))
 
 
 class UmBridgeProblem(BaseModel):
@@ -64,73 +79,102 @@ def error_body(refusal: Refusal) -> dict[str, Any]:
     return {"error": {"type": refusal.kind, "message": str(refusal)}}
 
 
-def _output_sizes(emulator: Emulator, config: Config) -> list[int]:
-    k = len(emulator.card.channels)
-    return [(config.horizon or 1) * size for size in (k, k * k, 2 * k, 1, 1)]
+class Offered(NamedTuple):
+    """A model as UM-Bridge sees it: a function of one input."""
+
+    model: Predictor
+    vector: Input
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.vector.shape(self.model.card, 1)
+
+    def query(self, config: Any, value: Any = None) -> Query:
+        given = {name: v for name in _CONFIGURED if (v := getattr(config, name)) is not None}
+        task: Task = "rollout" if config.horizon else "predict"
+        if self.vector is SCENARIO:
+            task = "forecast"
+            if extra := [*given, *["horizon"] * bool(config.horizon)]:
+                raise InputError(f"config has {extra[0]}, but a forecast takes only its input.")
+        return query_of(task, given | {self.vector.name: value}, False, config)
+
+    def output_sizes(self, config: Any) -> dict[str, int]:
+        card, query = self.model.card, self.query(config)
+        rows = card.domain.steps if query.task == "forecast" else query.horizon
+        sizes = {name: rows * math.prod(s) for name, s in output_shapes(card, query).items()}
+        if config.output is not None and config.output not in sizes:
+            raise InputError(f"output is {clip(config.output)}. Choose from {', '.join(sizes)}.")
+        return {
+            name: sizes[name] for name in ([config.output] if config.output else DEFAULT_OUTPUTS)
+        }
+
+    def reshaped(self, vectors: Any) -> np.ndarray:
+        if len(vectors) != 1 or len(vectors[0]) != math.prod(self.shape):
+            meaning = scenario_ranges(self.model.card)
+            if self.vector is WINDOW:
+                meaning = "{} rows of {}, oldest first".format(*self.shape)
+            raise InputError(
+                f"input must be one vector of {math.prod(self.shape)} numbers: {meaning}."
+            )
+        return np.reshape(vectors[0], self.shape)
 
 
-def _evaluate(emulator: Emulator, vectors: Any, config: Config) -> Reply:
-    d, k = emulator.card.window, len(emulator.card.channels)
-    if len(vectors) != 1 or len(vectors[0]) != d * k:
-        raise InputError(
-            f"input must be one vector of {d * k} numbers: {d} rows of {k}, oldest first."
-        )
-    window = np.reshape(vectors[0], (d, k))
-    level: dict[str, Any] = {"alpha": config.alpha, "calibration": config.calibration}
-    result = (
-        emulator.rollout(window, config.horizon, config.step, **config.sampling(), **level)
-        if config.horizon
-        else emulator.predict(window, config.step, **level)
-    )
-    outputs = (
-        result.mean,
-        result.covariance,
-        result.interval,
-        result.ellipse.gamma,
-        result.in_domain,
-    )
-    return json_reply({"output": [np.asarray(output, float).ravel() for output in outputs]})
+def _offered(service: Service) -> dict[str, Offered]:
+    offered = {name: Offered(model, WINDOW) for name, model in service.models.items()}
+    for name, model in service.models.items():
+        if model.card.forecasts:
+            offered.setdefault(name + FORECAST, Offered(model, SCENARIO))
+    return offered
+
+
+def _reply(names: list[str], result: Prediction) -> Reply:
+    arrays = output_arrays(result)
+    return json_reply({"output": [np.asarray(arrays[name], float).ravel() for name in names]})
 
 
 def operations(service: Service) -> list[Operation]:
-    def named(prepare: Callable[[Emulator, bytes], Job]) -> Callable[[Request], Job]:
+    models = _offered(service)
+
+    def named(prepare: Callable[[Offered, bytes], Job]) -> Callable[[Request], Job]:
         """The protocol reports an unknown model before anything else."""
 
         def checked(request: Request) -> Job:
-            try:
-                emulator = service.model(parse(request.body, Named, service).name)
-            except UnknownModelError as error:
-                raise Refusal(400, str(error), "ModelNotFound") from None
-            return prepare(emulator, request.body)
+            if (name := parse(request.body, Named, service).name) not in models:
+                message = f"model {clip(name)} is not served. Use: {', '.join(models)}."
+                raise Refusal(400, message, "ModelNotFound")
+            return prepare(models[name], request.body)
 
         return checked
 
-    def model_info(emulator: Emulator, body: bytes) -> Job:
+    def model_info(offered: Offered, body: bytes) -> Job:
         support = {"Evaluate": True} | dict.fromkeys(UNSUPPORTED, False)
         return Job(0, lambda: json_reply({"support": support}))
 
-    def input_sizes(emulator: Emulator, body: bytes) -> Job:
-        size = emulator.card.window * len(emulator.card.channels)
-        return Job(0, lambda: json_reply({"inputSizes": [size]}))
+    def input_sizes(offered: Offered, body: bytes) -> Job:
+        return Job(0, lambda: json_reply({"inputSizes": [math.prod(offered.shape)]}))
 
-    def output_sizes(emulator: Emulator, body: bytes) -> Job:
-        config = parse(body, Configured, service).config or Config()
-        return Job(0, lambda: json_reply({"outputSizes": _output_sizes(emulator, config)}))
+    def output_sizes(offered: Offered, body: bytes) -> Job:
+        sizes = offered.output_sizes(parse(body, Configured, service).config or Config())
+        return Job(0, lambda: json_reply({"outputSizes": list(sizes.values())}))
 
-    def evaluate(emulator: Emulator, body: bytes) -> Job:
+    def evaluate(offered: Offered, body: bytes) -> Job:
         call = parse(body, Evaluation, service)
         config = call.config or Config()
-        work = service.admit_rollout(1, config.horizon, config.paths_drawn) if config.horizon else 1
-        return Job(work, lambda: _evaluate(emulator, call.input, config))
+        query, names = (
+            offered.query(config, offered.reshaped(call.input)),
+            offered.output_sizes(config),
+        )
+        return dispatch(service, offered.model, query, partial(_reply, list(names)))
 
-    def unsupported(emulator: Emulator, body: bytes) -> Job:
+    def unsupported(offered: Offered, body: bytes) -> Job:
         raise Refusal(
             400, "spallcast offers Evaluate only, with no derivatives.", "UnsupportedFeature"
         )
 
-    window, step = service.examples[service.default]
-    name = {"name": service.default}
-    call = name | {"input": [np.ravel(window).tolist()], "config": {"step": step}}
+    inputs, name = service.documented_inputs(service.default), {"name": service.default}
+    vector = np.ravel(inputs.pop("window")).tolist()
+    config = {key: value for key, value in inputs.items() if INPUTS[key].form != "record"}
+    call = name | {"input": [vector], "config": config}
     return [
         Operation("/ModelInfo", "What a model supports", Named, ModelInfo, name, named(model_info)),
         Operation("/InputSizes", "The input's size", Named, InputSizes, name, named(input_sizes)),
@@ -152,6 +196,6 @@ def router(service: Service) -> APIRouter:
 
     @routes.get("/Info", summary="The protocol's version, and the models' names")
     async def info() -> dict[str, Any]:
-        return {"protocolVersion": 1.0, "models": list(service.models)}
+        return {"protocolVersion": 1.0, "models": list(_offered(service))}
 
     return routes

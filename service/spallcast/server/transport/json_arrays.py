@@ -10,11 +10,14 @@ import numpy as np
 import simdjson
 
 from ...arrays import Floats
+from ...model.inputs import INPUTS
 
 PIECE = 2**18  # bytes parsed at a time; simdjson needs some five times as many
 MOST_ARRAYS = 8
 
-_BEFORE_ARRAY = re.compile(rb'"(?:windows?|series|steps|data)"[ \t\r\n]*:[ \t\r\n]*(?=\[)')
+_NUMERIC = [entry for entry in INPUTS.values() if entry.form != "record"]
+_KEYS = "|".join(["data", *(f"{e.name}|{e.plural}|{e.in_sweep}" for e in _NUMERIC)]).encode()
+_BEFORE_ARRAY = re.compile(rb'"(?:%b)"[ \t\r\n]*:[ \t\r\n]*(?=\[)' % _KEYS)
 _OPENING = re.compile(rb"[\[\s]*")
 _NUMERALS = b"0123456789+-.eE \t\r\n"
 

@@ -1,0 +1,125 @@
+!> Beryllium in uniaxial strain. The host knows the intact stress; the emulator gives the damage.
+!>
+!> The tensile part of the intact stress is the model's drive, and the host scales tension by
+!> 1 - damage. So whatever the network says, a cell can only lose energy.
+module material
+   use setup
+   use spallcast
+   implicit none
+   private
+   public :: open_law, new_cell, deform, update_damage, stress_of, packed, unpack_into
+
+   real(dp), parameter, public :: density = 1.85_dp, sound = 13.2_dp
+   real(dp), parameter :: shear = density*9.05_dp**2, bulk = density*sound**2 - 4*shear/3
+   real(dp), parameter :: yield_stress = 0.35_dp
+   character(*), parameter :: model_name = "layer-damage"
+
+   type, public :: cell_state
+      real(dp) :: strain = 0, deviator = 0, damage = 0
+      integer :: tally(3) = 0  ! steps that were emulated, out of domain, or lost to a failed call
+      type(spallcast_history) :: damages, tensions
+   end type
+
+   type, public :: damage_law
+      type(shot_setup) :: shot
+      type(spallcast_client) :: model
+      integer :: window = 1
+      logical :: lost = .false.  ! the last call failed
+   end type
+
+contains
+
+   subroutine open_law(law, shot)
+      type(damage_law), intent(out) :: law
+      type(shot_setup), intent(in) :: shot
+      integer :: status
+      law%shot = shot
+      if (shot%law /= "model") return
+      call law%model%connect(status, model=model_name)
+      if (status /= SPALLCAST_OK) error stop law%model%message()
+      if (abs(law%model%dt/dt - 1) > 1e-6_dp) error stop "The model's time step is not this code's."
+      law%window = law%model%window
+   end subroutine
+
+   !> At rest, with no past. Its drive runs one row ahead of its damage.
+   type(cell_state) function new_cell(law) result(cell)
+      type(damage_law), intent(in) :: law
+      integer :: status
+      call cell%damages%init(law%window, 1, dt, status)
+      call cell%damages%start(0.0_dp, [0.0_dp], status)
+      call cell%tensions%init(law%window + 1, 1, dt, status)
+      call cell%tensions%start(0.0_dp, [0.0_dp], status)
+   end function
+
+   !> Elastic, and perfectly plastic after von Mises.
+   elemental subroutine deform(cell, increment)
+      type(cell_state), intent(inout) :: cell
+      real(dp), intent(in) :: increment
+      cell%strain = cell%strain + increment
+      cell%deviator = max(-2*yield_stress/3, min(cell%deviator + 4*shear/3*increment, 2*yield_stress/3))
+   end subroutine
+
+   elemental real(dp) function intact_stress(cell)
+      type(cell_state), intent(in) :: cell
+      intact_stress = bulk*cell%strain + cell%deviator
+   end function
+
+   !> With a viscous stress. A damaged cell still carries all of a compression.
+   elemental real(dp) function stress_of(cell, viscous)
+      type(cell_state), intent(in) :: cell
+      real(dp), intent(in) :: viscous
+      stress_of = (intact_stress(cell) + viscous)*merge(1 - cell%damage, 1.0_dp, intact_stress(cell) > 0)
+   end function
+
+   !> One call for all the cells. Where the model cannot answer, a cell breaks at the cut-off.
+   subroutine update_damage(law, cells, time)
+      type(damage_law), intent(inout) :: law
+      type(cell_state), intent(inout) :: cells(:)
+      real(dp), intent(in) :: time
+      real(dp) :: windows(1, law%window, size(cells)), drives(1, law%window + 1, size(cells))
+      type(spallcast_result) :: next
+      integer :: i, status, outcome
+
+      if (law%shot%law == "cutoff") where (intact_stress(cells) > law%shot%cutoff) cells%damage = 1
+      if (law%shot%law /= "model") return
+      do i = 1, size(cells)
+         call cells(i)%tensions%push(time, [max(intact_stress(cells(i)), 0.0_dp)], status)
+         if (status /= SPALLCAST_OK) error stop spallcast_status_text(status)
+         call cells(i)%tensions%get_window(drives(:, :, i), status)
+         call cells(i)%damages%get_window(windows(:, :, i), status)
+      end do
+      ! Once the server has stayed away through all the retries, try it only briefly at each step.
+      if (law%lost) call law%model%connect(status, model=model_name, retries=0, timeout=1.0_dp)
+      call law%model%predict_batch(windows, next, status, drives=drives)
+      law%lost = status /= SPALLCAST_OK
+      do i = 1, size(cells)
+         if (next%in_domain(i)) then
+            cells(i)%damage = next%mean(1, i)
+         else if (intact_stress(cells(i)) > law%shot%cutoff) then
+            cells(i)%damage = 1
+         end if
+         outcome = merge(1, merge(3, 2, law%lost), next%in_domain(i))
+         cells(i)%tally(outcome) = cells(i)%tally(outcome) + 1
+         call cells(i)%damages%push(time, [cells(i)%damage], status)
+      end do
+   end subroutine
+
+   !> All that a cell knows, for a checkpoint.
+   function packed(cell)
+      type(cell_state), intent(in) :: cell
+      real(dp), allocatable :: packed(:)
+      packed = [cell%strain, cell%deviator, cell%damage, real(cell%tally, dp), cell%damages%state, cell%tensions%state]
+   end function
+
+   subroutine unpack_into(cell, record)
+      type(cell_state), intent(inout) :: cell
+      real(dp), intent(in) :: record(:)
+      cell%strain = record(1)
+      cell%deviator = record(2)
+      cell%damage = record(3)
+      cell%tally = nint(record(4:6))
+      cell%damages%state = record(7:6 + size(cell%damages%state))
+      cell%tensions%state = record(7 + size(cell%damages%state):)
+   end subroutine
+
+end module

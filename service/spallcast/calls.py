@@ -1,0 +1,214 @@
+"""The calls that `Emulator` and `Client` share. Each only states a `Query`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack
+
+from numpy.typing import ArrayLike
+
+from .model.card import Calibration, Card
+from .model.inputs import Many, One, Scenario
+from .model.query import DEFAULT_ALPHA, DEFAULT_SAMPLES, Query
+from .model.results import Band, Forecast, Method, Prediction, Rollout, Sweep
+
+
+class Calls:
+    """Every call raises `InputError`, naming the cause, for arguments that do not fit the model."""
+
+    card: Card
+
+    def _answer(self, query: Query) -> Any:
+        raise NotImplementedError
+
+    def predict(
+        self,
+        window: ArrayLike,
+        step: int | None = None,
+        *,
+        alpha: float = DEFAULT_ALPHA,
+        calibration: Calibration | None = None,
+        **given: Unpack[One],
+    ) -> Prediction:
+        """Predict the row after one window.
+
+        Args:
+            window: The last d rows, d × k, oldest first, in physical units. A driven model also
+                takes a single row: the state of a cell that has rested until now.
+            step: The 0-based number, within its run, of the row to predict.
+            alpha: The share of outcomes that the ellipse, and each interval, should hold.
+            calibration: "conformal", the default where the model has it, or "gaussian". The
+                latter assumes normal errors, and on a calibrated model does not hold alpha.
+            scenario: The run's fixed values by name, if the card has a `scenario`. Optional.
+            drive: The imposed series, if the card has `drives`: one row of m for each row of the
+                window, and one for the row to predict.
+
+        Returns:
+            The mean, covariance, ellipse and intervals, and whether they can be trusted.
+        """
+        inputs = {"window": window, "step": step, **given}
+        return self._answer(Query("predict", inputs, False, alpha, calibration))
+
+    def predict_batch(
+        self,
+        windows: ArrayLike,
+        steps: ArrayLike | None = None,
+        *,
+        alpha: float = DEFAULT_ALPHA,
+        calibration: Calibration | None = None,
+        **given: Unpack[Many],
+    ) -> Prediction:
+        """`predict` for each of n windows, with the same answer as alone.
+
+        Args:
+            windows: n × d × k.
+            steps: One for each window; likewise `scenarios` and `drives`.
+            alpha, calibration: As for `predict`.
+
+        Returns:
+            A prediction whose arrays and flags have a leading n.
+        """
+        inputs = {"windows": windows, "steps": steps, **given}
+        return self._answer(Query("predict", inputs, True, alpha, calibration))
+
+    def sweep(
+        self,
+        series: ArrayLike,
+        first_step: int | None = None,
+        *,
+        alpha: float = DEFAULT_ALPHA,
+        calibration: Calibration | None = None,
+        **given: Unpack[One],
+    ) -> Sweep:
+        """Predict each row of an observed series from the d observed rows before it.
+
+        Args:
+            series: T × k, with T above d.
+            first_step: The step of its first row.
+            drive: T × m, for a driven model.
+            alpha, calibration, scenario: As for `predict`.
+
+        Returns:
+            Predictions of rows d … T − 1, and whether each observed row is inside its ellipse.
+        """
+        inputs = {"series": series, "first_step": first_step, **given}
+        return self._answer(Query("sweep", inputs, False, alpha, calibration))
+
+    def rollout(
+        self,
+        window: ArrayLike,
+        horizon: int,
+        step: int | None = None,
+        *,
+        method: Method = "sample",
+        samples: int = DEFAULT_SAMPLES,
+        seed: int = 0,
+        paths: bool = False,
+        exceed: Mapping[str, float] | None = None,
+        alpha: float = DEFAULT_ALPHA,
+        calibration: Calibration | None = None,
+        **given: Unpack[One],
+    ) -> Rollout:
+        """Predict many rows after one window.
+
+        Args:
+            window: As for `predict`.
+            horizon: The number of rows to predict.
+            step: That of the first of them. Without it, an undriven model cannot time the spall.
+            method: "sample" sums up possible paths. "mean" feeds each mean back in; see the
+                result's `uncertainty` for what its covariances then describe.
+            samples: The number of paths to return. The bands always rest on at least 256.
+            seed: Fixes the paths.
+            paths: Whether to return them.
+            exceed: Values by channel name, to get each row's chance of lying above them.
+            drive: For a driven model, one row for each of the window's and each predicted row.
+            alpha, calibration, scenario: As for `predict`.
+
+        Returns:
+            A prediction whose arrays and flags have a leading `horizon`.
+
+        Raises:
+            DivergenceError: If the rollout runs away from the training data.
+        """
+        inputs = {"window": window, "step": step, **given}
+        sampling = horizon, method, samples, seed, paths, exceed
+        return self._answer(Query("rollout", inputs, False, alpha, calibration, *sampling))
+
+    def rollout_batch(
+        self,
+        windows: ArrayLike,
+        horizon: int,
+        steps: ArrayLike | None = None,
+        *,
+        method: Method = "sample",
+        samples: int = DEFAULT_SAMPLES,
+        seed: int = 0,
+        paths: bool = False,
+        exceed: Mapping[str, float] | None = None,
+        alpha: float = DEFAULT_ALPHA,
+        calibration: Calibration | None = None,
+        **given: Unpack[Many],
+    ) -> Rollout:
+        """`rollout` for each of n windows. All use the same seed, so none depends on its batch.
+
+        Args:
+            windows: n × d × k.
+            steps: One for each window; likewise `scenarios` and `drives`.
+
+        Returns:
+            A rollout whose arrays have a leading n × `horizon`.
+        """
+        inputs = {"windows": windows, "steps": steps, **given}
+        sampling = horizon, method, samples, seed, paths, exceed
+        return self._answer(Query("rollout", inputs, True, alpha, calibration, *sampling))
+
+    def forecast(
+        self,
+        scenario: Scenario,
+        *,
+        method: Method = "sample",
+        samples: int = DEFAULT_SAMPLES,
+        seed: int = 0,
+        paths: bool = False,
+        band: Band = "row",
+        exceed: Mapping[str, float] | None = None,
+        alpha: float = DEFAULT_ALPHA,
+        calibration: Calibration | None = None,
+    ) -> Forecast:
+        """Predict a whole run from its scenario, with no solver.
+
+        Args:
+            scenario: A value for each name in the card's `scenario`, or the values in its order.
+            band: With "row", the intervals hold alpha of the rows. With "path", they hold alpha
+                of whole runs, every row and channel at once.
+            method: Both give the same mean and bands, but only "sample" offers paths.
+            samples, seed, paths, exceed: As for `rollout`.
+            alpha, calibration: As for `predict`.
+
+        Returns:
+            Rows 0 … T − 1 and their `time`. `in_domain` is false outside the training design.
+        """
+        inputs, sampling = {"scenario": scenario}, (1, method, samples, seed, paths, exceed, band)
+        return self._answer(Query("forecast", inputs, False, alpha, calibration, *sampling))
+
+    def forecast_batch(
+        self,
+        scenarios: Sequence[Scenario] | ArrayLike,
+        *,
+        method: Method = "sample",
+        samples: int = DEFAULT_SAMPLES,
+        seed: int = 0,
+        paths: bool = False,
+        band: Band = "row",
+        exceed: Mapping[str, float] | None = None,
+        alpha: float = DEFAULT_ALPHA,
+        calibration: Calibration | None = None,
+    ) -> Forecast:
+        """`forecast` for each of n scenarios.
+
+        Args:
+            scenarios: A list of them, or an n × p array in the card's order.
+
+        Returns:
+            A forecast whose arrays, but for `time`, have a leading n.
+        """
+        inputs, sampling = {"scenarios": scenarios}, (1, method, samples, seed, paths, exceed, band)
+        return self._answer(Query("forecast", inputs, True, alpha, calibration, *sampling))

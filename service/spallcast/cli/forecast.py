@@ -1,0 +1,75 @@
+"""`spallcast forecast`: whole runs from their scenarios, as CSV."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..emulator import Emulator
+from ..errors import InputError
+from ..model.card import Card
+from ..model.query import check_forecasts
+from ..reading import ReadOptions
+from ..reading.design import read_design
+from ..reading.matching import expecting, match_scenario
+from . import results
+from .arguments import add_bundle, add_command, several, warn
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "forecast", forecast)
+    add_bundle(parser)
+    given = parser.add_mutually_exclusive_group(required=True)
+    given.add_argument(
+        "--set",
+        type=results.assignment,
+        action="extend",
+        nargs="+",
+        metavar="NAME=VALUE",
+        help="each value of the scenario",
+    )
+    given.add_argument("--design", type=Path, metavar="TABLE", help="one scenario a row")
+    parser.add_argument("--design-columns", type=several(str), default=(), metavar="A,B")
+    parser.add_argument(
+        "--band",
+        choices=("row", "path"),
+        default="row",
+        help="hold alpha of rows, or of whole runs",
+    )
+    results.add_result_flags(parser)
+
+
+def forecast(options: Namespace) -> None:
+    """predict whole runs from their scenarios, with no solver"""
+    emulator = Emulator(options.bundle)
+    check_forecasts(card := emulator.card)
+    scenarios = _scenarios(card, options)
+    results.prepare_outputs(options, [options.design] if options.design else [])
+    tables, outside = [], []
+    for index, (name, scenario) in enumerate(scenarios):
+        result = emulator.forecast(
+            scenario, band=options.band, **results.sampling(options, not index)
+        )
+        tables.append((name, results.columns_of(card, result, 0)))
+        if not np.ravel(result.in_domain)[0]:
+            outside.append(name)
+        if options.plot and not index:
+            from spallcast_training.reporting.figures import fan_figure
+
+            fan_figure(card, None, 0, result).savefig(options.plot)
+    if outside:
+        warn([f"{len(outside)} scenario(s) lie outside the training design, first {outside[0]}."])
+    results.write_csv(options.out, tables)
+
+
+def _scenarios(card: Card, options: Namespace) -> list[tuple[str, Any]]:
+    if options.set:
+        if len(values := dict(options.set)) < len(options.set):
+            raise InputError("--set gives one name twice. Give each value once.")
+        return [("1", values)]
+    reading = expecting(card, ReadOptions(design_columns=options.design_columns))
+    design = read_design(options.design, reading)
+    warn(match_scenario(card, design.columns))
+    names = design.labels or [str(number) for number in range(1, len(design.values) + 1)]
+    return list(zip(names, design.values, strict=True))

@@ -1,0 +1,139 @@
+"""What `predict` and `forecast` share: their flags, and their results as CSV and as a figure."""
+
+import csv
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterable
+from contextlib import nullcontext
+from itertools import chain, combinations_with_replacement
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.bundle import locate
+from ..model.card import Card
+from ..model.query import DEFAULT_ALPHA, DEFAULT_SAMPLES
+from ..model.results import Forecast, Prediction, Rollout, Sweep
+from ..outputs import bundle_files, prepare_file, same_file
+from .arguments import real, seed, whole
+
+Columns = list[tuple[str, Any]]
+FIGURES = (
+    ".png",
+    ".pdf",
+    ".svg",
+    ".jpg",
+    ".jpeg",
+    ".eps",
+    ".ps",
+    ".tif",
+    ".tiff",
+    ".webp",
+    ".svgz",
+)
+
+
+def add_result_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, metavar="FILE.csv", help="default: standard output")
+    add("--plot", type=Path, metavar="FILE.png", help="draw the first run")
+    add("--alpha", type=real, default=DEFAULT_ALPHA, help="confidence level (default: 0.95)")
+    add(
+        "--calibration",
+        choices=("conformal", "gaussian"),
+        help="on a calibrated model, gaussian does not hold alpha",
+    )
+    add("--method", choices=("sample", "mean"), default="sample", help="see the column uncertainty")
+    add("--samples", type=whole(2, 10**5), default=DEFAULT_SAMPLES, metavar="N")
+    add("--seed", type=seed, default=0, metavar="N")
+    add(
+        "--exceed",
+        type=assignment,
+        action="append",
+        metavar="CHANNEL=VALUE",
+        help="add each row's chance of lying above VALUE; repeatable",
+    )
+
+
+def assignment(text: str) -> tuple[str, float]:
+    name, equals, value = text.rpartition("=")
+    if not equals:
+        raise ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    return name.strip(), real(value)
+
+
+def level(options: Namespace) -> dict[str, Any]:
+    return {"alpha": options.alpha, "calibration": options.calibration}
+
+
+def sampling(options: Namespace, drawn: bool) -> dict[str, Any]:
+    """Paths are asked for only for the run that is `drawn`."""
+    found = {name: getattr(options, name) for name in ("method", "samples", "seed")}
+    paths = drawn and bool(options.plot) and options.method == "sample"
+    return level(options) | found | {"paths": paths, "exceed": dict(options.exceed or ()) or None}
+
+
+def prepare_outputs(options: Namespace, inputs: list[Path]) -> None:
+    if options.plot and options.plot.suffix.lower() not in FIGURES:
+        raise InputError(f"--plot is {options.plot}. End it in .png, .pdf or .svg.")
+    if options.plot and options.out and same_file(options.plot, options.out):
+        raise InputError("--out and --plot are one file. Give each its own.")
+    for path in filter(None, (options.out, options.plot)):
+        prepare_file(path, [*inputs, *bundle_files(locate(options.bundle))])
+
+
+def columns_of(card: Card, result: Prediction, start: int, observed: Any = None) -> Columns:
+    """`start` is the step of the result's first row."""
+    names, count = [channel.name for channel in card.channels], len(result.mean)
+    columns: Columns = [("step", start + np.arange(count))]
+    if isinstance(result, Forecast):
+        columns.append(("time", np.array([float(f"{time:.12g}") for time in result.time])))
+    for index, name in enumerate(names):
+        if observed is not None:
+            columns.append((name, observed[:, index]))
+        ends = result.mean[:, index], *result.interval[:, index].T
+        columns += zip((f"{name}_mean", f"{name}_low", f"{name}_high"), ends, strict=True)
+    for i, j in combinations_with_replacement(range(len(names)), 2):
+        columns.append((f"cov_{names[i]}_{names[j]}", result.covariance[:, i, j]))
+    columns.append(("gamma", result.ellipse.gamma))
+    if isinstance(result, Sweep):
+        columns += [("mahalanobis_sq", result.mahalanobis_sq), ("inside", 1 * result.inside)]
+    columns.append(("in_domain", 1 * result.in_domain))
+    if result.chance_of_change is not None:
+        columns += zip(
+            (f"{n}_chance_of_change" for n in names), result.chance_of_change.T, strict=True
+        )
+    if isinstance(result, Rollout):
+        columns.append(("uncertainty", np.full(count, result.uncertainty)))
+        columns += [(f"{name}_exceedance", p) for name, p in (result.exceedance or {}).items()]
+    return _distinct(columns, set(names) if observed is not None else set())
+
+
+def _distinct(columns: Columns, channels: set[str]) -> Columns:
+    """A channel named like one of our columns, such as gamma, gives way."""
+    titles, found = ["run", *(title for title, _ in columns)], list[tuple[str, Any]]()
+    for place, (title, values) in enumerate(columns, 1):
+        is_observed = title in channels and titles[place + 1 : place + 2] == [f"{title}_mean"]
+        if is_observed and titles.count(title) > 1:
+            title += "_observed"
+        while title in ("run", *(earlier for earlier, _ in found)):
+            title += "_"
+        found.append((title, values))
+    return found
+
+
+def write_csv(path: Path | None, runs: Iterable[tuple[str, Columns]]) -> None:
+    first, *_ = runs = list(runs)  # an error in a later run must not cost an earlier file
+    with path.open("w", newline="", encoding="utf-8") if path else nullcontext(sys.stdout) as out:
+        writer = csv.writer(out, lineterminator="\n")
+        writer.writerow(map(_as_text, chain(["run"], (title for title, _ in first[1]))))
+        for name, columns in runs:
+            rows = zip(*(values.tolist() for _, values in columns), strict=True)
+            writer.writerows([_as_text(name), *row] for row in rows)
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would run a name that starts like a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -1,0 +1,83 @@
+"""`spallcast train`."""
+
+import re
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import Any
+
+from ..reading import Dataset
+from .arguments import add_command, add_data, reading_flags, real, seed, several, warn, whole
+
+RECIPES = ("calibrated", "paper", "paper-independent")
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "train", train)
+    add_data(parser)
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="BUNDLE")
+    add("--recipe", choices=RECIPES, default=RECIPES[0], help="default: calibrated")
+    add("--window", type=whole(1), default=20, metavar="D", help="rows in a window (default: 20)")
+    add_fitting(parser)
+    add("--name", help="the model's name (default: that of BUNDLE)")
+    add("--description", metavar="TEXT", help="where the data came from, for the model card")
+    add(
+        "--names",
+        type=several(str),
+        default=(),
+        metavar='"A (unit),B"',
+        help="name the channels, then any drives",
+    )
+    add(
+        "--bounds",
+        type=_bounds,
+        action="append",
+        default=[],
+        metavar="CHANNEL=LOW:HIGH",
+        help="either end may be empty; repeatable",
+    )
+    add("--never-decreasing", type=several(str), action="extend", default=[], metavar="CHANNEL")
+
+
+def add_fitting(parser: ArgumentParser) -> None:
+    parser.add_argument("--seed", type=seed, default=0, metavar="N")
+    parser.add_argument("--epochs", type=whole(1), metavar="N", help="default: the recipe's")
+
+
+def _bounds(text: str) -> tuple[str, tuple[float | None, float | None]]:
+    if not (match := re.fullmatch(r"(.+)=(.*):(.*)", text)):
+        raise ArgumentTypeError("give CHANNEL=LOW:HIGH, as in L_long=0:29 or S_yy=0:")
+    low, high = (real(end) if end else None for end in match.groups()[1:])
+    if low is not None and high is not None and low >= high:
+        raise ArgumentTypeError(f"{low:g} is not below {high:g}")
+    return match[1], (low, high)
+
+
+def train(options: Namespace) -> None:
+    """train a model on DATA, and write its bundle"""
+    from spallcast_training import train
+    from spallcast_training.reporting.tables import held_out_text
+
+    names = "recipe", "window", "names", "never_decreasing", "name", "description", "seed", "epochs"
+    card = train(
+        options.data,
+        options.out,
+        bounds=dict(options.bounds),
+        progress=True,
+        on_read=_announce,
+        **{name: getattr(options, name) for name in names},
+        **reading_flags(options),
+    ).manifest
+    print(f'Wrote "{card.name}" to {options.out}.\n{held_out_text(card)}')
+
+
+def _announce(data: Dataset) -> None:
+    warn(data.warnings)
+    parts = {
+        "of": [channel.label for channel in data.channels],
+        "driven by": [drive.label for drive in data.drives],
+        "with the scenario": [value.name for value in data.scenario],
+    }
+    read = "; ".join(f"{role} {', '.join(labels)}" for role, labels in parts.items() if labels)
+    print(f"Read {len(data.runs)} runs {read}.", file=sys.stderr)

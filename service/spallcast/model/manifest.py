@@ -1,0 +1,96 @@
+"""The whole of `model.json`: the card, and what calibration found. Also its older formats.
+
+Tables are kept by *context*: the inputs that a call gives, as in "window+step".
+"""
+
+from typing import Any
+
+from pydantic import Field
+
+from ..uncertainty.conformal import ByHorizon, Thresholds
+from .card import Card, Record
+
+Matrix = list[list[float]]
+
+
+class Baselines(Record):
+    """Persistence and a linear autoregression, fitted to all the runs given to `train`."""
+
+    coefficients: Matrix  # maps the flat window, the flat drive if any, and a 1 to the next row
+    linear_covariance: Matrix
+    persistence_covariance: Matrix
+
+
+class Matching(Record):
+    """How a rollout chooses its analogs, and what it borrows from them."""
+
+    same_step: bool
+    reach: float  # an analog's chance falls by a factor e over this share of the candidates
+    propagator: Matrix  # d·k × k
+    successors: list[int]  # for each run, the window to continue from when it ends
+    floor: list[float]  # the smallest standard deviation of each channel
+    scenario_weight: float = 0.0  # of likeness in the scenario, against likeness in the window
+    forecast_share: list[float] = []  # of each channel's forecast, which paths depart from
+
+
+class AnalogSettings(Matching, ByHorizon):
+    pass
+
+
+class FreeRunSettings(ByHorizon):
+    correlation: Matrix  # of the channels' errors
+
+
+class Neighbourhood(Record):
+    """Whose errors give a forecast its spread."""
+
+    neighbours: int
+    pooling: float  # the share of all the runs' variance that is mixed into the neighbours'
+
+
+class ForecastSettings(Neighbourhood):
+    path_margin: list[float]  # widens each channel's spread under a path band
+    row: Thresholds
+    path: Thresholds
+
+
+class DesignLimits(Record):
+    """Where the training design has points. A scenario is scaled to 0–1 by the card's ranges."""
+
+    normals: Matrix  # it lies within the design only if normals · scenario ≤ offsets,
+    offsets: list[float]
+    radius: float  # and a training run's lies within this distance
+
+
+class Manifest(Card):
+    example: Matrix  # a real window, for the API's documentation
+    example_step: int
+    baselines: Baselines
+    plausible: Matrix | None = None  # each channel's least and greatest value that is in domain
+    design: DesignLimits | None = None
+    calibration: dict[str, Thresholds] = {}  # of one step
+    analogs: dict[str, AnalogSettings] = {}
+    free_run: dict[str, FreeRunSettings] = {}
+    forecast: ForecastSettings | None = None
+    sha256: dict[str, str] = Field(default_factory=dict)
+
+    @property
+    def lopsided(self) -> bool:
+        """Whether rollout intervals follow the paths' skew. Format 1 calibrated even ones."""
+        return self.format_version > 1
+
+    def card(self) -> Card:
+        return Card(**{field: getattr(self, field) for field in Card.model_fields})
+
+
+def migrated(fields: dict[str, Any]) -> dict[str, Any]:
+    """A stored `model.json`, in today's layout. `format_version` still says how it was stored."""
+    if fields["format_version"] > 1:
+        return fields
+    contexts = {"with_step": "window+step", "without_step": "window"}
+    calibration, analogs = fields.get("calibration"), fields.get("analogs")
+    shared = {name: value for name, value in (analogs or {}).items() if name not in contexts}
+    return fields | {
+        "calibration": {new: calibration[old] for old, new in contexts.items() if calibration},
+        "analogs": {new: shared | analogs[old] for old, new in contexts.items() if analogs},
+    }

@@ -1,0 +1,164 @@
+"""The next row: the graph's answer, its calibrated size, and whether it is in domain."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..errors import InputError
+from ..uncertainty.ellipse import deviations, ellipse_of
+from ..uncertainty.regions import Level, Size, select
+from . import checks
+from .bundle import Bundle
+from .domain import Design, WindowLimits
+from .graph import Graph
+from .inputs import Inputs
+from .physics import Physics
+from .query import Query
+from .results import Prediction
+
+LARGEST_OUTPUT = 1e290  # leaves room to multiply a variance by gamma
+
+
+class OneStep:
+    def __init__(self, bundle: Bundle) -> None:
+        self.manifest = manifest = bundle.manifest
+        self.graph, self.physics = Graph(bundle.graph), Physics(manifest.channels)
+        self._limits = WindowLimits(manifest)
+        self._design = manifest.design and Design(
+            manifest.design, manifest.scenario, np.array([run.scenario for run in bundle.runs])
+        )
+        self._outputs = ["mean", "covariance", "novelty"]
+        self._outputs += ["chance_of_change"] * manifest.gives_chance_of_change
+        self._size = lru_cache(maxsize=64)(self._uncached_size)
+
+    def level(self, query: Query) -> Level:
+        shape = len(self.manifest.channels), self.manifest.provenance.runs
+        return Level(query.alpha, query.calibration == "conformal", *shape)
+
+    def _uncached_size(self, level: Level, context: str) -> Size:
+        return level.size(self.manifest.calibration.get(context))
+
+    def sizes(self, level: Level, inputs: Inputs, known: Bools) -> Size:
+        """For each entry of `known`, which says whether the step is one of the training runs'."""
+        return select([self._size(level, inputs.context(k)) for k in (False, True)], 1 * known)
+
+    def placed(self, inputs: Inputs, horizon: int = 1) -> tuple[Bools, Bools]:
+        """`n × horizon`: whether each step is a training run's; whether it is given but is not."""
+        if "step" not in inputs:
+            return (neither := np.zeros((inputs.count, horizon), dtype=bool)), neither.copy()
+        steps = inputs["step"][:, None] + np.arange(horizon)
+        known = (steps >= self.manifest.window) & (steps < self.manifest.domain.steps)
+        return known, ~known
+
+    def plausible(self, inputs: Inputs) -> Bools | bool:
+        """The checks of `in_domain` beside the network's; just True if all cases pass."""
+        held = self._limits.hold(inputs["window"]) if "window" in inputs else True
+        if self._design and "scenario" in inputs:
+            return held & self._design.holds(inputs["scenario"])
+        return held
+
+    def evaluate(self, inputs: Inputs, query: Query) -> Any:
+        """Mean, covariance and novelty; then the chance of change, if the graph has it."""
+        outputs = self.graph(inputs, *self._outputs)
+        for output in outputs[:2]:
+            if np.count_nonzero(abs(output) < LARGEST_OUTPUT) < output.size:  # NaN fails too
+                raise self.too_large(inputs, query)
+        return outputs
+
+    def predict(self, inputs: Inputs, query: Query) -> Prediction:
+        """For each of n cases."""
+        mean, covariance, novelty, *chance = self.evaluate(inputs, query)
+        known, beyond = (flags[:, 0] for flags in self.placed(inputs))
+        size = self.sizes(self.level(query), inputs, known)
+        reach = size.half_widths * deviations(covariance)
+        interval = self.confined(np.stack([mean - reach, mean + reach], axis=-1), inputs)
+        assert query.calibration
+        return Prediction(
+            self.manifest.name,
+            query.alpha,
+            query.calibration,
+            mean,
+            covariance,
+            ellipse_of(mean, covariance, size.gamma),
+            interval,
+            (novelty <= 1) & self.plausible(inputs) & ~beyond,
+            beyond,
+            chance_of_change=chance[0] if chance else None,
+        )
+
+    def predict_one(self, inputs: Inputs, query: Query) -> Prediction:
+        """`predict` for one case, to the same bits. On so few numbers, floats outrun arrays."""
+        mean, covariance, novelty, *chance = self.graph(inputs, *self._outputs)
+        mean, covariance, manifest = mean[0], covariance[0], self.manifest
+        step = inputs["step"].item() if "step" in inputs else None
+        beyond = step is not None and not manifest.window <= step < manifest.domain.steps
+        size = self._size(self.level(query), inputs.context(not beyond))
+        interval: list[float] = []
+        for center, variance, width, last, (lower, upper, drop) in zip(
+            mean.tolist(),
+            covariance.diagonal().tolist(),
+            size.half_widths.tolist(),
+            inputs["window"][0, -1].tolist(),
+            self.physics.rules,
+            strict=True,
+        ):
+            if not (abs(center) < LARGEST_OUTPUT and variance < LARGEST_OUTPUT):
+                raise self.too_large(inputs, query)
+            low, high = center - (reach := width * math.sqrt(variance)), center + reach
+            if lower <= last <= upper:
+                least = max(last + drop, lower)
+                low, high = min(max(low, least), upper), min(max(high, least), upper)
+            interval += low, high
+        assert query.calibration
+        return Prediction(
+            manifest.name,
+            query.alpha,
+            query.calibration,
+            mean,
+            covariance,
+            ellipse_of(mean, covariance, size.gamma),
+            np.array(interval).reshape(-1, 2),
+            novelty.item() <= 1 and not beyond and bool(self.plausible(inputs)),
+            beyond,
+            chance_of_change=chance[0][0] if chance else None,
+        )
+
+    def confined(self, interval: Floats, inputs: Inputs) -> Floats:
+        """Stop `n × ... × k × 2` intervals where the physics does, in place.
+
+        A channel that is already past its bound keeps its interval, which would otherwise close
+        to a point and look certain.
+        """
+        for channel, (lower, upper, drop) in enumerate(self.physics.rules):
+            least, most = lower, upper
+            if math.isinf(lower) and math.isinf(upper) and math.isinf(drop):
+                continue
+            ends = interval[..., channel, :].T
+            if "window" in inputs:
+                last = inputs["window"][:, -1, channel]
+                lawful = (lower <= last) & (last <= upper)
+                least = np.where(lawful, np.maximum(last + drop, lower), -np.inf)
+                most = np.where(lawful, upper, np.inf)
+            for end in ends:
+                np.minimum(np.maximum(end, least), most, out=end)
+        return interval
+
+    def too_large(self, inputs: Inputs, query: Query) -> InputError:
+        """Names the largest of the values that the caller gave."""
+        card, domain = self.manifest, self.manifest.domain
+        rows = {f: e.name for f, e in query.fields.items() if e.form == "rows" and e.name in inputs}
+        given = {field: np.abs(np.asarray(query.given[field], dtype=float)) for field in rows}
+        field = max(given, key=lambda field: given[field].max())
+        index = np.unravel_index(given[field].argmax(), given[field].shape)
+        seen = {
+            "window": (card.channels, domain.low, domain.high),
+            "drive": (card.drives, domain.drive_low, domain.drive_high),
+        }
+        channel, low, high = list(zip(*seen[rows[field]], strict=True))[index[-1]]
+        return InputError(
+            f"{checks.place(field, index)} is {given[field].max():g} in size, too large for "
+            f'"{card.name}", which saw {channel.label} from {low:g} to {high:g}. Check the units.'
+        )

@@ -1,0 +1,157 @@
+"""A `Query`: one question to a model, however it arrived, and the checks on it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from ..errors import InputError, clip
+from . import checks
+from .card import Calibration, Card
+from .inputs import INPUTS, SCENARIO, STEP, WINDOW, Input, Inputs, Slot, missing
+from .results import Band, Method
+
+DEFAULT_ALPHA = 0.95
+DEFAULT_SAMPLES = 256
+
+Task = Literal["predict", "sweep", "rollout", "forecast"]
+
+
+def field_name(entry: Input, task: Task, batch: bool) -> str:
+    """What a call names an input."""
+    return entry.plural if batch else entry.in_sweep if task == "sweep" else entry.name
+
+
+def inputs_of(task: Task) -> tuple[Input, ...]:
+    """The inputs that a task can take. The first sets the number of cases."""
+    return (SCENARIO,) if task == "forecast" else tuple(INPUTS.values())
+
+
+_FIELDS = {
+    (task, batch): {field_name(entry, task, batch): entry for entry in inputs_of(task)}
+    for task in get_args(Task)
+    for batch in (False, True)
+}
+
+
+@dataclass(slots=True)
+class Query:
+    task: Task
+    given: Mapping[str, Any]  # the caller's inputs, unchecked, under the names of its call
+    batch: bool = False
+    alpha: float = DEFAULT_ALPHA
+    calibration: Calibration | None = None
+    horizon: int = 1
+    method: Method = "sample"
+    samples: int = DEFAULT_SAMPLES
+    seed: int = 0
+    paths: bool = False
+    exceed: Mapping[str, float] | None = None
+    band: Band = "row"
+
+    @property
+    def fields(self) -> dict[str, Input]:
+        return _FIELDS[self.task, self.batch]
+
+    @property
+    def is_one_step(self) -> bool:
+        return self.task in ("predict", "sweep")
+
+    @property
+    def draws(self) -> int:
+        """The paths behind the answer. Fewer than calibration drew would spoil the coverage."""
+        return max(self.samples, DEFAULT_SAMPLES)
+
+    def exceed_by_index(self, card: Card) -> dict[int, float]:
+        names = [channel.name for channel in card.channels]
+        return {} if self.exceed is None else checks.by_channel(self.exceed, "exceed", names)
+
+    def checked(self, card: Card) -> Inputs:
+        """Check and complete the options, and return the inputs."""
+        if not (isinstance(self.alpha, float | Real) and 0.0 < self.alpha < 1.0):
+            raise InputError(
+                f"alpha is {clip(self.alpha)}. Give a confidence level strictly between 0 and 1: "
+                "0.95 means 95 % inside."
+            )
+        self.alpha = float(self.alpha)
+        offered = ["conformal", "gaussian"] if self.task == "forecast" else card.calibrations
+        if self.calibration is None:
+            self.calibration = offered[0]  # type: ignore[assignment]
+        elif self.calibration not in offered:
+            raise InputError(
+                f'calibration is {clip(self.calibration)}, but "{card.name}" offers '
+                f"{' and '.join(offered)}. Recipe calibrated gives a model with both."
+            )
+        if not self.is_one_step:
+            self._check_sampling(card)
+        inputs = self._inputs(card)
+        return _with_a_past(inputs, card.window) if card.drives else inputs
+
+    def _check_sampling(self, card: Card) -> None:
+        if self.task == "forecast":
+            check_forecasts(card)
+            self.horizon = card.domain.steps
+        self.horizon = checks.whole(self.horizon, "horizon", least=1)
+        self.samples = checks.whole(self.samples, "samples", least=2)
+        self.seed = checks.whole(self.seed, "seed")
+        checks.one_of(self.method, "method", "sample", "mean")
+        checks.one_of(self.band, "band", "row", "path")
+        self.exceed_by_index(card)
+        if self.paths and self.method == "mean":
+            raise InputError('paths is set, but method "mean" draws none. Use method "sample".')
+        if self.band == "path" and (self.task, self.calibration) != ("forecast", "conformal"):
+            raise InputError('band is "path", which only a conformal forecast offers.')
+
+    def _inputs(self, card: Card) -> Inputs:
+        given, fields, inputs = self.given, self.fields, Inputs()
+        if not given.keys() <= fields.keys():
+            unknown = ", ".join(given.keys() - fields.keys())
+            raise TypeError(f"{self.task} takes no {unknown}. Its inputs: {', '.join(fields)}.")
+        lead: checks.Shape = ("n",) if self.batch else ()
+        ahead = None if self.task == "sweep" else self.horizon
+        for field, entry in fields.items():
+            if (value := given.get(field)) is None:
+                if (entry.required or not inputs) and entry.taken_by(card):
+                    raise missing(entry, Slot(card, field, lead, ahead))
+            elif entry.taken_by(card):
+                array = entry.check(value, Slot(card, field, lead, ahead))
+                inputs[entry.name] = array if lead else array[None]
+                lead = lead and (len(array),)
+                if entry is WINDOW and (rows := array.shape[-2]) != card.window:
+                    ahead = ahead or rows - card.window
+                    card = card if rows > 1 else card.model_copy(update={"window": 1})
+            elif entry is not STEP:  # any model may be told the step
+                raise InputError(
+                    f'"{card.name}" takes no {entry.name}, as it was trained without. '
+                    f"Leave {field} out, or choose another model."
+                )
+        return inputs
+
+
+def _with_a_past(inputs: Inputs, d: int) -> Inputs:
+    """A window of one row starts from rest: its row, and its drive's first, stand for the past."""
+    if inputs["window"].shape[1] >= d:
+        return inputs
+    return Inputs(
+        {
+            name: np.concatenate([array[:, :1].repeat(d - 1, axis=1), array], axis=1)
+            if INPUTS[name].form == "rows"
+            else array
+            for name, array in inputs.items()
+        }
+    )
+
+
+def check_forecasts(card: Card) -> None:
+    if card.drives:
+        raise InputError(
+            f'"{card.name}" is driven, so a scenario alone does not fix its run. Ask for a '
+            "rollout from the initial row, with the drive."
+        )
+    if not card.scenario:
+        raise InputError(
+            f'"{card.name}" cannot forecast, as it was trained with no scenario. Train it with '
+            "--design, or ask for a rollout."
+        )

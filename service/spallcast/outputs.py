@@ -1,0 +1,57 @@
+"""Keeps a command's outputs off its inputs."""
+
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from .errors import BundleError, InputError
+from .model.bundle import read_manifest
+from .model.saving import FILES
+
+
+def bundle_files(bundle: Path) -> list[Path]:
+    """Those that a bundle has, or may come to have."""
+    return [bundle / name for name in FILES]
+
+
+def same_file(one: Path, other: Path) -> bool:
+    """Through links too, and whether or not it exists yet."""
+    with suppress(OSError):
+        return one.samefile(other)
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
+def check_inputs_spared(outputs: Iterable[Path], inputs: list[Path]) -> None:
+    for output in outputs:
+        if os.path.lexists(output) and any(same_file(output, source) for source in inputs):
+            raise InputError(f"{output} is also being read. Write to another place.")
+
+
+def prepare_file(path: Path, inputs: list[Path]) -> None:
+    """Make the file's folder, and refuse what could not be written or should not be replaced."""
+    check_inputs_spared([path], inputs)
+    target = Path(os.path.realpath(path))
+    if target.name in FILES:
+        with suppress(BundleError):
+            name = read_manifest(target.parent).name
+            raise InputError(f'{path} is part of the bundle "{name}". Write to another place.')
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file.")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if not os.access(path if path.exists() else target.parent, os.W_OK):
+        raise InputError(f"{path} cannot be written. Choose another place.")
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """A kill leaves the old file or the new one. A device or a pipe is simply written to."""
+    if path.exists() and not path.is_file():
+        path.write_bytes(content)
+        return
+    target = Path(os.path.realpath(path))
+    unfinished = target.with_name(f".{target.name[:200]}.{os.getpid()}.part")
+    try:
+        unfinished.write_bytes(content)
+        unfinished.replace(target)
+    finally:
+        unfinished.unlink(missing_ok=True)

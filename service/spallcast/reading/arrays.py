@@ -1,0 +1,195 @@
+"""Runs stored as arrays: `.npy`, `.npz`, HDF5 and `.mat`. Pickles are never loaded."""
+
+import io
+import math
+import re
+import zipfile
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import DataError
+from .files import NotATable, check_size, library_for
+from .names import Column, column_of
+from .options import ReadOptions
+from .source import ArraySource
+
+NUMPY, ZIP, HDF5, MATLAB = b"\x93NUMPY", b"PK\x03\x04", b"\x89HDF\r\n", b"MATLAB "
+Arrays = dict[str, np.ndarray]  # by their path within the file; a unit follows in brackets
+
+
+def is_array_file(content: bytes) -> bool:
+    return (
+        content.startswith((NUMPY, ZIP, HDF5))
+        or re.match(rb"MATLAB \d\.\d MAT", content) is not None
+    )
+
+
+def array_sources(
+    content: bytes, path: Path, options: ReadOptions, warnings: list[str]
+) -> Iterator[ArraySource]:
+    groups: dict[str, Arrays] = defaultdict(dict)
+    for entry, array in _load(content, path, options).items():
+        if entry and array.size <= 1:
+            warnings.append(f"{path}: {entry} is a single value, so it is not a channel.")
+        else:
+            group, name = re.fullmatch(r"(?:([^[]*)/)?(.*)", entry, re.S).groups("")  # type: ignore[union-attr]
+            groups[group][name] = array
+    if not groups:
+        raise NotATable(f"{path} holds no arrays of numbers.")
+    for group, arrays in groups.items():
+        yield from _group_sources(path, f":{group}" * bool(group), arrays, options, warnings)
+
+
+def _group_sources(
+    path: Path, part: str, arrays: Arrays, options: ReadOptions, warnings: list[str]
+) -> Iterator[ArraySource]:
+    """Named vectors are the columns of one run. Other arrays are runs, or stacks of runs."""
+    vectors = {
+        n: a.ravel()
+        for n, a in arrays.items()
+        if n and a.size in a.shape and not a.dtype.names and a.ndim < 3
+    }
+    if all(re.fullmatch(r"arr_\d+", name) for name in vectors):
+        vectors = {}
+    others = {name: array for name, array in arrays.items() if name not in vectors}
+    if options.layout in ("run-per-row", "run-per-column") and others:
+        yield from _run_per_line(path, part, vectors, others, options)
+    elif vectors and others:
+        raise DataError(
+            f"{path}{part} holds both vectors ({', '.join(vectors)}) and larger arrays "
+            f"({', '.join(others)}). If each of those is one channel of many runs, give --layout "
+            "run-per-row or run-per-column. Otherwise save one vector for each column."
+        )
+    elif vectors:
+        lengths = Counter(len(v) for v in vectors.values() if v.dtype.kind in "fiu")
+        length = max(lengths, key=lambda length: (lengths[length], length), default=0)
+        kept = {n: v for n, v in vectors.items() if len(v) == length and v.dtype.kind in "fiu"}
+        warnings += [
+            f"{path}{part}: {name} is not {length} numbers, so it is not a column."
+            for name in vectors.keys() - kept.keys()
+        ]
+        if kept:
+            rows = np.column_stack(list(kept.values())).astype(np.float64)
+            yield ArraySource(part, f"{path}{part}", rows, list(map(column_of, kept)))
+    else:
+        for name, array in others.items():
+            yield from _runs_of(path, f"{part}/{name}" if part else f":{name}" * bool(name), array)
+
+
+def _run_per_line(
+    path: Path, part: str, vectors: Arrays, matrices: Arrays, options: ReadOptions
+) -> Iterator[ArraySource]:
+    """Each matrix is one channel of every run. A vector, such as the time, belongs to them all."""
+    shapes = {matrix.shape for matrix in matrices.values()}
+    if len(shapes) > 1 or len(next(iter(shapes))) != 2:
+        raise DataError(f"{path}{part}: --layout {options.layout} needs 2-D arrays of one shape.")
+    stack = np.stack([_numbers(matrix, f"{path}{part}") for matrix in matrices.values()], axis=-1)
+    stack = stack.swapaxes(0, 1) if options.layout == "run-per-column" else stack
+    shared = {
+        name: _numbers(v, f"{path}:{name}")
+        for name, v in vectors.items()
+        if len(v) == stack.shape[1]
+    }
+    columns = None if "" in matrices else [column_of(name) for name in (*shared, *matrices)]
+    for index, run in enumerate(stack):
+        rows = np.column_stack([*shared.values(), run])
+        yield ArraySource(f"{part}[{index}]", f"{path}{part}[{index}]", rows, columns)
+
+
+def _numbers(array: np.ndarray, label: str) -> np.ndarray:
+    if array.dtype.kind not in "fiu" or not 1 <= array.ndim <= 3 or not array.size:
+        raise DataError(
+            f"{label} holds {array.dtype} values of shape {array.shape}. Save real numbers as "
+            "runs x steps x channels, or one run as steps x channels."
+        )
+    return array.astype(np.float64)
+
+
+def _runs_of(path: Path, part: str, array: np.ndarray) -> Iterator[ArraySource]:
+    label, names = f"{path}{part}", array.dtype.names
+    if names and all(array.dtype[field].kind in "fiu" for field in names):
+        array = np.stack([array[field] for field in names], axis=-1)
+    if (array := _numbers(array, label)).ndim == 1 and part:
+        raise DataError(
+            f"{label} is a single column with no name. Name each column, as in "
+            "numpy.savez(file, time=..., stress=...), or save each run as steps x channels."
+        )
+    array = array[:, None] if array.ndim == 1 else array
+    if array.shape[-1] > max(array.shape[-2], 16):
+        raise DataError(
+            f"{label} has shape {array.shape}: more channels than steps. Save it as runs x "
+            "steps x channels or, if each row is a run, give --layout run-per-row."
+        )
+    columns = [Column(name) for name in names] if names else None
+    if array.ndim == 2:
+        yield ArraySource(part, label, array, columns)
+    else:
+        for index, run in enumerate(array):
+            yield ArraySource(f"{part}[{index}]", f"{label}[{index}]", run, columns)
+
+
+def _load(content: bytes, path: Path, options: ReadOptions) -> Arrays:
+    try:
+        if content.startswith((HDF5, MATLAB + b"7.3")):
+            return _hdf5(content, path, options)
+        return (_matlab if content.startswith(MATLAB) else _numpy)(content, path, options)
+    except DataError:
+        raise
+    except Exception as error:  # each library has its own ways to fail on a damaged file
+        remedy = "Copy it again."
+        if "pickle" in str(error):
+            remedy = "Pickles are not loaded: save ragged runs with numpy.savez(file, *runs)."
+        raise DataError(f"{path} cannot be read: {error}. {remedy}") from None
+
+
+def _numpy(content: bytes, path: Path, options: ReadOptions) -> Arrays:
+    if content.startswith(NUMPY):
+        return {"": np.load(io.BytesIO(content), allow_pickle=False)}
+    entries = zipfile.ZipFile(io.BytesIO(content)).infolist()
+    if not all(entry.filename.endswith(".npy") for entry in entries):
+        raise NotATable(
+            f"{path} is a zip archive. Unpack it or, if it is a workbook, save it as .xlsx."
+        )
+    check_size(sum(entry.file_size for entry in entries), path, options.limits)
+    return dict(np.load(io.BytesIO(content), allow_pickle=False))
+
+
+def _hdf5(content: bytes, path: Path, options: ReadOptions) -> Arrays:
+    h5py, found = library_for("h5py", path), {}
+
+    def note(name: str, item: Any) -> None:
+        stored_here = isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual)
+        if stored_here and item.dtype.kind in "fiuV" and item.shape and not name.startswith("#"):
+            unit = item.attrs.get("units", item.attrs.get("unit"))
+            unit = unit.decode(errors="replace") if isinstance(unit, bytes) else unit
+            found[f"{name} [{unit}]" if isinstance(unit, str) else name] = item
+
+    with h5py.File(io.BytesIO(content)) as file:
+        file.visititems(note)
+        check_size(
+            sum(max(item.nbytes, 8 * item.size) for item in found.values()), path, options.limits
+        )
+        by_column = content.startswith(MATLAB)
+        return {name: item[()].T if by_column else item[()] for name, item in found.items()}
+
+
+def _matlab(content: bytes, path: Path, options: ReadOptions) -> Arrays:
+    from scipy.io import loadmat, whosmat  # slow to import
+
+    shapes = (shape for _, shape, _ in whosmat(io.BytesIO(content)))
+    check_size(8 * sum(map(math.prod, shapes)), path, options.limits)
+
+    def flattened(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
+        if isinstance(value, np.ndarray) and value.dtype.kind in "fiu":
+            yield name, value
+        elif isinstance(value, dict | list) or (
+            isinstance(value, np.ndarray) and value.dtype == object
+        ):
+            for key, item in value.items() if isinstance(value, dict) else enumerate(value, 1):
+                yield from flattened(f"{name}/{key}".lstrip("/"), item)
+
+    return dict(flattened("", loadmat(io.BytesIO(content), simplify_cells=True)))

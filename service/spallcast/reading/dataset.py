@@ -1,0 +1,55 @@
+"""What the reader returns: runs that agree in channels, units and time step."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ..arrays import Floats, Ints
+from ..errors import DataError
+from ..model.card import Channel
+from ..run import Run
+from .names import Column
+
+
+@dataclass
+class Dataset:
+    runs: list[Run] = field(default_factory=list)
+    channels: list[Channel] = field(default_factory=list)
+    drives: list[Channel] = field(default_factory=list)
+    scenario: list[Column] = field(default_factory=list)
+    named: bool = False  # whether the channels' names come from the files
+    columns: list[str] = field(default_factory=list)  # all of the first file's
+    time: Column | None = None
+    dt: float | None = None
+    start_time: float | None = None  # the median of the runs' first times
+    warnings: list[str] = field(default_factory=list)
+    skipped: dict[str, set[int]] = field(default_factory=dict)  # by file, lines that are no data
+    design_lines: dict[str, int] = field(default_factory=dict)  # by run, its line of the design
+    files: list[Path] = field(default_factory=list)  # every one that was opened
+
+    @property
+    def values(self) -> list[Floats]:
+        return [run.rows for run in self.runs]
+
+    def skip(self, label: str, lines: Iterable[int]) -> None:
+        if numbers := set(lines):
+            self.skipped.setdefault(label, set()).update(numbers)
+
+    def holding(self, window: int, rows_after: int = 1) -> "Dataset":
+        """Without the runs that are too short to hold a window and so many rows after it."""
+        needed = window + rows_after
+        kept = [run for run in self.runs if len(run) >= needed]
+        if not kept:
+            raise DataError(
+                f"Every run is too short: the longest has {max(map(len, self.runs))} rows, and "
+                f"a window of {window} needs {needed}. Use a smaller --window or --dt."
+            )
+        skipped = [
+            f"{run.name}: skipped, as its {len(run)} rows are too few for a window of {window}."
+            for run in self.runs
+            if len(run) < needed
+        ]
+        return replace(self, runs=kept, warnings=self.warnings + skipped)
+
+    def subset(self, indices: Sequence[int] | Ints) -> "Dataset":
+        return replace(self, runs=[self.runs[index] for index in indices])

@@ -1,0 +1,69 @@
+"""The one way from any protocol to a model: check a `Query`, admit it, and make it a job."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from ..model.inputs import Inputs
+from ..model.query import Query, Task
+from ..model.results import Prediction, case_of
+from ..predictor import Predictor
+from .service import Service, too_large
+from .transport.exchange import Job, Reply, Share
+
+Render = Callable[[Prediction], Reply]
+_OPTIONS = frozenset(field.name for field in fields(Query)) - {"task", "given", "batch"}
+
+
+def query_of(task: Task, given: dict[str, Any], batch: bool, body: BaseModel) -> Query:
+    """With those of a request's fields that are options of a query."""
+    options = {n: v for n, v in vars(body).items() if n in _OPTIONS and v is not None}
+    return Query(task, given, batch, **options)
+
+
+def dispatch(service: Service, model: Predictor, query: Query, render: Render) -> Job:
+    inputs = query.checked(model.card)
+
+    def run() -> Reply:
+        return render(model.answer_checked(inputs, query))
+
+    if query.task == "predict" and not query.batch:
+        key = model, query.alpha, query.calibration, *inputs
+        return Job(1, run, Share(key, (inputs, render), partial(_together, model, query)))
+    return Job(_admit(service, model, query, inputs), run)
+
+
+def _together(model: Predictor, like: Query, members: list[tuple[Inputs, Render]]) -> list[Reply]:
+    """Single predictions, as one batch."""
+    names = members[0][0]
+    joined = Inputs({name: np.concatenate([one[name] for one, _ in members]) for name in names})
+    query = Query("predict", joined.by_plural(), True, like.alpha, like.calibration)
+    result = model.answer_checked(joined, query)
+    return [render(case_of(result, index)) for index, (_, render) in enumerate(members)]
+
+
+def _admit(service: Service, model: Predictor, query: Query, inputs: Inputs) -> int:
+    """The work in a query, if it is within the limits."""
+
+    def check(limit: str, what: str, size: int) -> None:
+        if size > (most := getattr(service.settings, limit)):
+            raise too_large(
+                f"{what} is {size}", limit, most, 413 if limit == "max_windows" else 422
+            )
+
+    cases = "scenarios" if query.task == "forecast" else "windows"
+    count = inputs["window"].shape[1] - model.card.window if query.task == "sweep" else inputs.count
+    check("max_windows", f"The number of {cases}", count)
+    if query.is_one_step:
+        return count
+    rows, samples = max(count, 1) * query.horizon, query.samples if query.method == "sample" else 1
+    check("max_samples", "samples", samples)
+    check("max_work", f"{cases} x horizon x samples", rows * samples)
+    check("max_rows", f"{cases} x horizon", rows)
+    if query.paths:
+        check("max_rows", f"With paths, {cases} x horizon x samples", rows * samples)
+    return max(count, 1) * model.engine(query).cost(query)

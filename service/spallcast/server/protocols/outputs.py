@@ -1,0 +1,32 @@
+"""A result as named arrays, for the protocols that have no nested objects."""
+
+from typing import Any
+
+import numpy as np
+
+from ...model.card import Card
+from ...model.query import Query
+from ...model.results import Prediction
+
+
+def output_shapes(card: Card, query: Query) -> dict[str, list[int]]:
+    """The arrays that answer a query, and each one's shape for one predicted row."""
+    k = len(card.channels)
+    shapes: dict[str, list[int]] = {"mean": [k], "covariance": [k, k], "semi_axes": [k]}
+    shapes |= {"angle": []} if k == 2 else {"axes": [k, k]}
+    shapes |= {"gamma": [], "in_domain": [], "interval": [k, 2], "beyond_training": []}
+    if query.is_one_step:
+        return shapes | ({"chance_of_change": [k]} if card.gives_chance_of_change else {})
+    if query.paths:
+        shapes["paths"] = [query.samples, k]
+    if exceed := query.exceed_by_index(card):
+        shapes["exceedance"] = [len(exceed)]
+    return shapes | ({"time": []} if query.task == "forecast" else {})
+
+
+def output_arrays(result: Prediction) -> dict[str, Any]:
+    """In `exceedance`, the last axis runs over the channels asked for, in the card's order."""
+    fields = result.to_dict()
+    if "exceedance" in fields:
+        fields["exceedance"] = np.stack(list(fields["exceedance"].values()), axis=-1)
+    return fields | fields["ellipse"]

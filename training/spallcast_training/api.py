@@ -1,0 +1,167 @@
+"""`train` and `evaluate`."""
+
+import os
+import re
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Unpack
+
+from spallcast.errors import InputError
+from spallcast.model import checks
+from spallcast.model.bundle import Bundle, locate, read_bundle
+from spallcast.model.card import NAME_PATTERN
+from spallcast.model.saving import check_destination, write_bundle
+from spallcast.outputs import bundle_files, check_inputs_spared, prepare_file, write_whole
+from spallcast.reading import Dataset, Limits
+
+from .data.declarations import check_limits, declare
+from .data.given import Data, Design, Reading, load
+from .evaluation.scores import score
+from .progress import showing_progress
+from .recipes.plan import RECIPES, Plan
+from .reporting.tables import evaluation_text
+
+Place = str | os.PathLike[str]
+
+
+def _warn(data: Dataset) -> None:
+    for message in data.warnings:
+        warnings.warn(message, stacklevel=3)
+
+
+def train(
+    data: Data,
+    out: Place | None = None,
+    *,
+    design: Design | None = None,
+    recipe: str = RECIPES[0],
+    window: int = 20,
+    names: Sequence[str] = (),
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    never_decreasing: Sequence[str] = (),
+    name: str | None = None,
+    description: str | None = None,
+    seed: int = 0,
+    epochs: int | None = None,
+    progress: bool = False,
+    on_read: Callable[[Dataset], None] = _warn,
+    **reading: Unpack[Reading],
+) -> Bundle:
+    """Fit, calibrate and export a model.
+
+    Args:
+        data: A path, a list of paths, a runs × steps × columns array, or a list of
+            steps × columns arrays or data frames.
+        out: The folder to write the bundle to. It is checked before training starts.
+        design: Each run's scenario: a table's path, a mapping from "name (unit)" to one value a
+            run, or a runs × values array. With it, the model also forecasts whole runs.
+        recipe: "calibrated", "paper" or "paper-independent".
+        window: The number of rows that the model reads.
+        names: "name (unit)" for each channel, and then perhaps for each drive.
+        bounds: Physical limits by channel. Either end may be None.
+        never_decreasing: Channels that only grow, as a crack's length does.
+        name: The model's name. Default: that of `out`.
+        description: Where the data came from, for the card.
+        seed: The same seed, data, machine and library versions give the same model.
+        epochs: For each network. Default: its own.
+        progress: Whether to show it on standard error.
+        on_read: Called with the runs once they are read. Default: issue their warnings.
+        **reading: `columns`, `drives`, `time`, `run`, `dt`, `design_columns` and `layout`, as the
+            flags of those names; and `limits`.
+
+    Returns:
+        The bundle, to pass to `spallcast.Emulator` or `evaluate`.
+
+    Raises:
+        DataError: If the data is broken, ambiguous, or breaks a declaration.
+        TrainingError: If it cannot give a usable model.
+        BundleError: If `out` holds something that is not a bundle.
+    """
+    checks.one_of(recipe, "recipe", *RECIPES)
+    folder = None if out is None else Path(out)
+    name = name or _name_of(folder)
+    if not re.fullmatch(NAME_PATTERN, name):
+        raise InputError(f"--name is {name!r}. It goes into URLs: use letters, digits and . _ + -")
+    window, seed = checks.whole(window, "window", 1), checks.whole(seed, "seed")
+    epochs = None if epochs is None else checks.whole(epochs, "epochs", 1)
+    if folder:
+        check_destination(folder)
+    runs = load(data, design, reading)
+    check_limits(runs, window, reading.get("limits", Limits()))
+    if folder:
+        check_inputs_spared(bundle_files(folder), runs.files)
+    runs = declare(runs.holding(window), names, bounds or {}, never_decreasing)
+    on_read(runs)
+
+    from .recipes.assembly import build  # TensorFlow takes seconds to load
+
+    with showing_progress(progress):
+        bundle = build(runs, Plan(name, recipe, window, seed, epochs, description))
+    if folder:
+        write_bundle(bundle, folder)
+    return bundle
+
+
+def _name_of(folder: Path | None) -> str:
+    own = Path(os.path.realpath(folder)).name if folder else ""
+    return re.sub(r"[^A-Za-z0-9._+-]+", "-", own).strip("._+-")[:100] or "model"
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """What `evaluate` found. It prints as the command does.
+
+    Attributes:
+        scores: Every score, with the keys of `spallcast evaluate --json`.
+    """
+
+    scores: dict[str, Any] = field(repr=False)
+
+    @property
+    def verdict(self) -> dict[str, Any]:
+        """Whether the model is `calibrated` and `beats_baselines`, and its `weaknesses`."""
+        return self.scores["verdict"]
+
+    def __str__(self) -> str:
+        return evaluation_text(self.scores)
+
+
+def evaluate(
+    model: Place | Bundle,
+    data: Data,
+    *,
+    design: Design | None = None,
+    use_step: bool = True,
+    rollout_from: Sequence[int] | None = None,
+    report: Place | None = None,
+    **reading: Unpack[Reading],
+) -> Evaluation:
+    """Judge a model on runs that it has not seen, through the code that serves it.
+
+    Args:
+        model: A bundle's folder, a shipped model's name, or what `train` returned.
+        data, design, **reading: As for `train`. With a design, forecasts are judged too.
+        use_step: Whether the model is told the step.
+        rollout_from: The steps to roll out from. Default: the first window and mid-run; for a
+            driven model, only the free run from each first row.
+        report: Where to write a self-contained HTML page.
+
+    Returns:
+        The scores and the verdict. Warnings about the data are among the scores.
+
+    Raises:
+        DataError: If the data is broken, or does not match the model.
+    """
+    bundle = model if isinstance(model, Bundle) else read_bundle(Path(model))
+    runs = load(data, design, reading, bundle.manifest, use_step).holding(bundle.manifest.window)
+    if report:
+        sources = [] if isinstance(model, Bundle) else bundle_files(locate(Path(model)))
+        prepare_file(Path(report), [*runs.files, *sources])
+    scores = score(bundle, runs, use_step, rollout_from)
+    if report:
+        from .reporting.report import render_report  # matplotlib is slow to load
+
+        write_whole(Path(report), render_report(bundle, runs, scores).encode())
+    return Evaluation(scores)

@@ -1,0 +1,64 @@
+"""Finds where a design has points: its box, the constraints between its values, and its holes."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+from scipy.spatial import ConvexHull, KDTree, QhullError
+
+from spallcast.arrays import Floats
+from spallcast.model.card import ScenarioValue
+from spallcast.model.domain import unit_scaled
+from spallcast.model.manifest import DesignLimits
+
+SHUFFLES = 4000
+EVIDENCE = 10  # a constraint is real if independent values would have put so many points past it
+WIDEST_MARGIN = 0.05  # of a value's range
+HOLE = 1.25  # times the farthest that any point lies from its nearest neighbour
+MOST_COMPARED = 30  # values whose pairs are searched; the rest enter only by principal directions
+
+
+def design_limits(scenarios: Floats, kept: Floats, values: list[ScenarioValue]) -> DesignLimits:
+    """`kept` are the scenarios that the bundle stores."""
+    points, stored = unit_scaled(scenarios, values), np.unique(unit_scaled(kept, values), axis=0)
+    distinct, p = np.unique(points, axis=0), points.shape[1]
+    normals = [*np.eye(p), *-np.eye(p)]
+    margin = min(3 / len(points), WIDEST_MARGIN)  # about three gaps between neighbouring values
+    offsets = [float((points @ normal).max()) + margin for normal in normals]
+    for normal, offset in _constraints(distinct[:2000]):
+        normals.append(normal)
+        offsets.append(max(offset, float((points @ normal).max())))
+    gaps = KDTree(stored).query(distinct, [1, 2])[0]
+    nearest = np.where(gaps[:, 0] > 0, gaps[:, 0], gaps[:, 1])
+    radius = max(HOLE * np.nan_to_num(nearest, posinf=0).max(), 1e-3)
+    return DesignLimits(normals=np.array(normals).tolist(), offsets=offsets, radius=radius)
+
+
+def _constraints(points: Floats) -> Iterator[tuple[Floats, float]]:
+    """Half-spaces that hold the points, but cut off many whose values were shuffled apart."""
+    if len(points) <= EVIDENCE or not (normals := list(_directions(points))):
+        return
+    rng, directions = np.random.default_rng(0), np.array(normals)
+    shuffled = np.column_stack([rng.choice(column, SHUFFLES) for column in points.T])
+    ordered = np.sort(points @ directions.T, axis=0)
+    # The true edge lies beyond the last point by about the gap between the last few.
+    offsets = ordered[-1] + np.maximum(ordered[-1] - ordered[-4], 1e-4)
+    beyond = shuffled @ directions.T > offsets
+    while (counts := beyond.sum(axis=0)).max() * len(points) >= EVIDENCE * len(beyond) > 0:
+        best = int(counts.argmax())
+        yield directions[best], float(offsets[best])
+        beyond = beyond[~beyond[:, best]]
+
+
+def _directions(points: Floats) -> Iterator[Floats]:
+    """The edges of each pair's convex hull, and the directions in which the design is thinnest."""
+    varying, axes = np.flatnonzero(np.ptp(points, axis=0) > 0), np.eye(points.shape[1])
+    if len(varying) < 2:
+        return
+    principal = np.linalg.svd(points[:, varying] - points[:, varying].mean(axis=0), False)[2]
+    yield from np.vstack([principal, -principal]) @ axes[varying]
+    for pair in map(list, combinations(varying[:MOST_COMPARED], 2)):
+        try:
+            yield from ConvexHull(points[:, pair]).equations[:, :2] @ axes[pair]
+        except QhullError:  # the pair lies on a line, which a principal direction finds
+            continue

@@ -1,0 +1,130 @@
+"""Runs from what a caller of `train` or `evaluate` holds: paths, or arrays."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spallcast.errors import DataError
+from spallcast.model.card import Card
+from spallcast.reading import Dataset, Limits, ReadOptions, read_runs
+from spallcast.reading.choice import find, has_all
+from spallcast.reading.collector import Collector
+from spallcast.reading.design import with_scenarios
+from spallcast.reading.matching import expecting, match
+from spallcast.reading.names import column_of
+from spallcast.reading.options import Arrangement
+from spallcast.reading.source import ArraySource
+
+Data = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Sequence[ArrayLike] | ArrayLike
+Design = str | os.PathLike[str] | Mapping[str, ArrayLike] | ArrayLike
+
+
+class Reading(TypedDict, total=False):
+    """The flags of the commands that read DATA. Columns are names or 1-based numbers."""
+
+    columns: Sequence[str | int]
+    drives: Sequence[str | int]
+    time: str | int | None
+    run: str | int | None
+    dt: float | None
+    design_columns: Sequence[str | int]
+    layout: Arrangement | None
+    limits: Limits
+
+
+def load(
+    data: Data,
+    design: Design | None,
+    reading: Reading,
+    card: Card | None = None,
+    from_start: bool = True,
+) -> Dataset:
+    """With a `card`, the runs must also match its model."""
+    options = _options(reading)
+    options = expecting(card, options) if card else options
+    if _is_path(design):
+        options = replace(options, design=Path(design))  # type: ignore[arg-type]
+    items: list[Any] = [data] if _is_path(data) else list(data)  # type: ignore[arg-type]
+    found = (
+        read_runs(items, options)
+        if items and all(map(_is_path, items))
+        else _from_arrays(items, options)
+    )
+    if design is not None and not _is_path(design):
+        found = _with_values(found, design, options)
+    return match(card, found, from_start) if card else found
+
+
+def _is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _options(reading: Reading) -> ReadOptions:
+    fields: dict[str, Any] = dict(reading)
+    for name in fields.keys() & {"columns", "drives", "design_columns"}:
+        listed = fields[name].split(",") if isinstance(fields[name], str) else fields[name]
+        fields[name] = tuple(map(str, listed))
+    for name in fields.keys() & {"time", "run"}:
+        fields[name] = None if fields[name] is None else str(fields[name])
+    return ReadOptions(**fields)
+
+
+def _numbers(value: Any, label: str) -> np.ndarray:
+    try:
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{label} is not an array of numbers: {error}.") from None
+
+
+def _from_arrays(items: list[Any], options: ReadOptions) -> Dataset:
+    collector = Collector(options)
+    for index, item in enumerate(items):
+        rows, label = _numbers(item, f"data[{index}]"), f"data[{index}]"
+        if rows.ndim != 2 or not rows.size:
+            raise DataError(
+                f"{label} has shape {rows.shape}. Give runs x steps x channels, or a list of "
+                "steps x channels arrays; for one channel, array[..., None]."
+            )
+        columns = (
+            [column_of(str(name)) for name in item.columns] if hasattr(item, "columns") else None
+        )
+        collector.data.runs += collector.add(ArraySource(label, label, rows, columns))
+    if not items:
+        raise DataError("data is empty. Give paths, or runs x steps x channels.")
+    collector.data.start_time = float(np.median(collector.starts)) if collector.starts else None
+    return with_scenarios(collector.data, options) if options.design else collector.data
+
+
+def _with_values(data: Dataset, design: Any, options: ReadOptions) -> Dataset:
+    """A design that is in memory has its rows in the order of the runs."""
+    if hasattr(design, "keys"):  # a mapping, or a data frame
+        columns, series = (
+            [column_of(str(name)) for name in design],
+            [design[name] for name in design],
+        )
+    else:
+        series = list(np.atleast_2d(_numbers(design, "design").T))
+        columns = [column_of(f"value_{number}") for number in range(1, len(series) + 1)]
+    wanted = options.design_columns
+    if not wanted and has_all(options.expected_scenario, columns):
+        wanted = options.expected_scenario
+    chosen = [find(name, columns, "design", "design_columns") for name in wanted] or range(
+        len(columns)
+    )
+    values = [_numbers(series[index], f"design's {columns[index].name}") for index in chosen]
+    for index, column in zip(chosen, values, strict=True):
+        if column.shape != (len(data.runs),) or not np.isfinite(column).all():
+            raise DataError(
+                f"design's {columns[index].name} must be {len(data.runs)} finite numbers, one for "
+                f"each run. It has {np.isfinite(column).sum()}, in the shape {column.shape}."
+            )
+    runs = [
+        replace(run, scenario=row)
+        for run, row in zip(data.runs, np.column_stack(values), strict=True)
+    ]
+    return replace(data, runs=runs, scenario=[columns[index] for index in chosen])

@@ -1,0 +1,119 @@
+"""Forecast scores, beside the training ensemble and a linear regression on the scenario."""
+
+from typing import Any
+
+import numpy as np
+
+from spallcast import Emulator, InputError
+from spallcast.arrays import Bools, Floats
+from spallcast.model.bundle import Bundle
+from spallcast.run import Run
+
+from ..data.windows import fold_numbers
+from . import bootstrap
+from .baselines import regress_on_scenario, stacked
+from .metrics import ROUNDING, plain, r_squared, rmse
+from .rollouts import BAND, Ensemble, Rows
+
+QUIET = 1e-3  # runs that differ by less than this share of their widest spread count as alike
+
+
+def differing_rows(runs: Floats) -> Bools:
+    """`T × k`: where `n × T × k` runs differ. Elsewhere any band is right."""
+    variation = runs.std(axis=0)
+    return variation > np.maximum(
+        QUIET * variation.max(axis=0), ROUNDING * np.abs(runs).max(axis=(0, 1))
+    )
+
+
+def left_out_errors(runs: list[Run], left_out: Floats, seed: int) -> dict[str, Any]:
+    """For the card: RMSE ÷ the ensemble mean's, each run predicted without it."""
+    steps, folds = left_out.shape[1], fold_numbers(len(runs), 5, seed)
+    squares = {name: np.zeros(left_out.shape[2]) for name in ("model", "linear", "ensemble")}
+    for fold in np.unique(folds):
+        others, own = (
+            [runs[i] for i in np.flatnonzero(folds != fold)],
+            np.flatnonzero(folds == fold),
+        )
+        linear = regress_on_scenario(others, np.array([runs[i].scenario for i in own]), steps)
+        mean = stacked(others, steps).mean(axis=0)
+        for index, regressed in zip(own, linear, strict=True):
+            truth = runs[index].rows
+            for total, found in zip(
+                squares.values(), (left_out[index], regressed, mean), strict=True
+            ):
+                total += np.sum((truth - found[: len(truth)]) ** 2, axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return {
+            name: plain(np.sqrt(squares[name] / squares["ensemble"]))
+            for name in ("model", "linear")
+        }
+
+
+def score_forecasts(bundle: Bundle, runs: list[Run]) -> dict[str, Any]:
+    emulator, steps = Emulator(bundle), bundle.manifest.domain.steps
+    ensemble, truths = Ensemble(bundle, steps), [run.rows[:steps] for run in runs]
+    scenarios = np.array([run.scenario for run in runs])
+    differ = differing_rows(ensemble.draws.swapaxes(0, 1))
+    model, widths, in_domain = [], [], []
+    for scenario, truth in zip(scenarios, truths, strict=True):
+        result = emulator.forecast(scenario, paths=True, alpha=BAND)
+        model.append(Rows.of(truth, result))
+        widths.append(np.diff(result.interval)[..., 0].mean(axis=0))
+        in_domain.append(np.ravel(result.in_domain)[0])
+    rival = [ensemble.rows(truth, 0) for truth in truths]
+    regressed = regress_on_scenario(bundle.runs, scenarios, steps)
+    linear = [found[: len(truth)] for found, truth in zip(regressed, truths, strict=True)]
+    everything = np.concatenate(truths)
+
+    def accuracy(means: list[Floats]) -> dict[str, Any]:
+        mean, scale = np.concatenate(means), rmse(everything, Rows.joined(rival).mean)
+        error = rmse(everything, mean)
+        relative = error / np.where(differ.any(axis=0), scale, np.nan)
+        return {
+            "r2": plain(r_squared(everything, mean)),
+            "rmse": plain(error),
+            "error": plain(relative),
+        }
+
+    def banded(parts: list[Rows]) -> dict[str, Any]:
+        held = np.array([np.sum(p.covered * differ[: len(p.truth)], axis=0) for p in parts])
+        counted = np.array([differ[: len(part.truth)].sum(axis=0) for part in parts])
+        coverage = bootstrap.over_runs(np.divide, held, counted)
+        found = {"crps": Rows.joined(parts).scores()["crps"], "coverage": coverage["value"]}
+        return (
+            accuracy([part.mean for part in parts]) | found | {"over_runs": {"coverage": coverage}}
+        )
+
+    scores = {"model": banded(model), "ensemble": banded(rival), "linear": accuracy(linear)}
+    errors = [truth - found for truth, found in zip(truths, linear, strict=True)]
+    errors = min(
+        errors,
+        [part.error for part in rival],
+        key=lambda side: np.log(rmse(np.concatenate(side), 0 * everything) + 1e-300).sum(),
+    )
+    ours = [np.where(differ.any(axis=0), part.error, np.nan) for part in model]
+    over_runs = scores["model"].pop("over_runs") | {
+        "rmse_ratio": bootstrap.error_ratio(ours, errors)
+    }
+    del scores["ensemble"]["over_runs"]
+    scores["model"] |= {"width": plain(np.mean(widths, axis=0))} | _path_band(
+        emulator, scenarios, truths
+    )
+    summary = {"band": BAND, "runs": len(runs), "in_domain": plain(np.mean(in_domain))}
+    return summary | scores | {"over_runs": over_runs}
+
+
+def _path_band(emulator: Emulator, scenarios: Floats, truths: list[Floats]) -> dict[str, Any]:
+    try:
+        bands = emulator.forecast_batch(scenarios, band="path", alpha=BAND).interval
+    except InputError:  # too few training runs for this level
+        return {"path_coverage": None, "path_width": None}
+    held = [
+        ((band[: len(truth), :, 0] <= truth) & (truth <= band[: len(truth), :, 1])).all()
+        for band, truth in zip(bands, truths, strict=True)
+    ]
+    return {
+        "path_coverage": plain(np.mean(held)),
+        "path_width": plain(np.diff(bands).mean(axis=(0, 1, 3))),
+    }

@@ -1,0 +1,136 @@
+"""Checks the runs, fits each part that they call for, and makes the bundle."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import spallcast
+from spallcast.arrays import Ints
+from spallcast.errors import TrainingError
+from spallcast.model.bundle import Bundle
+from spallcast.model.card import Domain, Provenance, ScenarioValue
+from spallcast.model.manifest import Manifest
+from spallcast.model.physics import Physics
+from spallcast.reading import Dataset
+
+from ..calibration.analogs import fit_analogs
+from ..calibration.design import design_limits
+from ..calibration.forecast import calibrate_forecast
+from ..data.windows import Windows
+from ..evaluation.baselines import fit_baselines
+from ..evaluation.forecasts import left_out_errors
+from ..networks.forecaster import fit_forecaster
+from ..networks.novelty import plausible_range
+from .driven import driven
+from .plan import FEWEST_RUNS, Fitted, Plan
+from .single_steps import calibrated, paper
+
+MOST_ENSEMBLE_ROWS = 200_000
+LARGEST_SIZE = 1e100
+
+
+def build(data: Dataset, plan: Plan) -> Bundle:
+    """Every run must be longer than the window."""
+    _check_trainable(data, plan)
+    with threadpool_limits(1):  # sums in a fixed order, whatever the machine
+        recipe = paper if plan.recipe != "calibrated" else driven if data.drives else calibrated
+        fitted, kept, physics = recipe(data, plan), _ensemble(data), Physics(data.channels)
+        runs, fields = data.subset(kept).runs, _description(data, plan, fitted) | fitted.fields
+        rows, forecaster, left_out = [run.rows for run in runs], None, None
+        if data.scenario:
+            scenarios = np.array([run.scenario for run in data.runs])
+            fields["design"] = design_limits(scenarios, scenarios[kept], fields["scenario"])
+        if data.scenario and not data.drives:
+            forecaster, left_out, weights = fit_forecaster(data.runs, plan.seed, plan.epochs)
+            errors = left_out_errors(data.runs, physics.confine_paths(left_out), plan.seed)
+            for name, scores in (fields["scores"] or {}).items():
+                scores |= {"forecast_error": errors[name]} if name in errors else {}
+            left_out = _compact(left_out[kept])
+            fields |= {"forecast": calibrate_forecast(rows, left_out)}
+            fields["parameters"] += weights
+        if recipe is calibrated:
+            fields["analogs"] = fit_analogs(rows, plan.window, physics, left_out, plan.seed)
+    return Bundle(Manifest(**fields), fitted.graph, runs, forecaster, left_out)
+
+
+def _compact(forecasts: np.ndarray) -> np.ndarray:
+    """Rounded to seven digits of each channel's size, which lets the bundle compress them."""
+    grain = 2.0 ** (np.frexp(np.abs(forecasts).max(axis=(0, 1)))[1] - 23)
+    return np.round(forecasts / grain) * grain
+
+
+def _description(data: Dataset, plan: Plan, fitted: Fitted) -> dict[str, Any]:
+    """The fields of the manifest that every recipe has."""
+    everything, first = Windows(data.runs, plan.window), data.runs[0]
+    step = (len(first) + plan.window) // 2
+    drive = np.empty((1, 0)) if everything.drive is None else everything.drive
+    scenarios = np.empty((1, 0)) if everything.scenarios is None else everything.scenarios
+    content = b"".join(array.tobytes() for array in (everything.rows, drive, scenarios))
+    return {
+        "name": plan.name,
+        "recipe": plan.recipe,
+        "window": plan.window,
+        "channels": data.channels,
+        "drives": data.drives,
+        "scenario": [
+            ScenarioValue(name=name, unit=unit, low=values.min(), high=values.max())
+            for (name, unit), values in zip(data.scenario, scenarios.T, strict=True)
+        ],
+        "dt": data.dt,
+        "time_unit": data.time.unit if data.time else None,
+        "start_time": data.start_time,
+        "parameters": fitted.parameters,
+        "domain": Domain(
+            low=everything.rows.min(axis=0).tolist(),
+            high=everything.rows.max(axis=0).tolist(),
+            steps=max(map(len, data.runs)),
+            drive_low=drive.min(axis=0).tolist(),
+            drive_high=drive.max(axis=0).tolist(),
+        ),
+        "provenance": Provenance(
+            description=plan.description,
+            runs=len(data.runs),
+            held_out_runs=fitted.held_out_runs,
+            data_sha256=hashlib.sha256(content).hexdigest(),
+            seed=plan.seed,
+            spallcast_version=spallcast.__version__,
+        ),
+        "scores": fitted.scores,
+        "example": first.rows[step - plan.window : step].tolist(),
+        "example_step": step,
+        "baselines": fit_baselines(everything),
+        "plausible": plausible_range(everything.rows).tolist(),
+    }
+
+
+def _ensemble(data: Dataset) -> Ints:
+    """The runs that the bundle keeps: all, or if too many, an even choice and the longest."""
+    lengths = [len(run) for run in data.runs]
+    count = max(FEWEST_RUNS, MOST_ENSEMBLE_ROWS * len(lengths) // sum(lengths))
+    return np.unique([*np.linspace(0, len(lengths) - 1, count).round(), np.argmax(lengths)]).astype(
+        int
+    )
+
+
+def _check_trainable(data: Dataset, plan: Plan) -> None:
+    if len(data.runs) < FEWEST_RUNS and (plan.recipe == "calibrated" or data.scenario):
+        raise TrainingError(
+            f"Calibration needs at least {FEWEST_RUNS} runs, as it rests on whole runs that are "
+            f"not fitted; there are {len(data.runs)}. Add runs, give --run if one table holds "
+            "several, or use --recipe paper with no design."
+        )
+    parts: Any = ("rows", data.channels), ("drive", data.drives), ("scenario", data.scenario)
+    for part, quantities in (pair for pair in parts if pair[1]):
+        sizes = np.max(
+            [np.abs(np.atleast_2d(getattr(run, part))).max(axis=0) for run in data.runs], axis=0
+        )
+        for quantity, size in zip(quantities, sizes, strict=True):
+            if size > LARGEST_SIZE or 0 < size < 1 / LARGEST_SIZE:
+                raise TrainingError(
+                    f"{quantity.name} reaches {size:g}, and its variance would not fit a float64. "
+                    "Look for a fill value, or change its unit."
+                )
+    if not any(np.ptp(run.rows, axis=0).any() for run in data.runs):
+        raise TrainingError("Every channel is constant in every run. Choose others with --columns.")
