@@ -18,18 +18,33 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# The bounds are the target's diagonal, and the elastic stress of the fastest impact.
 STAND_IN := build/stand-in
-TRAIN := $(BIN)/spallcast train $(STAND_IN) \
-	--bounds L_long=0:29.1 --bounds S_yy=0:11 --never-decreasing L_long \
-	--description "Stand-in data, not HOSS: 100 runs of spallcast's own 2-D flyer-plate solver \
-	at 0.35-0.9 km/s. For real work, train on your own solver's runs."
+OWN_SOLVER := spallcast's own 2-D flyer-plate solver at 0.06-0.9 km/s
+ADVICE := For real work, train on your own solver's runs.
 
-models: install
-	rm -rf $(STAND_IN)
-	$(BIN)/spallcast simulate --runs 100 --speed 0.35:0.9 --seed 1 --out $(STAND_IN)
-	$(TRAIN) --out models/flyer-plate
-	$(TRAIN) --out models/flyer-plate-paper --recipe paper
+# The bounds are the target's diagonal, and the elastic stress of the fastest impact.
+TRAIN_PLATE := $(BIN)/spallcast train $(STAND_IN)/plates \
+	--bounds L_long=0:29.1 --bounds S_yy=0:11 --never-decreasing L_long \
+	--description "Stand-in data, not HOSS: 300 runs of $(OWN_SOLVER). $(ADVICE)"
+
+models: $(STAND_IN)/plates $(STAND_IN)/layers | install
+	$(TRAIN_PLATE) --out models/flyer-plate --design $(STAND_IN)/plates.csv
+	$(TRAIN_PLATE) --out models/flyer-plate-paper --recipe paper
+	$(BIN)/spallcast train $(STAND_IN)/layers --out models/layer-damage --drives tension \
+		--window 4 --bounds damage=0:1 --never-decreasing damage \
+		--description "Stand-in data, not HOSS: the 0.2 mm layers of 60 shots of $(OWN_SOLVER). $(ADVICE)"
+
+$(STAND_IN)/plates: | install
+	rm -rf $@.part $@.csv
+	$(BIN)/spallcast simulate --runs 300 --seed 1 --speed 0.06:0.9 --yield-stress 0.25:0.5 \
+		--strength 0.5:1.3 --design $@.csv --out $@.part
+	mv $@.part $@
+
+$(STAND_IN)/layers: | install
+	rm -rf $@.part $(STAND_IN)/strips
+	$(BIN)/spallcast simulate --runs 60 --seed 11 --speed 0.06:0.9 --yield-stress 0.35 \
+		--strength 0.8 --strip --layers $@.part --out $(STAND_IN)/strips
+	mv $@.part $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

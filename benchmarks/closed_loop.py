@@ -50,7 +50,12 @@ def draw(path: str, run: partial, shots: list[tuple[float, Floats]], cut_off: fl
         panel.plot(TIMES, truth, color=TRUTH, lw=2, label="2-D solver")
         for label, color, style, flags in (
             ("1-D, emulated damage", MODEL, "-", ()),
-            (f"1-D, cut-off at {cut_off:g} GPa", MISS, "--", ("--law", "cutoff", "--cutoff", cut_off)),
+            (
+                f"1-D, cut-off at {cut_off:g} GPa",
+                MISS,
+                "--",
+                ("--law", "cutoff", "--cutoff", cut_off),
+            ),
             ("1-D, no damage", MUTED, ":", ("--law", "none")),
         ):
             panel.plot(TIMES, run(speed, *flags)[0], style, color=color, lw=1.2, label=label)
@@ -64,14 +69,21 @@ def main() -> None:
     program, rows = built_examples() / "hydrocode", []
     for flyer, cell in ((2.0, 0.2), (2.0, 0.1), (1.4, 0.2)):
         work = partial(reference, replace(STRIP, flyer_height=flyer))
-        shots = sorted((shot for _, shot in run_jobs(work, range(SHOTS), unit="shot")), key=lambda s: s[0])
+        shots = sorted(
+            (shot for _, shot in run_jobs(work, range(SHOTS), unit="shot")), key=lambda s: s[0]
+        )
         with spallcast("layer-damage") as server:
             run, mesh = partial(hydrocode, program, server.url), ("--flyer", flyer, "--cell", cell)
             laws = {"emulator": (), "no damage": ("--law", "none")}
             laws |= {f"cut-off {c:g}": ("--law", "cutoff", "--cutoff", c) for c in CUT_OFFS}
-            found = {n: [run(speed, *mesh, *flags) for speed, _ in shots] for n, flags in laws.items()}
+            found = {
+                n: [run(speed, *mesh, *flags) for speed, _ in shots] for n, flags in laws.items()
+            }
             errors = {
-                name: [error(velocity, shot[1]) for (velocity, _), shot in zip(runs, shots, strict=True)]
+                name: [
+                    error(velocity, shot[1])
+                    for (velocity, _), shot in zip(runs, shots, strict=True)
+                ]
                 for name, runs in found.items()
             }
             best = min(list(laws)[2:], key=lambda name: np.median(errors[name]))

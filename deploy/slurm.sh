@@ -11,8 +11,10 @@ port=$((20000 + SLURM_JOB_ID % 10000))  # other jobs may share the node
 SPALLCAST_API_KEY=$(head -c 18 /dev/urandom | base64)
 export SPALLCAST_API_KEY SPALLCAST_URL=http://127.0.0.1:$port
 
+# --cleanenv keeps out what the host's modules set, such as PYTHONPATH. Only the key goes in.
+export APPTAINERENV_SPALLCAST_API_KEY=$SPALLCAST_API_KEY
 srun --overlap --ntasks="$SLURM_JOB_NUM_NODES" --ntasks-per-node=1 --cpus-per-task=4 \
-    apptainer exec --bind "$bundle:/model:ro" spallcast.sif \
+    apptainer exec --cleanenv --no-home --bind "$bundle:/model:ro" spallcast.sif \
     spallcast serve /model --host 127.0.0.1 --port "$port" --workers 4 &
 servers=$!
 trap 'kill "$servers"' EXIT

@@ -6,8 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from .errors import BundleError, InputError
-from .model.bundle import read_manifest
-from .model.saving import FILES
+from .model.bundle import FILES, read_manifest
 
 
 def bundle_files(bundle: Path) -> list[Path]:

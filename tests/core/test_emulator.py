@@ -60,7 +60,7 @@ def test_any_finite_window_gets_a_positive_definite_covariance_or_an_error(model
 
 
 def test_any_onnx_runtime_gets_the_mean_from_a_raw_window(model, windows):
-    session = onnxruntime.InferenceSession(read_bundle(model.card.name).graph)
+    session = onnxruntime.InferenceSession(read_bundle(model.card.name).graphs["model.onnx"])
     mean, covariance = session.run(["mean", "covariance"], {"window": windows[:5]})
     np.testing.assert_allclose(mean, model.predict_batch(windows[:5]).mean)
     np.testing.assert_allclose(covariance, model.predict_batch(windows[:5]).covariance)

@@ -79,7 +79,10 @@ def test_the_independent_baseline_is_diagonal_and_seeded():
 
 def test_a_graph_that_disagrees_with_keras_is_refused(series):
     data = Windows(as_runs([series]).runs, 20)
-    inputs, graph = data.sample(100)[0], Graph(read_bundle("flyer-plate-paper").graph)
+    inputs, graph = (
+        data.sample(100)[0],
+        Graph(read_bundle("flyer-plate-paper").graphs["model.onnx"]),
+    )
     untrained = PaperNetwork(data).outputs({"window": tf.constant(inputs["window"])})
     with pytest.raises(TrainingError, match="disagrees with Keras on mean"):
         check_agreement(graph, inputs, {"mean": untrained["mean"].numpy()}, series.std(axis=0))

@@ -15,7 +15,9 @@ from ..run import Run
 from .card import FORMAT_VERSION
 from .manifest import Manifest, migrated
 
-MANIFEST, GRAPH, FORECASTER, RUNS = "model.json", "model.onnx", "forecast.onnx", "runs.npz"
+MANIFEST, RUNS = "model.json", "runs.npz"
+GRAPH, WITH_SCENARIO, FORECASTER = "model.onnx", "with-scenario.onnx", "forecast.onnx"
+FILES = (GRAPH, WITH_SCENARIO, FORECASTER, RUNS, MANIFEST)
 DEFAULT_MODEL = "flyer-plate"
 PENDING = ".pending"
 
@@ -23,9 +25,8 @@ PENDING = ".pending"
 @dataclass(frozen=True)
 class Bundle:
     manifest: Manifest
-    graph: bytes  # of one step
+    graphs: dict[str, bytes]  # by file name
     runs: list[Run]  # the training ensemble
-    forecaster: bytes | None = None  # the graph from a scenario to its mean run
     left_out: Floats | None = None  # runs × T × k: each run's forecast by networks that lacked it
 
     def files(self) -> dict[str, bytes]:
@@ -41,9 +42,7 @@ class Bundle:
         if self.left_out is not None:
             arrays["left_out"] = self.left_out
         np.savez_compressed(packed := io.BytesIO(), allow_pickle=False, **arrays)
-        files = {GRAPH: self.graph, RUNS: packed.getvalue()}
-        if self.forecaster:
-            files[FORECASTER] = self.forecaster
+        files = self.graphs | {RUNS: packed.getvalue()}
         fields = self.manifest.model_dump() | {"sha256": {n: digest(c) for n, c in files.items()}}
         lines = (  # one field a line: the card stays readable above the long tables
             f"  {json.dumps(key)}: {json.dumps(value, ensure_ascii=False, allow_nan=False)}"
@@ -87,7 +86,8 @@ def read_bundle(source: str | Path) -> Bundle:
     while True:
         stamp = (folder / MANIFEST).stat()
         manifest = read_manifest(folder)
-        names = GRAPH, RUNS, *([FORECASTER] if manifest.forecast else [])
+        names = [GRAPH, RUNS, *[WITH_SCENARIO] * bool(manifest.scenario)]
+        names += [FORECASTER] * bool(manifest.forecast)
         try:
             return _unpacked(manifest, {n: read_checked(folder / n, manifest) for n in names})
         except BundleError:
@@ -135,7 +135,7 @@ def read_checked(path: Path, manifest: Manifest) -> bytes:
 
 
 def _unpacked(manifest: Manifest, files: dict[str, bytes]) -> Bundle:
-    with np.load(io.BytesIO(files[RUNS]), allow_pickle=False) as archive:
+    with np.load(io.BytesIO(files.pop(RUNS)), allow_pickle=False) as archive:
         arrays = dict(archive)
     ends = np.cumsum(arrays["lengths"])
     runs = [
@@ -147,4 +147,4 @@ def _unpacked(manifest: Manifest, files: dict[str, bytes]) -> Bundle:
         )
         for index, (start, end) in enumerate(zip([0, *ends], ends, strict=False))
     ]
-    return Bundle(manifest, files[GRAPH], runs, files.get(FORECASTER), arrays.get("left_out"))
+    return Bundle(manifest, files, runs, arrays.get("left_out"))

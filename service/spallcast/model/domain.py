@@ -18,11 +18,20 @@ class WindowLimits:
         physics, d = Physics(manifest.channels), manifest.window
         slack = ROUNDING * np.subtract(manifest.domain.high, manifest.domain.low)
         low, high = np.transpose(manifest.plausible or [[-np.inf, np.inf]])
-        self._k = len(slack)
+        low, high = np.maximum(physics.lower - slack, low), np.minimum(physics.upper + slack, high)
+        self._k, self._rules = len(slack), np.transpose([low, high, physics.rising]).tolist()
         # Laid out as a flat window, which numpy compares many times faster than row by row.
-        self._low = np.tile(np.maximum(physics.lower - slack, low), (1, d))
-        self._high = np.tile(np.minimum(physics.upper + slack, high), (1, d))
+        self._low = np.tile(low, (1, d))
+        self._high = np.tile(high, (1, d))
         self._drop = np.tile(physics.largest_drop - slack, (1, d - 1))
+
+    def plainly_hold(self, columns: list[list[float]]) -> bool:
+        """A quick yes for one window, from each channel's values. For a no, ask `hold`."""
+        for values, (low, high, rising) in zip(columns, self._rules, strict=True):
+            ordered = sorted(values)
+            if ordered[0] < low or ordered[-1] > high or (rising and ordered != values):
+                return False
+        return True
 
     def hold(self, windows: Floats) -> Bools | bool:
         """For each of n windows; just True if they hold for all."""

@@ -4,9 +4,9 @@ The calls' keywords, their checks, the graph's feed, pooling, the client's split
 protocols follow `INPUTS`. Which of them a model takes follows from its card.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypedDict
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,7 +35,8 @@ class Many(TypedDict, total=False):
     drives: ArrayLike | None
 
 
-class Slot(NamedTuple):
+@dataclass(slots=True)
+class Slot:
     """Where in a call a value stands, which decides its shape."""
 
     card: Card
@@ -62,13 +63,14 @@ class Input:
 
 
 def _check_window(value: Any, slot: Slot) -> Floats:
-    (card, field, lead, ahead), array = slot, checks.numbers(value, slot.field)
+    card, field, lead, ahead = slot.card, slot.field, slot.lead, slot.ahead
+    array = checks.numbers(value, field)
     d, k = card.window, len(card.channels)
     expected = (*lead, "T" if ahead is None else d, k)
     if lead and array.shape == (0,):  # a rank with no cells
         return array.reshape(0, d, k)
     from_rest = card.drives and ahead is not None and checks.fits(array.shape, (*lead, 1, k))
-    if not (checks.fits(array.shape, expected) or from_rest):
+    if not (array.shape == expected or checks.fits(array.shape, expected) or from_rest):
         names = ", ".join(channel.name for channel in card.channels)
         raise checks.misshapen(array, field, expected, card.name, f"oldest row first; {names}")
     if ahead is None and len(array) <= d:
@@ -118,7 +120,7 @@ def _in_card_order(value: Any, card: Card, field: str) -> Any:
 
 
 def _check_scenario(value: Any, slot: Slot) -> Floats:
-    card, field, lead, _ = slot
+    card, field, lead = slot.card, slot.field, slot.lead
     if lead and isinstance(value, Sequence):
         value = [_in_card_order(item, card, f"{field}[{i}]") for i, item in enumerate(value)]
     array = checks.numbers(_in_card_order(value, card, field), field)
@@ -133,7 +135,8 @@ def _check_scenario(value: Any, slot: Slot) -> Floats:
 
 
 def _check_drive(value: Any, slot: Slot) -> Floats:
-    (card, field, lead, ahead), array = slot, checks.numbers(value, slot.field)
+    card, field, lead, ahead = slot.card, slot.field, slot.lead, slot.ahead
+    array = checks.numbers(value, field)
     assert ahead is not None
     expected = (*lead, card.window + ahead, len(card.drives))
     if lead == (0,) == array.shape:
@@ -251,5 +254,9 @@ class Inputs(dict[str, np.ndarray]):
         return cases
 
     def context(self, step_known: bool) -> str:
-        """The key of the calibration that fits these inputs."""
-        return "+".join(name for name in INPUTS if name in self and (step_known or name != "step"))
+        return context_of(self, step_known)
+
+
+def context_of(given: Container[str], step_known: bool) -> str:
+    """The key of the calibration that fits the inputs of these names."""
+    return "+".join(name for name in INPUTS if name in given and (step_known or name != "step"))

@@ -46,6 +46,7 @@ class Neighbourhood(Record):
 
     neighbours: int
     pooling: float  # the share of all the runs' variance that is mixed into the neighbours'
+    isolation_power: float  # the spread grows with this power of a scenario's isolation
 
 
 class ForecastSettings(Neighbourhood):

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..errors import InputError
-from ..uncertainty.ellipse import deviations, ellipse_of
+from ..uncertainty.ellipse import ellipse_of
 from ..uncertainty.regions import Level, Size, select
 from . import checks
 from .bundle import Bundle
 from .domain import Design, WindowLimits
-from .graph import Graph
-from .inputs import Inputs
+from .graph import one_step_graph
+from .inputs import Inputs, context_of
 from .physics import Physics
 from .query import Query
 from .results import Prediction
@@ -25,25 +25,31 @@ LARGEST_OUTPUT = 1e290  # leaves room to multiply a variance by gamma
 class OneStep:
     def __init__(self, bundle: Bundle) -> None:
         self.manifest = manifest = bundle.manifest
-        self.graph, self.physics = Graph(bundle.graph), Physics(manifest.channels)
+        self.graph, self.physics = one_step_graph(bundle.graphs), Physics(manifest.channels)
         self._limits = WindowLimits(manifest)
         self._design = manifest.design and Design(
             manifest.design, manifest.scenario, np.array([run.scenario for run in bundle.runs])
         )
         self._outputs = ["mean", "covariance", "novelty"]
         self._outputs += ["chance_of_change"] * manifest.gives_chance_of_change
-        self._size = lru_cache(maxsize=64)(self._uncached_size)
+        self._steps = range(manifest.window, manifest.domain.steps)
+        self._size_of_one = lru_cache(maxsize=64)(self._size)
 
-    def level(self, query: Query) -> Level:
+    def level(self, alpha: float, calibration: str | None) -> Level:
         shape = len(self.manifest.channels), self.manifest.provenance.runs
-        return Level(query.alpha, query.calibration == "conformal", *shape)
+        return Level(alpha, calibration == "conformal", *shape)
 
-    def _uncached_size(self, level: Level, context: str) -> Size:
-        return level.size(self.manifest.calibration.get(context))
+    def _size(
+        self, alpha: float, calibration: str, known: bool, *given: str
+    ) -> tuple[float, list[float]]:
+        table = self.manifest.calibration.get(context_of(given, known))
+        gamma, widths = self.level(alpha, calibration).size(table)
+        return gamma, widths.tolist()
 
     def sizes(self, level: Level, inputs: Inputs, known: Bools) -> Size:
         """For each entry of `known`, which says whether the step is one of the training runs'."""
-        return select([self._size(level, inputs.context(k)) for k in (False, True)], 1 * known)
+        tables = (self.manifest.calibration.get(inputs.context(flag)) for flag in (False, True))
+        return select([level.size(table) for table in tables], 1 * known)
 
     def placed(self, inputs: Inputs, horizon: int = 1) -> tuple[Bools, Bools]:
         """`n × horizon`: whether each step is a training run's; whether it is given but is not."""
@@ -72,9 +78,10 @@ class OneStep:
         """For each of n cases."""
         mean, covariance, novelty, *chance = self.evaluate(inputs, query)
         known, beyond = (flags[:, 0] for flags in self.placed(inputs))
-        size = self.sizes(self.level(query), inputs, known)
-        reach = size.half_widths * deviations(covariance)
-        interval = self.confined(np.stack([mean - reach, mean + reach], axis=-1), inputs)
+        size = self.sizes(self.level(query.alpha, query.calibration), inputs, known)
+        sides = np.sqrt(covariance.diagonal(0, 1, 2))[..., None]
+        interval = size.interval(mean, np.broadcast_to(sides, (*mean.shape, 2)))
+        self.confined(interval, inputs)
         assert query.calibration
         return Prediction(
             self.manifest.name,
@@ -91,27 +98,25 @@ class OneStep:
 
     def predict_one(self, inputs: Inputs, query: Query) -> Prediction:
         """`predict` for one case, to the same bits. On so few numbers, floats outrun arrays."""
-        mean, covariance, novelty, *chance = self.graph(inputs, *self._outputs)
-        mean, covariance, manifest = mean[0], covariance[0], self.manifest
-        step = inputs["step"].item() if "step" in inputs else None
-        beyond = step is not None and not manifest.window <= step < manifest.domain.steps
-        size = self._size(self.level(query), inputs.context(not beyond))
-        interval: list[float] = []
-        for center, variance, width, last, (lower, upper, drop) in zip(
-            mean.tolist(),
-            covariance.diagonal().tolist(),
-            size.half_widths.tolist(),
-            inputs["window"][0, -1].tolist(),
-            self.physics.rules,
-            strict=True,
-        ):
-            if not (abs(center) < LARGEST_OUTPUT and variance < LARGEST_OUTPUT):
+        outputs, manifest = self.graph(inputs, *self._outputs), self.manifest
+        mean, covariance, columns = outputs[0][0], outputs[1][0], inputs["window"][0].T.tolist()
+        beyond = "step" in inputs and inputs["step"].item() not in self._steps
+        gamma, widths = self._size_of_one(query.alpha, query.calibration, not beyond, *inputs)
+        interval, rows = [], covariance.tolist()
+        for channel, center in enumerate(mean.tolist()):
+            if not (abs(center) < LARGEST_OUTPUT and rows[channel][channel] < LARGEST_OUTPUT):
                 raise self.too_large(inputs, query)
-            low, high = center - (reach := width * math.sqrt(variance)), center + reach
+            reach, last = widths[channel] * math.sqrt(rows[channel][channel]), columns[channel][-1]
+            low, high, (lower, upper, drop) = (
+                center - reach,
+                center + reach,
+                self.physics.rules[channel],
+            )
             if lower <= last <= upper:
                 least = max(last + drop, lower)
                 low, high = min(max(low, least), upper), min(max(high, least), upper)
-            interval += low, high
+            interval.append((low, high))
+        plausible = "scenario" not in inputs and self._limits.plainly_hold(columns)
         assert query.calibration
         return Prediction(
             manifest.name,
@@ -119,11 +124,11 @@ class OneStep:
             query.calibration,
             mean,
             covariance,
-            ellipse_of(mean, covariance, size.gamma),
-            np.array(interval).reshape(-1, 2),
-            novelty.item() <= 1 and not beyond and bool(self.plausible(inputs)),
+            ellipse_of(mean, covariance, gamma),
+            np.array(interval),
+            outputs[2].item() <= 1 and not beyond and (plausible or bool(self.plausible(inputs))),
             beyond,
-            chance_of_change=chance[0][0] if chance else None,
+            chance_of_change=outputs[3][0] if manifest.gives_chance_of_change else None,
         )
 
     def confined(self, interval: Floats, inputs: Inputs) -> Floats:

@@ -70,7 +70,9 @@ class Query:
 
     def checked(self, card: Card) -> Inputs:
         """Check and complete the options, and return the inputs."""
-        if not (isinstance(self.alpha, float | Real) and 0.0 < self.alpha < 1.0):
+        if not (
+            (type(self.alpha) is float or isinstance(self.alpha, Real)) and 0.0 < self.alpha < 1.0
+        ):
             raise InputError(
                 f"alpha is {clip(self.alpha)}. Give a confidence level strictly between 0 and 1: "
                 "0.95 means 95 % inside."

@@ -13,19 +13,15 @@ from pathlib import Path
 
 from ..errors import BundleError
 from .bundle import (
-    FORECASTER,
-    GRAPH,
+    FILES,
     MANIFEST,
     PENDING,
-    RUNS,
     Bundle,
     digest,
     pending_path,
     read_checked,
     read_manifest,
 )
-
-FILES = (GRAPH, RUNS, FORECASTER, MANIFEST)
 
 
 def check_destination(folder: Path) -> None:

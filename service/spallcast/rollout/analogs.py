@@ -52,7 +52,7 @@ class AnalogRollout:
         for (context, candidates), members in groups.items():
             settings = model.manifest.analogs[context]
             draws = Draws.of(candidates, settings.reach, query.draws, query.seed)
-            size = model.level(query).by_horizon(settings, query.horizon)
+            size = model.level(query.alpha, query.calibration).by_horizon(settings, query.horizon)
             together = max(1, 2 * STRETCH // len(draws.ranks) // (query.horizon + 8))
             for start in range(0, len(members), together):
                 indices, steps = map(list, zip(*members[start : start + together], strict=True))

@@ -50,7 +50,9 @@ class MeanFeedback:
             outlook.mean[:, row], outlook.covariance[:, row] = found[:2]
             outlook.familiar[:, row] = found[2] <= 1
         np.logical_and.accumulate(outlook.familiar, axis=1, out=outlook.familiar)
-        size = model.sizes(model.level(query), inputs, model.placed(inputs, horizon)[0])
+        size = model.sizes(
+            model.level(query.alpha, query.calibration), inputs, model.placed(inputs, horizon)[0]
+        )
         outlook.fill(..., slice(None), Spread.even(outlook.mean, outlook.covariance), size)
         outlook.uncalibrated[:, card.domain.steps - card.window :] = True
         if self._sampler:
@@ -81,7 +83,7 @@ class SampledFeedback:
 
     def _sample(self, copies: Inputs, query: Query, outlook: Outlook, case: int) -> None:
         model, rng, windows = self._model, np.random.default_rng(query.seed), copies["window"]
-        (draws, _, k), size = windows.shape, model.level(query).size(None)
+        (draws, _, k), size = windows.shape, model.level(query.alpha, query.calibration).size(None)
         for rows in stretches(query.horizon, draws):
             means, paths = np.empty((2, rows.stop - rows.start, draws, k))
             within = np.empty((len(means), k, k))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..cancel import checkpoint
-from ..model.bundle import Bundle
+from ..model.bundle import FORECASTER, Bundle
 from ..model.graph import Graph
 from ..model.inputs import Inputs
 from ..model.one_step import OneStep
@@ -25,15 +25,14 @@ def with_margin(spread: Spread, margin: list[float]) -> Spread:
 
 class Forecaster:
     def __init__(self, model: OneStep, bundle: Bundle) -> None:
-        assert bundle.forecaster
         assert bundle.manifest.forecast
         self._model, self._bundle, self._settings = model, bundle, bundle.manifest.forecast
-        self._graph = Graph(bundle.forecaster)
+        self._graph = Graph(bundle.graphs[FORECASTER])
 
     @cached_property
     def _errors(self) -> LeftOutErrors:
         assert self._bundle.left_out is not None
-        return LeftOutErrors([run.rows for run in self._bundle.runs], self._bundle.left_out)
+        return LeftOutErrors(self._bundle.runs, self._bundle.left_out)
 
     def means(self, inputs: Inputs) -> Floats:
         """`n × T × k`."""
@@ -45,17 +44,19 @@ class Forecaster:
     def run(self, inputs: Inputs, query: Query) -> Outlook:
         model, settings, errors = self._model, self._settings, self._errors
         outlook = Outlook.blank(inputs.count, query, model.manifest)
-        size = model.level(query).size(getattr(settings, query.band))
+        size = model.level(query.alpha, query.calibration).size(getattr(settings, query.band))
         exceed = query.exceed_by_index(model.manifest)
-        for case, mean in enumerate(self.means(inputs)):
+        for case, (scenario, mean) in enumerate(
+            zip(inputs["scenario"], self.means(inputs), strict=True)
+        ):
             checkpoint()
-            nearest, weights = errors.weigh(mean, settings.neighbours)
-            spread = errors.spread(mean, nearest, weights, settings)
+            nearest, weights, stretch = near = errors.neighbours(scenario, mean, settings)
+            spread = errors.spread(mean, near, settings)
             if query.band == "path":
                 spread = with_margin(spread, settings.path_margin)
             outlook.fill(case, slice(None), spread, size)
             if exceed or query.paths:
-                paths = model.physics.confine_paths(mean + errors.errors[nearest])
+                paths = model.physics.confine_paths(mean + stretch * errors.errors[nearest])
             for channel, value in exceed.items():
                 outlook.exceedance[channel][case] = (weights @ (paths[..., channel] > value)).clip(
                     0, 1

@@ -45,7 +45,10 @@ class FreeRun:
 
     def run(self, inputs: Inputs, query: Query) -> Outlook:
         model, card = self._model, self._model.manifest
-        settings, level = card.free_run[inputs.context(False)], model.level(query)
+        settings, level = (
+            card.free_run[inputs.context(False)],
+            model.level(query.alpha, query.calibration),
+        )
         outlook, correlation = (
             Outlook.blank(inputs.count, query, card),
             np.array(settings.correlation),

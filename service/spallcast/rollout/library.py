@@ -26,12 +26,14 @@ class ScenarioLikeness:
         outlines = forecasts[:, self._rows].astype(float)
         spread = np.sqrt(outlines.var(axis=0).sum(axis=0) * outlines.shape[2])
         self._scale = np.where(spread > 1e-6 * np.abs(outlines).max(axis=(0, 1)), spread, np.inf)
-        self._outlines = (outlines / self._scale).reshape(len(outlines), -1)
+        self._center = outlines.mean(axis=0)
+        self._outlines = ((outlines - self._center) / self._scale).reshape(len(outlines), -1)
+        self._squares = np.sum(self._outlines**2, axis=1)
 
     def gaps(self, forecast: Floats) -> Floats:
         """The squared distance to each run's forecast: about 2 for an unrelated scenario."""
-        gaps = self._outlines - (forecast[self._rows] / self._scale).ravel()
-        return np.einsum("ij,ij->i", gaps, gaps)
+        own = ((forecast[self._rows] - self._center) / self._scale).ravel()
+        return np.abs(self._squares - 2 * (self._outlines @ own) + own @ own)
 
 
 class Library:

@@ -10,6 +10,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
 
 from ..errors import InputError
+from . import explorer
 from .protocols import inference, rest, umbridge
 from .protocols.openapi import describe
 from .protocols.problems import error_reply
@@ -40,6 +41,7 @@ def create_app(service: Service) -> Gate:
     async def prometheus() -> Response:
         return Response(metrics.render(), media_type=CONTENT_TYPE_LATEST)
 
+    app.include_router(explorer.router())
     operations = []
     for adapter in ADAPTERS:
         app.include_router(adapter.router(service))

@@ -27,7 +27,11 @@ def serve(settings: Settings) -> None:
     listener = _listen(settings)
     host, port = listener.getsockname()[:2]
     address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-    print(f"Serving {', '.join(service.models)} on {address}", file=sys.stderr, flush=True)
+    print(
+        f"Serving {', '.join(service.models)}, and a page to explore them, on {address}",
+        file=sys.stderr,
+        flush=True,
+    )
     config = uvicorn.Config(
         (lambda: _tuned_app(service)) if settings.workers == 1 else f"{__name__}:worker_app",
         factory=True,
@@ -54,7 +58,15 @@ def serve(settings: Settings) -> None:
         os.environ.update(
             {"PROMETHEUS_MULTIPROC_DIR": shared, _HANDOVER: settings.model_dump_json()}
         )
-        Multiprocess(config, sockets=[listener]).run()
+        _Supervisor(config, sockets=[listener]).run()
+
+
+class _Supervisor(Multiprocess):
+    def terminate_all(self) -> None:
+        """While the workers drain, our copy of the listener would take calls and hang them."""
+        for listener in self.sockets:
+            listener.close()
+        super().terminate_all()
 
 
 def worker_app() -> Gate:

@@ -1,5 +1,7 @@
 """The geometry of the region (z − mean)ᵀ covariance⁻¹ (z − mean) ≤ gamma."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -47,18 +49,25 @@ def ellipse_of(mean: Floats, covariance: Floats, gamma: float | Floats) -> Ellip
         semi_axes = lengths * np.sqrt(gamma)[..., None]
         return Ellipse(mean, semi_axes, gamma, axes=vectors.swapaxes(-1, -2).copy())
 
-    # Indexing the transpose gives scalars for one window, ten times faster than 0-d arrays.
-    entries = covariance.T
-    xx, xy, yy = entries[0, 0].T, entries[0, 1].T, entries[1, 1].T
-    half_difference = (xx - yy) / 2
-    major = (xx + yy) / 2 + np.hypot(half_difference, xy)
+    if mean.ndim == 1:
+        (xx, xy), (_, yy) = covariance.tolist()
+        *both, angle = _planar(xx, xy, yy, gamma, math.sqrt)
+        return Ellipse(mean, np.array(both), gamma, angle)
+    xx, xy, yy = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
+    *both, angle = _planar(xx, xy, yy, gamma, np.sqrt)
+    return Ellipse(mean, np.stack(both, axis=-1), gamma, angle)
+
+
+def _planar(xx: Any, xy: Any, yy: Any, gamma: Any, sqrt: Callable[[Any], Any]) -> tuple[Any, ...]:
+    """Both semi-axes and the angle, to the same bits from floats or from arrays."""
+    middle = (xx + yy) / 2
+    along, across = (xx - middle) / middle, xy / middle
+    major = middle * (1 + sqrt(along * along + across * across))
     # From the determinant, to avoid cancellation; the factor keeps a circle's axes in order.
     minor = (xx / major * yy - xy / major * xy) * (1 - 1e-15)
-    semi_axes = np.empty(mean.shape)
-    semi_axes[..., 0], semi_axes[..., 1] = major * gamma, minor * gamma
-    angle = np.arctan2(xy, half_difference) / 2
-    angle += (angle <= -np.pi / 2) * np.pi
-    return Ellipse(mean, np.sqrt(semi_axes), gamma, angle)
+    angle = np.arctan2(across, along)
+    angle = angle if angle.ndim else float(angle)
+    return sqrt(major * gamma), sqrt(minor * gamma), angle / 2 + (angle <= -math.pi) * math.pi
 
 
 def eliminate(error: Any, covariance: Any) -> tuple[Any, list[Any]]:

@@ -8,8 +8,6 @@ from ..arrays import Floats
 from .conformal import ByHorizon, Thresholds
 from .ellipse import gaussian_gamma
 
-LOW_HIGH = np.array([-1.0, 1.0])
-
 
 class Size(NamedTuple):
     """`...` gammas, and `... × k` half-widths in standard deviations."""
@@ -18,7 +16,12 @@ class Size(NamedTuple):
     half_widths: Floats
 
     def interval(self, mean: Floats, sides: Floats) -> Floats:
-        return mean[..., None] + sides * (self.half_widths[..., None] * LOW_HIGH)
+        ends = np.empty(sides.shape)
+        for channel in range(mean.shape[-1]):  # numpy is slow to loop over a short last axis
+            center, width = mean[..., channel], self.half_widths[..., channel]
+            ends[..., channel, 0] = center - width * sides[..., channel, 0]
+            ends[..., channel, 1] = center + width * sides[..., channel, 1]
+        return ends
 
 
 class Level(NamedTuple):

@@ -29,7 +29,7 @@ TUNING_CASES, TUNING_SAMPLES, CALIBRATION_CASES = 200, 32, 800
 CASES_AT_A_TIME = 10
 FLOOR = 0.01  # the least spread of a rollout, as a share of the one-step innovation
 REACHES = {True: (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1), False: (1 / 512, 1 / 64, 1 / 8)}  # by same_step
-SCENARIO_WEIGHTS = (0.3, 3.0, 30.0)
+SCENARIO_WEIGHTS = (1.0, 10.0, 100.0)
 
 
 class Choice(NamedTuple):
@@ -89,7 +89,7 @@ class _Trials:
         if any(share) and self._left_out is not None:
             forecasts = self._left_out[self._kept(fold)]
             runs = [run - share * f[: len(run)] for run, f in zip(runs, forecasts, strict=True)]
-        return fit_propagator(runs, self._window)
+        return fit_propagator(runs, self._window, fading=np.array(share or 0) > 0)
 
     def _paths(self, choice: Choice, fold: int | None) -> AnalogPaths:
         library, successors = self._library(fold)
@@ -166,9 +166,9 @@ class _Trials:
             self._mean_crps(start._replace(forecast_share=(s,) * k)) for s in (0.0, 1.0)
         )
         share = tuple(np.where(departing < plain, 1.0, 0.0).tolist())
-        return self.best(
-            [Choice(True, *pair, share) for pair in product(REACHES[True][:-1], SCENARIO_WEIGHTS)]
-        )
+        start = start._replace(forecast_share=share)
+        pairs = product(REACHES[True][:-1], SCENARIO_WEIGHTS)
+        return self.best([start._replace(reach=r, scenario_weight=w) for r, w in pairs])
 
     def calibrated(self, choice: Choice) -> AnalogSettings:
         parts = []

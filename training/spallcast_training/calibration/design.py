@@ -13,7 +13,7 @@ from spallcast.model.manifest import DesignLimits
 
 SHUFFLES = 4000
 EVIDENCE = 10  # a constraint is real if independent values would have put so many points past it
-WIDEST_MARGIN = 0.05  # of a value's range
+LAST_FEW, WIDEST_MARGIN = 8, 0.08  # the latter, of a value's range
 HOLE = 1.25  # times the farthest that any point lies from its nearest neighbour
 MOST_COMPARED = 30  # values whose pairs are searched; the rest enter only by principal directions
 
@@ -23,8 +23,7 @@ def design_limits(scenarios: Floats, kept: Floats, values: list[ScenarioValue]) 
     points, stored = unit_scaled(scenarios, values), np.unique(unit_scaled(kept, values), axis=0)
     distinct, p = np.unique(points, axis=0), points.shape[1]
     normals = [*np.eye(p), *-np.eye(p)]
-    margin = min(3 / len(points), WIDEST_MARGIN)  # about three gaps between neighbouring values
-    offsets = [float((points @ normal).max()) + margin for normal in normals]
+    offsets = _edges(distinct @ np.transpose(normals), min(3 / len(points), WIDEST_MARGIN)).tolist()
     for normal, offset in _constraints(distinct[:2000]):
         normals.append(normal)
         offsets.append(max(offset, float((points @ normal).max())))
@@ -34,15 +33,19 @@ def design_limits(scenarios: Floats, kept: Floats, values: list[ScenarioValue]) 
     return DesignLimits(normals=np.array(normals).tolist(), offsets=offsets, radius=radius)
 
 
+def _edges(heights: Floats, least_margin: float) -> Floats:
+    """For each column: the true edge lies past the last point by about the span of the last few."""
+    top = np.sort(heights, axis=0)[-LAST_FEW:]
+    return top[-1] + (top[-1] - top[0]).clip(least_margin, WIDEST_MARGIN)
+
+
 def _constraints(points: Floats) -> Iterator[tuple[Floats, float]]:
     """Half-spaces that hold the points, but cut off many whose values were shuffled apart."""
     if len(points) <= EVIDENCE or not (normals := list(_directions(points))):
         return
     rng, directions = np.random.default_rng(0), np.array(normals)
     shuffled = np.column_stack([rng.choice(column, SHUFFLES) for column in points.T])
-    ordered = np.sort(points @ directions.T, axis=0)
-    # The true edge lies beyond the last point by about the gap between the last few.
-    offsets = ordered[-1] + np.maximum(ordered[-1] - ordered[-4], 1e-4)
+    offsets = _edges(points @ directions.T, 1e-4)
     beyond = shuffled @ directions.T > offsets
     while (counts := beyond.sum(axis=0)).max() * len(points) >= EVIDENCE * len(beyond) > 0:
         best = int(counts.argmax())

@@ -9,6 +9,7 @@ from spallcast.arrays import Floats
 from spallcast.model.manifest import ForecastSettings, Neighbourhood
 from spallcast.rollout.forecast import with_margin
 from spallcast.rollout.neighbours import LeftOutErrors
+from spallcast.run import Run
 from spallcast.uncertainty.conformal import Thresholds
 from spallcast.uncertainty.spread import Spread
 
@@ -16,19 +17,23 @@ from ..evaluation.forecasts import differing_rows
 from .horizons import Scores
 
 NEIGHBOURS, POOLINGS = (12, 24, 48, 96), (0.003, 0.03, 0.3)
+POWERS = (0.0, 0.5, 1.0, 1.5, 2.0)
 MARGINS = (0.0, 0.05, 0.15, 0.5)  # of a path band, as shares of the channel's typical error
 LEVEL = 0.9  # at which the choices are judged
 
 
-def calibrate_forecast(runs: list[Floats], left_out: Floats) -> ForecastSettings:
+def calibrate_forecast(runs: list[Run], left_out: Floats) -> ForecastSettings:
     errors = LeftOutErrors(runs, left_out)
     telling = differing_rows(left_out + errors.errors)
     typical = np.sqrt(np.mean(np.square(errors.errors, dtype=float), axis=(0, 1)))
 
     def trials(how: Neighbourhood) -> Iterator[tuple[Spread, Floats]]:
         for index, (run, mean) in enumerate(zip(runs, left_out, strict=True)):
-            spread = errors.spread(mean, *errors.weigh(mean, how.neighbours, index), how, index)
-            yield Spread(*(part[: len(run)] for part in spread)), run
+            assert run.scenario is not None
+            spread = errors.spread(
+                mean, errors.neighbours(run.scenario, mean, how, index), how, index
+            )
+            yield Spread(*(part[: len(run)] for part in spread)), run.rows
 
     def row_scores(found: list[tuple[Spread, Floats]]) -> Scores:
         return Scores.joined(
@@ -52,8 +57,12 @@ def calibrate_forecast(runs: list[Floats], left_out: Floats) -> ForecastSettings
         return float(np.log(total + 1e-300).sum())
 
     counts = sorted({min(count, len(runs) - 1) for count in NEIGHBOURS})
-    choices = [Neighbourhood(neighbours=n, pooling=p) for n, p in product(counts, POOLINGS)]
+    choices = [
+        Neighbourhood(neighbours=n, pooling=p, isolation_power=0)
+        for n, p in product(counts, POOLINGS)
+    ]
     how = min(choices, key=interval_score)
+    how = min((how.model_copy(update={"isolation_power": p}) for p in POWERS), key=interval_score)
     found = list(trials(how))
 
     def worst(margin: Floats) -> Floats:

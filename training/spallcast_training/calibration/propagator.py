@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spallcast.arrays import Floats
+from spallcast.arrays import Bools, Floats
 from spallcast.run import Run
 
 from ..data.windows import Windows, flat_rows, spread
@@ -11,11 +11,12 @@ REWEIGHTINGS = 20
 LARGEST_GROWTH = 3.0  # of a difference, over the length of a run
 
 
-def fit_propagator(runs: list[Floats], window: int) -> Floats:
+def fit_propagator(runs: list[Floats], window: int, fading: Bools) -> Floats:
     """`d·k × k`: an autoregression on the runs' departures from their mean at each step.
 
     It minimises absolute error. Least squares would bend toward a crack's one jump, and let the
-    difference between two resting cracks leak away.
+    difference between two resting cracks leak away. A `fading` channel is a forecast's error, and
+    is meant to: it is fitted by least squares, on the other such channels alone.
     """
     longest, k = max(map(len, runs)), runs[0].shape[1]
     total, count = np.zeros((longest, k)), np.zeros((longest, 1))
@@ -26,13 +27,19 @@ def fit_propagator(runs: list[Floats], window: int) -> Floats:
     departures = [(run - runs[0][0] - (total / count)[: len(run)]) / scale for run in runs]
     inputs, targets = Windows([Run("", rows) for rows in departures], window).sample(20_000)
     flat = flat_rows(inputs)
-    weights = np.column_stack([_least_absolute(flat, target) for target in targets.T])
+    weights, fading = np.zeros((window * k, k)), np.broadcast_to(fading, k)
+    for channel, target in enumerate(targets.T):
+        alike = np.tile(fading == fading[channel], window)
+        weights[alike, channel] = _regress(
+            flat[:, alike], target, 1 if fading[channel] else REWEIGHTINGS
+        )
     return _stabilised(weights, longest) * scale / np.tile(scale, window)[:, None]
 
 
-def _least_absolute(inputs: Floats, target: Floats) -> Floats:
+def _regress(inputs: Floats, target: Floats, rounds: int) -> Floats:
+    """One round gives least squares. Reweighting leads on to the least absolute error."""
     weights = np.ones(len(inputs))
-    for _ in range(REWEIGHTINGS):
+    for _ in range(rounds):
         weighted = inputs.T * weights
         gram = weighted @ inputs
         ridge = (1e-10 * np.trace(gram) / len(gram) + 1e-300) * np.eye(len(gram))

@@ -132,10 +132,10 @@ class OneStepScores:
         return np.split(values, np.flatnonzero(np.diff(self._data.run_of)) + 1)
 
     def _inside(self, calibration: str) -> Callable[[float], Bools]:
-        distance, level = self.rows.distance, self._model.level(Query("predict", {}))
+        distance = self.rows.distance
 
         def inside(alpha: float) -> Bools:
-            asked = level._replace(alpha=alpha, conformal=calibration == "conformal")
+            asked = self._model.level(alpha, calibration)
             return distance <= self._model.sizes(asked, self._inputs, self._known).gamma
 
         return inside

@@ -8,41 +8,46 @@ import onnx
 import tf2onnx
 
 from spallcast.errors import TrainingError
+from spallcast.model.bundle import GRAPH, WITH_SCENARIO
 from spallcast.model.graph import Graph
-from spallcast.model.inputs import INPUTS, Inputs
+from spallcast.model.inputs import UNKNOWN_STEP, Inputs
 from spallcast.model.physics import Physics
 from spallcast.uncertainty.ellipse import deviations
 
-from ..data.windows import Windows, partly_hidden, spread
+from ..data.windows import Windows, spread
 from .backend import tf
 from .features import Tensors, last_row
+from .fusing import fuse
 from .network import Network
 
 OPSET = 17
 Forward = Callable[[Tensors], Tensors]
 
 
-def export_one_step(networks: list[Network], data: Windows, physics: Physics) -> bytes:
-    """One graph with the outputs of all the networks, its mean confined by the physics."""
+def export_one_step(networks: list[Network], data: Windows, physics: Physics) -> dict[str, bytes]:
+    """Graphs by file name, each with the outputs of all the networks.
+
+    Calls that give a scenario get a graph of their own, so that the others do not pay for it.
+    """
+    least = np.where(physics.rising, 0, physics.lower)
 
     def forward(inputs: Tensors) -> Tensors:
         found = {name: x for network in networks for name, x in network.outputs(inputs).items()}
-        if physics.rising.any() or np.isfinite(physics.lower).any():
-            last = last_row(inputs)
-            if physics.rising.all():
-                found["mean"] = tf.maximum(found["mean"], last)
-            elif physics.rising.any():
-                found["mean"] = tf.maximum(found["mean"], last + physics.largest_drop)
-            found["mean"] = tf.maximum(found["mean"], physics.lower)
+        if np.isfinite(least).any():  # the last row where the channel rises, and else its bound
+            lowest = last_row(inputs) @ np.diag(1.0 * physics.rising) + least
+            found["mean"] = tf.maximum(found["mean"], lowest)
         if np.isfinite(physics.upper).any():
             found["mean"] = tf.minimum(found["mean"], physics.upper)
         return found
 
-    example = partly_hidden(data.sample(1000)[0], 0.5, np.random.default_rng(0))
-    return export(forward, example, spread(data.rows), may_omit=True)
+    example, scale = data.sample(1000)[0], spread(data.rows)
+    graphs = {GRAPH: export(forward, example.without("scenario"), scale)}
+    return graphs | (
+        {WITH_SCENARIO: export(forward, example, scale)} if "scenario" in example else {}
+    )
 
 
-def export(forward: Forward, example: Inputs, scale: np.ndarray, may_omit: bool = False) -> bytes:
+def export(forward: Forward, example: Inputs, scale: np.ndarray) -> bytes:
     """`example` sets the inputs' names and shapes, and tests the result."""
     names = list(example)
     signature = [tf.TensorSpec((None, *x.shape[1:]), x.dtype, n) for n, x in example.items()]
@@ -58,13 +63,14 @@ def export(forward: Forward, example: Inputs, scale: np.ndarray, may_omit: bool 
         model, _ = tf2onnx.convert.from_function(traced, signature, opset=OPSET)
     finally:
         logging.disable(logging.NOTSET)
-    _name_interface(model, list(expected), example if may_omit else Inputs())
+    fuse(model)
+    _name_interface(model, list(expected))
     content = model.SerializeToString()
     check_agreement(Graph(content), example, expected, scale)
     return content
 
 
-def _name_interface(model: onnx.ModelProto, outputs: list[str], example: Inputs) -> None:
+def _name_interface(model: onnx.ModelProto, outputs: list[str]) -> None:
     graph = model.graph
     renamed = {old.name: new for old, new in zip(graph.output, outputs, strict=True)}
     for node in graph.node:
@@ -72,10 +78,8 @@ def _name_interface(model: onnx.ModelProto, outputs: list[str], example: Inputs)
         node.output[:] = [renamed.get(name, name) for name in node.output]
     for output in graph.output:
         output.name = renamed[output.name]
-    for entry in graph.input:  # an input that also has an initializer may be left out
-        if entry.name in example and (absent := INPUTS[entry.name].absent) is not None:
-            default = np.full_like(example[entry.name][:1], absent)
-            graph.initializer.append(onnx.numpy_helper.from_array(default, entry.name))
+    if any(entry.name == "step" for entry in graph.input):  # with an initializer, it is optional
+        graph.initializer.append(onnx.numpy_helper.from_array(np.array([UNKNOWN_STEP]), "step"))
     onnx.checker.check_model(model)
 
 

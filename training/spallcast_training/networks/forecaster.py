@@ -130,17 +130,18 @@ class ChannelForecaster:
         self.left_out = basis.mean + np.tensordot(blend, by_penalty, 1) @ basis.components
         kept = np.repeat(blend, count) > 0
         self._shares = (np.repeat(blend, count)[kept] / count).astype(np.float32)
+        self._blending = np.kron(self._shares[:, None], np.eye(COMPONENTS, dtype=np.float32))
         self._weights = [[w.numpy()[kept] for w in ws] for ws in (network.kernels, network.biases)]
         self._basis = basis
         self.parameters = sum(array.size for arrays in self._weights for array in arrays)
 
     def __call__(self, features: Tensor) -> Tensor:
-        """`n × T`. Each scenario is a product of its own, so that its batch cannot round it."""
-        found = _coefficients(features[:, None, None], *self._weights)
-        blended = self._shares[None] @ tf.reshape(found, (-1, len(self._shares), COMPONENTS))
+        """`n × T`."""
+        found = tf.transpose(_coefficients(features[None], *self._weights), (1, 0, 2))
+        blended = tf.reshape(found, (-1, len(self._shares) * COMPONENTS)) @ self._blending
         size = np.abs(self._basis.components).max() or 1.0
-        departure = blended @ (self._basis.components / size).astype(np.float32)[None]
-        return size * tf.cast(departure[:, 0], tf.float64) + self._basis.mean
+        departure = blended @ (self._basis.components / size).astype(np.float32)
+        return size * tf.cast(departure, tf.float64) + self._basis.mean
 
 
 def _blend(predictions: Floats, truth: np.ndarray) -> Floats:
@@ -171,8 +172,9 @@ def fit_forecaster(runs: list[Run], seed: int, epochs: int | None) -> Forecaster
     ]
 
     def forward(inputs: Tensors) -> Tensors:
-        encoded = encoder(inputs["scenario"])
-        return {"mean": tf.stack([channel(encoded) for channel in channels], axis=2)}
+        # With one row more: onnxruntime rounds a product of a single row differently.
+        encoded = tf.pad(encoder(inputs["scenario"]), [[0, 1], [0, 0]])
+        return {"mean": tf.stack([channel(encoded) for channel in channels], axis=2)[:-1]}
 
     scale = spread(np.concatenate([run.rows for run in runs[:1000]]))
     graph = export(forward, Inputs(scenario=scenarios[:64]), scale)

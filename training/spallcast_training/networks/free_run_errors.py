@@ -20,7 +20,7 @@ WIDTHS = 24, 24
 TRIALS, LONGEST_HORIZON, TRAINED_HORIZON = 600, 1024, 200
 BATCH, EPOCHS, BATCHES_PER_EPOCH, PEAK_RATE, WEIGHT_DECAY = 8, 30, 20, 1e-2, 0.1
 FREEDOM = 8.0  # of the Student-t loss
-LOG_RANGE = 12.0  # a variance is within so many powers of e of its start
+LOG_RANGE = 9.0  # a σ is within so many powers of e of the one-step error
 FLOOR = 1e-6  # the least σ, as a share of the channel's spread
 
 
@@ -34,10 +34,12 @@ class Trials(NamedTuple):
     runs: Ints  # n
     from_rest: Bools  # n
 
-    def windows(self, most: int) -> Inputs:
+    def windows(self, most: int, among: Bools) -> Inputs:
         """Some of the inputs that the network met on its way."""
         rng, d = np.random.default_rng(0), self.inputs["window"].shape[1]
-        case, row = rng.choice(np.argwhere(~np.isnan(self.truth[..., 0])), most).T[..., None]
+        case, row = rng.choice(np.argwhere(among[:, None] & ~np.isnan(self.truth[..., 0])), most).T[
+            ..., None
+        ]
         series, rows = (
             np.concatenate([self.inputs["window"], self.free], axis=1),
             row + np.arange(d + 1),
@@ -111,8 +113,8 @@ class ErrorNetwork(Network):
             self._activity.gate(self._activity.values(flat_tensor(inputs))),
         )
         return {
-            "sigma": gate * tf.exp(LOG_RANGE / 2 * self.sigma(hidden, _gently)),
-            "growth": gate * tf.exp(LOG_RANGE * self.growth(hidden, _gently)),
+            "sigma": gate * _positive(self.sigma(hidden)),
+            "growth": gate * _positive(self.growth(hidden)) ** 2,
             "memory": 1 - gate * self.loss(hidden, tf.sigmoid),
             "logit": self.chance(hidden),
         }
@@ -166,8 +168,8 @@ class ErrorNetwork(Network):
         return loss * targets
 
 
-def _gently(values: Tensor) -> Tensor:
-    return tf.nn.softsign(values / 4)
+def _positive(values: Tensor) -> Tensor:
+    return tf.exp(tf.clip_by_value(values, -LOG_RANGE, LOG_RANGE))
 
 
 def fit_errors(

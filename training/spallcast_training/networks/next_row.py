@@ -20,16 +20,17 @@ from .trunk import Encoder, Trunk
 WIDTHS = 64, 64
 FREEDOM = 20.0  # of the Student-t loss
 FLOOR, CEILING = 1e-3, 60.0  # limits on σ, in units of the linear model's error
-LIKELY, MARGIN = 0.14, 8.0  # from this chance on, the variance holds the move so many times over
+TAIL = 0.85  # the power of the chance with which σ falls while a move is unlikely
+UNSURE, MARGIN = (0.15, 0.8), 3.0  # between these chances, σ is so many times the move's size
 PRIOR = 3e-3  # the weight that holds a move that is never seen to the linear model's error
 DROPOUT, MASKS = 0.1, 4096
 BATCH, EPOCHS, PEAK_RATE, WEIGHT_DECAY = 256, 120, 3e-3, 0.05
 
 
 class Move(NamedTuple):
-    """Whether each channel changes, and how if it does, in units of the linear model's error."""
+    """Whether each channel changes, and how if it does, in units of the largest σ."""
 
-    logit: Tensor  # n × k
+    hidden: Tensor  # the last layer, from which the chance is read
     change: Tensor  # n × k
     sigma: Tensor  # n × k
     blend: Tensor  # n × 3: the weights of three correlation matrices
@@ -42,11 +43,12 @@ class NextRowNetwork(Network):
         super().__init__(seed)
         k, linear, hidden = data.channels, fit_linear(data), WIDTHS[1]
         errors = linear_errors(linear, data)
-        self.unit = np.maximum(np.sqrt(np.mean(errors**2, axis=0)), 1e-6 * spread(data.rows))
+        typical = np.maximum(np.sqrt(np.mean(errors**2, axis=0)), 1e-6 * spread(data.rows))
+        self.unit, self._least = CEILING * typical, np.diag((FLOOR * typical) ** 2)
         linear[-k - 1 : -1] -= np.eye(k)  # the change, not the row
         self._linear = Affine(linear.T / self.unit[:, None])
         rests = np.mean(data.rows[data.targets] == data.rows[data.targets - 1], axis=0)
-        self.floor = np.diag((FLOOR * self.unit) ** 2)  # calibration raises it
+        self.floor = self._least.copy()  # calibration raises it
         self.linear_covariance = errors.T @ errors / len(errors) + self.floor
 
         self.trunk = Trunk(self, encoder, WIDTHS)
@@ -60,17 +62,17 @@ class NextRowNetwork(Network):
         self.sigma = self.dense(hidden, k, -math.log(CEILING - 1))
         self.blend = self.dense(hidden, 3, np.array([2.0, 0, 0]))
         # Roots of three correlations: the linear model's, all channels together, and in turn apart.
-        root = np.linalg.cholesky(self.linear_covariance / np.outer(self.unit, self.unit))
+        root = np.linalg.cholesky(self.linear_covariance / np.outer(typical, typical))
         together, signs = 0.3 * root + np.eye(k)[:1], (-1) ** np.arange(k)[:, None]
         self.roots = self.add_weight((3, k, k), "zeros")
         self.roots.assign([root, together, signs * together])
 
     def _move(self, inputs: Tensors, mask: Tensor | None = None) -> Move:
         hidden = self.trunk(inputs, mask)
-        sigma = CEILING * self.sigma(hidden, tf.sigmoid)
+        sigma = self.sigma(hidden, tf.sigmoid)
         linear = self.gate(hidden, tf.sigmoid) * self._linear(flat_tensor(inputs))
         change = linear + tf.stop_gradient(sigma) * self.shift(hidden)
-        return Move(self.chance(hidden), change, sigma, self.blend(hidden, tf.nn.softmax))
+        return Move(hidden, change, sigma, self.blend(hidden, tf.nn.softmax))
 
     def _covariance(self, sigma: Tensor, blend: Tensor, floor: Floats) -> Tensor:
         k, roots = len(self.unit), tf.cast(self.roots, tf.float64)
@@ -80,14 +82,25 @@ class NextRowNetwork(Network):
         flat = outer(tf.cast(sigma, tf.float64), self.unit) * correlation + floor.ravel()
         return tf.reshape(flat, (-1, k, k))
 
+    def _reach(self, hidden: Tensor) -> Tensor:
+        """The share of a move that σ holds: it follows the chance, and peaks at even odds.
+
+        That is  sigmoid(TAIL · z) + MARGIN · (sigmoid(2 (z − low)) − sigmoid(2 (z − high)))  for
+        the logit z of the chance, written as two layers.
+        """
+        k, (low, high) = len(self.unit), (math.log(p / (1 - p)) for p in UNSURE)
+        slopes = np.kron([TAIL, 2, 2], np.eye(k)).astype(np.float32)
+        shifts = np.repeat([0, -2 * low, -2 * high], k).astype(np.float32)
+        kernel, bias = self.chance.kernel @ slopes, (self.chance.bias[None] @ slopes)[0] + shifts
+        sums = np.kron([[1], [MARGIN], [-MARGIN]], np.eye(k)).astype(np.float32)
+        return tf.sigmoid(hidden @ kernel + bias) @ sums
+
     def outputs(self, inputs: Tensors) -> Tensors:
-        logit, change, sigma, blend = self._move(inputs)
-        chance = tf.sigmoid(logit)
+        hidden, change, sigma, blend = self._move(inputs)
+        chance = self.chance(hidden, tf.sigmoid)
         expected = chance * change
-        miss = change - expected  # should the channel move, it lands so far from the mean
-        square = chance * chance
-        weight = chance + (MARGIN - MARGIN * chance) * square / (square + LIKELY**2)
-        size = tf.sqrt(tf.abs(weight * (sigma * sigma + miss * miss)))
+        # Should the channel move, it lands `change − expected` from the mean, give or take σ.
+        size = self._reach(hidden) * (sigma + tf.abs(change - expected))
         return {
             "mean": tf.cast(expected, tf.float64) @ np.diag(self.unit) + last_row(inputs),
             "covariance": self._covariance(size, blend, self.floor),
@@ -98,14 +111,14 @@ class NextRowNetwork(Network):
         mask = None
         if training:
             mask = tf.gather(self._masks, keras.random.randint((BATCH,), 0, MASKS, seed=self.seeds))
-        logit, change, sigma, blend = self._move(inputs, mask)
+        hidden, change, sigma, blend = self._move(inputs, mask)
         observed = targets - last_row(inputs)
         moved = tf.cast(observed != 0, tf.float32)
-        whether = tf.nn.sigmoid_cross_entropy_with_logits(moved, logit)
+        whether = tf.nn.sigmoid_cross_entropy_with_logits(moved, self.chance(hidden))
         # A resting channel drops out: it gets no error, no correlation and a fixed variance.
-        covariance = self._covariance(sigma * moved, blend, np.diag((FLOOR * self.unit) ** 2))
+        covariance = self._covariance(sigma * moved, blend, self._least)
         error = observed - tf.cast(change * moved, tf.float64) * self.unit
-        prior = PRIOR * (1 - moved) * tf.math.log(sigma**2 + change**2 + 1e-12) ** 2
+        prior = PRIOR * (1 - moved) * tf.math.log(CEILING**2 * (sigma**2 + change**2) + 1e-12) ** 2
         how_far = student_nll(error, covariance, FREEDOM)
         return tf.cast(tf.reduce_sum(whether + prior, axis=1), tf.float64) + how_far
 

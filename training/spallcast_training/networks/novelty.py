@@ -63,15 +63,15 @@ def fit_novelty(
     encoder: Encoder,
     seed: int,
     epochs: int | None,
-    own: Inputs | None = None,
+    free: tuple[Inputs, Inputs] | None = None,
 ) -> NoveltyNetwork:
-    """`own` are windows from the model's free runs, which count as real too."""
+    """`free` are windows of the model's own free runs on both sets. They count as real too."""
     network, rng = NoveltyNetwork(data, encoder, seed), np.random.default_rng(seed)
     epochs, count = min(epochs or EPOCHS, EPOCHS), BATCH * BATCHES_PER_CALL
 
     def cases(epoch: int) -> Iterator[Cases]:
         inputs = data.take(rng.integers(len(data), size=count))[0].without("scenario")
-        for name, array in (own or {}).items():
+        for name, array in free[0].items() if free else ():
             inputs[name][::2] = array[
                 np.random.default_rng([seed, epoch]).integers(len(array), size=count // 2)
             ]
@@ -80,11 +80,15 @@ def fit_novelty(
 
     optimizer = annealed(PEAK_RATE, epochs * BATCHES_PER_CALL, 0.01)
     fit(network, Schedule(optimizer, BATCH, epochs, "learning the domain"), cases)
-    logits = [
-        network.spoiled(network.trunk(with_defaults(given, data))).numpy()
-        for given in contexts(held_out.sample(20_000)[0].without("scenario"))
-    ]
-    limit = max(LEAST_LOGIT, *(np.quantile(found, KEPT, method="higher") for found in logits))
+
+    def logits(given: Inputs) -> Floats:
+        return network.spoiled(network.trunk(with_defaults(given, data))).numpy()
+
+    real = [logits(given) for given in contexts(held_out.sample(50_000)[0].without("scenario"))]
+    limit = max(LEAST_LOGIT, *(np.quantile(found, KEPT, method="higher") for found in real))
+    if free:  # one refused row puts the rest of a free run out of domain, so hardly any may be
+        found = np.concatenate([real[0], logits(free[1])])
+        limit = max(limit, np.quantile(found, 1 - (1 - KEPT) / 50, method="higher")) + LEAST_LOGIT
     network.spoiled.bias.assign_add([0.999 - limit])  # the graph's limit is 1
     return network
 

@@ -69,6 +69,8 @@ class ResponseNetwork(Network):
 
     def _layer(self, copy: int | None, index: int, values: Tensor) -> Tensor:
         kernel, bias = self.kernels[index], self.biases[index]
+        if values.shape[1] < kernel.shape[1]:  # the scenario, which comes last, is left out
+            kernel = kernel[:, : values.shape[1]]
         if copy is not None:
             return values @ kernel[copy] + bias[copy, 0]
         found = tf.reshape(values, (COPIES, -1, values.shape[1])) @ kernel + bias
@@ -81,7 +83,7 @@ class ResponseNetwork(Network):
         thirds = tf.clip_by_value(levels, -12.0, 12.0) * (1 / 3)
         plain = tf.concat([activity, levels, thirds * thirds * thirds], axis=1)
         seen = [plain, tf.nn.softsign(3 * activity), tf.nn.softsign(self._onset(flat))]
-        if self._scenario:
+        if "scenario" in inputs and self._scenario:
             seen.append(self._scenario(inputs["scenario"]))
         hidden = tf.nn.relu(layer(1, tf.nn.relu(layer(0, tf.concat(seen, axis=1)))))
         change = self.activity.gate(activity) * (layer(2, hidden) + layer(3, plain))

@@ -38,7 +38,7 @@ class Trunk(keras.Layer):
         if encoder.step:  # once trained, the table folds into one constant
             table = tf.matmul(encoder.step.table, self.from_step) + offset
             offset = tf.gather(table, encoder.step.row(inputs["step"]))
-        if encoder.scenario and self.from_scenario is not None:
+        if encoder.scenario and self.from_scenario is not None and "scenario" in inputs:
             offset += encoder.scenario(inputs["scenario"]) @ self.from_scenario
         features = tf.nn.softsign(encoder.rows(flat_tensor(inputs)))
         hidden = tf.nn.relu(features @ self.from_rows + offset)

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 import spallcast
 from spallcast.arrays import Ints
 from spallcast.errors import TrainingError
-from spallcast.model.bundle import Bundle
+from spallcast.model.bundle import FORECASTER, Bundle
 from spallcast.model.card import Domain, Provenance, ScenarioValue
 from spallcast.model.manifest import Manifest
 from spallcast.model.physics import Physics
@@ -38,21 +38,23 @@ def build(data: Dataset, plan: Plan) -> Bundle:
         recipe = paper if plan.recipe != "calibrated" else driven if data.drives else calibrated
         fitted, kept, physics = recipe(data, plan), _ensemble(data), Physics(data.channels)
         runs, fields = data.subset(kept).runs, _description(data, plan, fitted) | fitted.fields
-        rows, forecaster, left_out = [run.rows for run in runs], None, None
+        rows, left_out = [run.rows for run in runs], None
         if data.scenario:
             scenarios = np.array([run.scenario for run in data.runs])
             fields["design"] = design_limits(scenarios, scenarios[kept], fields["scenario"])
         if data.scenario and not data.drives:
-            forecaster, left_out, weights = fit_forecaster(data.runs, plan.seed, plan.epochs)
+            fitted.graphs[FORECASTER], left_out, weights = fit_forecaster(
+                data.runs, plan.seed, plan.epochs
+            )
             errors = left_out_errors(data.runs, physics.confine_paths(left_out), plan.seed)
             for name, scores in (fields["scores"] or {}).items():
                 scores |= {"forecast_error": errors[name]} if name in errors else {}
             left_out = _compact(left_out[kept])
-            fields |= {"forecast": calibrate_forecast(rows, left_out)}
+            fields |= {"forecast": calibrate_forecast(runs, left_out)}
             fields["parameters"] += weights
         if recipe is calibrated:
             fields["analogs"] = fit_analogs(rows, plan.window, physics, left_out, plan.seed)
-    return Bundle(Manifest(**fields), fitted.graph, runs, forecaster, left_out)
+    return Bundle(Manifest(**fields), fitted.graphs, runs, left_out)
 
 
 def _compact(forecasts: np.ndarray) -> np.ndarray:

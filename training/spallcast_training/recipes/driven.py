@@ -67,13 +67,16 @@ def driven(data: Dataset, plan: Plan) -> Fitted:
             trial.truth, trial.free, variance, response.scale
         )
 
-    novelty = fit_novelty(
-        windows, windows, encoder, plan.seed, plan.epochs, trials[0].windows(MOST_ROWS)
+    known, held_out = (
+        Windows(data.subset(np.flatnonzero(f)).runs, plan.window) for f in (folds > 0, folds == 0)
     )
-    graph = export_one_step([response, errors, novelty], windows, physics)
+    first = folds[trials[0].runs] == 0
+    free = trials[0].windows(MOST_ROWS, ~first), trials[0].windows(MOST_ROWS, first)
+    novelty = fit_novelty(known, held_out, encoder, plan.seed, plan.epochs, free)
+    graphs = export_one_step([response, errors, novelty], windows, physics)
     scores = _scores(data, plan.window, folds, inputs, fold_of, one_step(inputs), trials[0])
     fields |= {"calibrations": ["conformal", "gaussian"], "gives_chance_of_change": True}
-    return Fitted(graph, response.parameters + errors.parameters, len(data.runs), scores, fields)
+    return Fitted(graphs, response.parameters + errors.parameters, len(data.runs), scores, fields)
 
 
 def _left_out_means(

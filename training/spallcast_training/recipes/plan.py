@@ -22,7 +22,7 @@ class Plan:
 class Fitted:
     """A one-step model."""
 
-    graph: bytes
+    graphs: dict[str, bytes]
     parameters: int
     held_out_runs: int
     scores: dict[str, Any] | None  # for the card

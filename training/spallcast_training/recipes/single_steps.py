@@ -3,7 +3,7 @@
 from typing import Any
 
 from spallcast.errors import TrainingError
-from spallcast.model.graph import Graph
+from spallcast.model.graph import Graph, one_step_graph
 from spallcast.model.physics import Physics
 from spallcast.reading import Dataset
 from spallcast.run import Run
@@ -36,10 +36,10 @@ def paper(data: Dataset, plan: Plan) -> Fitted:
     novelty = fit_novelty(
         fitted, Windows(held_out or kept, plan.window), encoder, plan.seed, plan.epochs
     )
-    graph = export_one_step([network, novelty], everything, Physics(data.channels))
-    _check_converged(Graph(graph), fitted, data)
-    scores = _scores(Graph(graph), fitted, held_out) if held_out else None
-    return Fitted(graph, network.parameters, len(held_out), scores, {"calibrations": ["gaussian"]})
+    graphs = export_one_step([network, novelty], everything, Physics(data.channels))
+    _check_converged(served := one_step_graph(graphs), fitted, data)
+    scores = _scores(served, fitted, held_out) if held_out else None
+    return Fitted(graphs, network.parameters, len(held_out), scores, {"calibrations": ["gaussian"]})
 
 
 def calibrated(data: Dataset, plan: Plan) -> Fitted:
@@ -62,15 +62,15 @@ def calibrated(data: Dataset, plan: Plan) -> Fitted:
     network.floor += variance_floor(error, covariance, network.linear_covariance, *sizes)
 
     novelty = fit_novelty(known, calibration, encoder, plan.seed, plan.epochs)
-    graph = export_one_step([network, novelty], known, Physics(data.channels))
-    _check_converged(served := Graph(graph), known, data)
+    graphs = export_one_step([network, novelty], known, Physics(data.channels))
+    _check_converged(served := one_step_graph(graphs), known, data)
     fields = {
         "calibrations": ["conformal", "gaussian"],
         "gives_chance_of_change": True,
         "calibration": calibrate(served, calibration),
     }
     return Fitted(
-        graph, network.parameters, len(held_out), _scores(served, known, held_out), fields
+        graphs, network.parameters, len(held_out), _scores(served, known, held_out), fields
     )
 
 

@@ -1,0 +1,81 @@
+// Draws charts as SVG.
+
+import { counting, number, svg } from "./dom.js";
+
+const MARGIN = { left: 62, right: 12, top: 8, bottom: 36 };
+
+/** The least and greatest of any nested numbers, a little apart. */
+export function extent(values, padding = 0.05) {
+  const flat = values.flat(Infinity);
+  const low = flat.reduce((a, b) => Math.min(a, b)), high = flat.reduce((a, b) => Math.max(a, b));
+  const room = high - low > 1e-12 * Math.abs(high) ? padding * (high - low) : 0.05 * (Math.abs(high) || 1);
+  return [low - room, high + room];
+}
+
+function ticks([low, high], count) {
+  const rough = (high - low) / count, decade = 10 ** Math.floor(Math.log10(rough));
+  const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough * 0.999);
+  const first = Math.ceil(low / step);
+  return counting(Math.floor(high / step) - first + 1, first).map((index) => index * step);
+}
+
+export class Chart {
+  /** Each axis is `{ label, range }`. */
+  constructor(parent, height, x, y) {
+    const width = parent.clientWidth, right = width - MARGIN.right, bottom = height - MARGIN.bottom;
+    const along = ([low, high], from, to) => (value) => +(from + ((value - low) / (high - low)) * (to - from)).toFixed(1);
+    this.x = along(x.range, MARGIN.left, right);
+    this.y = along(y.range, bottom, MARGIN.top);
+    this.yRange = y.range;
+    this.node = svg("svg", { width, height, role: "img", "aria-label": `${y.label} against ${x.label}` });
+    for (const value of ticks(x.range, Math.max(3, width / 110))) {
+      this.add("line", { class: "grid", x1: this.x(value), x2: this.x(value), y1: MARGIN.top, y2: bottom });
+      this.add("text", { x: this.x(value), y: bottom + 14, "text-anchor": "middle" }, number(value, 7));
+    }
+    for (const value of ticks(y.range, Math.max(3, height / 45))) {
+      this.add("line", { class: "grid", x1: MARGIN.left, x2: right, y1: this.y(value), y2: this.y(value) });
+      this.add("text", { x: MARGIN.left - 5, y: this.y(value) + 4, "text-anchor": "end" }, number(value, 7));
+    }
+    const centered = { class: "label", "text-anchor": "middle" };
+    this.add("text", { ...centered, x: (MARGIN.left + right) / 2, y: height - 5 }, x.label);
+    this.add("text", { ...centered, transform: `translate(12 ${(MARGIN.top + bottom) / 2}) rotate(-90)` }, y.label);
+    parent.append(this.node);
+  }
+
+  add(tag, attributes, ...children) {
+    return this.node.appendChild(svg(tag, attributes, ...children));
+  }
+
+  #points(xs, ys) {
+    return xs.map((x, i) => `${this.x(x)},${this.y(ys[i])}`).join(" ");
+  }
+
+  line(kind, xs, ys) {
+    return this.add("polyline", { class: kind, points: this.#points(xs, ys) });
+  }
+
+  area(kind, xs, ys) {
+    this.add("polygon", { class: kind, points: this.#points(xs, ys) });
+  }
+
+  band(kind, xs, lows, highs) {
+    this.area(kind, [...xs, ...[...xs].reverse()], [...lows, ...[...highs].reverse()]);
+  }
+
+  dot(kind, x, y, r = 2.5) {
+    this.add("circle", { class: kind, cx: this.x(x), cy: this.y(y), r });
+  }
+
+  cursor(x) {
+    this.marker?.remove();
+    this.marker = this.line("cursor", [x, x], this.yRange);
+  }
+}
+
+/** The outline, in the plane of channels i and j, of the region with this gamma. */
+export function outline(mean, covariance, gamma, i, j) {
+  const a = Math.sqrt(gamma * covariance[i][i]), b = (gamma * covariance[i][j]) / a;
+  const c = Math.sqrt(Math.max(gamma * covariance[j][j] - b * b, 0));
+  const turns = counting(96).map((step) => (step * Math.PI) / 48);
+  return [turns.map((t) => mean[i] + a * Math.cos(t)), turns.map((t) => mean[j] + b * Math.cos(t) + c * Math.sin(t))];
+}

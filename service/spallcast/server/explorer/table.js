@@ -1,0 +1,64 @@
+// Reads a pasted run. It takes plain tables only, and refuses what it would have to guess at.
+
+import { number } from "./dom.js";
+
+const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?$/i;
+const UNIT = /\s*[([]([^()[\]]*)[)\]]$/;
+const folded = (text) => text.normalize("NFKC").replace("\u03bc", "u").trim();
+
+function cellsOf(line) {
+  const mark = [";", "\t", ","].find((mark) => line.includes(mark));
+  const cells = mark ? line.split(mark) : line.match(/\S+(\s+[([][^)\]]*[)\]])?/g) ?? [];
+  if (mark && !cells.at(-1).trim()) cells.pop();
+  return cells.map((cell) => cell.trim().replace(/^"|"$/g, "").replace(/^([+-]?\d+),(\d)/, "$1.$2"));
+}
+
+function column(text) {
+  return { name: text.replace(UNIT, ""), unit: text.match(UNIT)?.[1] };
+}
+
+/** For each quantity, its column: by name, or else in order after any time column. */
+function places(names, width, wanted) {
+  const found = wanted.map(({ name }) => names.findIndex((c) => c.name.toLowerCase() === name.toLowerCase()));
+  const listed = wanted.map(({ name }) => name).join(", ");
+  if (found.every((index) => index >= 0)) return found;
+  if (found.some((index) => index >= 0) || ![0, 1].includes(width - wanted.length))
+    throw new Error(`The run needs the columns ${listed}: by name, or in this order after the time.`);
+  return wanted.map((_, index) => index + width - wanted.length);
+}
+
+/** `{ series, drive, first }`, where `first` is the step of the first row. */
+export function readRun(text, card) {
+  const lines = text.split(/\r\n?|\n/).map((line, index) => ({ line: line.trim(), number: index + 1 }));
+  const filled = lines.filter(({ line }) => line), isComment = ({ line }) => /^[#%!]/.test(line);
+  const start = filled.findIndex((entry) => !isComment(entry) && NUMBER.test(cellsOf(entry.line)[0]));
+  if (start < 0) throw new Error("There are no rows of numbers.");
+  const body = filled.slice(start).filter((entry) => !isComment(entry)), width = cellsOf(body[0].line).length;
+  const rows = body.map(({ line, number }) => {
+    const cells = cellsOf(line), bad = cells.find((cell) => !NUMBER.test(cell));
+    if (bad !== undefined) throw new Error(`Line ${number}: “${bad.slice(0, 40)}” is not a number.`);
+    if (cells.length !== width) throw new Error(`Line ${number} has ${cells.length} cells, not ${width}.`);
+    return cells.map((cell) => Number(cell.replace(/d/i, "e")));
+  });
+
+  const heading = start ? cellsOf(filled[start - 1].line.replace(/^[#%!]+/, "")) : [];
+  const names = heading.length === width ? heading.map(column) : [];
+  const wanted = [...card.channels, ...card.drives], chosen = places(names, width, wanted);
+  wanted.forEach(({ name, unit }, slot) => {
+    const given = names[chosen[slot]]?.unit;
+    if (given && unit && folded(given) !== folded(unit))
+      throw new Error(`The run gives ${name} in ${given}, but the model takes ${unit}.`);
+  });
+
+  let time = names.findIndex(({ name }) => /^(time|t)$/i.test(name)), first = 0;
+  if (!names.length && width > wanted.length) time = 0;
+  if (time >= 0 && card.dt) {
+    const off = rows.findIndex((row, i) => Math.abs((row[time] - rows[0][time]) / card.dt - i) > 0.25 + 0.005 * i);
+    if (off >= 0) throw new Error(`Line ${body[off].number}: the model needs rows that are ${number(card.dt)} apart in time.`);
+    if (!card.drives.length) first = Math.round((rows[0][time] - (card.start_time ?? 0)) / card.dt);
+    if (first < 0) throw new Error("The run starts before the model's first row.");
+  }
+  const pick = (indices) => rows.map((row) => indices.map((index) => row[index]));
+  const k = card.channels.length;
+  return { series: pick(chosen.slice(0, k)), drive: card.drives.length ? pick(chosen.slice(k)) : null, first };
+}

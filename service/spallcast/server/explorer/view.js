@@ -1,0 +1,111 @@
+// Shows one answer: its charts over time, and the moment under the cursor.
+
+import { Chart, extent, outline } from "./chart.js";
+import { amount, byId, counting, label, list, number, say } from "./dom.js";
+
+export class View {
+  /** `run` is what was observed, if anything; `threshold` is `{ channel, value }`, if set. */
+  constructor(card, request, answer, run, threshold) {
+    Object.assign(this, { card, request, answer, run, threshold });
+    this.times = this.#times(request.from, answer.mean.length);
+    this.chances = threshold && Object.values(answer.exceedance ?? {})[0];
+    this.outside = card.channels.map((_, c) =>
+      counting(answer.mean.length).filter((row) => {
+        const value = this.#observed(row)?.[c], [low, high] = answer.interval[row][c];
+        return value < low || value > high;
+      }));
+  }
+
+  #times(first, count) {
+    const { dt, start_time } = this.card;
+    return counting(count, first).map((step) => (dt ? (start_time ?? 0) + step * dt : step));
+  }
+
+  #observed(row) {
+    return this.run?.series[this.request.from + row - this.run.first];
+  }
+
+  /** How the observed rows compare with the band. */
+  get comparison() {
+    const compared = counting(this.times.length).filter((row) => this.#observed(row)).length;
+    const counts = this.card.channels.map(({ name }, c) => `${this.outside[c].length} for ${name}`);
+    return `Of ${compared} rows compared, outside the band: ${counts.join(", ")}.`;
+  }
+
+  draw() {
+    const { card, answer, request, run, times } = this, doubtful = answer.in_domain.filter((ok) => !ok).length;
+    const cause = request.path.endsWith("forecast") ? "This scenario lies outside the training design" : `${doubtful} of ${times.length} rows are unlike the training data`;
+    say("domain", doubtful ? `Out of domain. ${cause}, so the band cannot be trusted there.` : "");
+    say("title", request.title);
+    say("band-name", `${100 * answer.alpha} % ${answer.band === "path" ? "band for whole runs" : "interval"}`);
+    byId("key-path").hidden = !answer.paths;
+    byId("key-run").hidden = byId("key-outside").hidden = !run;
+
+    const runTimes = run ? this.#times(run.first, run.series.length) : [];
+    const time = { label: card.dt ? label({ name: "time", unit: card.time_unit }) : "row", range: extent([times, runTimes], 0) };
+    byId("charts").replaceChildren();
+    this.charts = [];
+    const chart = (name, values, height) => {
+      this.charts.push(new Chart(byId("charts"), height, time, { label: name, range: extent(values) }));
+      return this.charts.at(-1);
+    };
+    card.drives.forEach((drive, d) => {
+      const values = request.drive.map((row) => row[d]);
+      chart(label(drive), values, 130).line("observed", this.#times(0, values.length), values);
+    });
+    card.channels.forEach((channel, c) => this.#channel(c, runTimes, (values) => chart(label(channel), values, 185)));
+    if (this.chances) chart("chance above", [0, 1], 120).line("mean", times, this.chances);
+    byId("scrub").max = times.length - 1;
+    this.showMoment();
+  }
+
+  #channel(c, runTimes, makeChart) {
+    const { answer, card, times, threshold } = this, of = (rows) => rows.map((row) => row[c]);
+    const [lows, highs] = [0, 1].map((end) => answer.interval.map((row) => row[c][end]));
+    const paths = (answer.paths ?? []).map(of), observed = of(this.run?.series ?? []);
+    // The training range keeps the axis still while a slider moves.
+    const chart = makeChart([card.domain.low[c], card.domain.high[c], lows, highs, paths, observed]);
+    for (let row = 0; (row = answer.in_domain.indexOf(false, row)) >= 0; ) {
+      const next = answer.in_domain.indexOf(true, row), last = next < 0 ? times.length - 1 : next;
+      chart.band("doubt", [times[row], times[last]], ...chart.yRange.map((end) => [end, end]));
+      row = last + 1;
+    }
+    chart.band("band", times, lows, highs);
+    for (const path of paths) chart.line("path", times, path);
+    if (this.chances && threshold.channel === c)
+      chart.line("threshold", [times[0], times.at(-1)], [threshold.value, threshold.value]);
+    chart.line("mean", times, of(answer.mean));
+    chart.line("observed", runTimes, observed);
+    for (const row of this.outside[c]) chart.dot("outside", times[row], this.#observed(row)[c]);
+  }
+
+  showMoment() {
+    const { answer, card, threshold } = this, row = Number(byId("scrub").value);
+    const now = card.dt ? amount(this.times[row], { unit: card.time_unit }, 5) : `row ${this.times[row]}`;
+    byId("now").value = now;
+    byId("scrub").setAttribute("aria-valuetext", now);
+    for (const chart of this.charts) chart.cursor(this.times[row]);
+    const lines = card.channels.map((channel, c) => {
+      const [low, high] = answer.interval[row][c];
+      return `${channel.name}: ${amount(answer.mean[row][c], channel)}, between ${number(low)} and ${number(high)}`;
+    });
+    if (this.chances) {
+      const channel = card.channels[threshold.channel], percent = Math.round(100 * this.chances[row]);
+      const share = { 0: "about 0", 100: "about 100" }[percent] ?? percent;
+      lines.push(`Chance that ${channel.name} is above ${amount(threshold.value, channel, 6)}: ${share} %`);
+    }
+    list("readout", lines);
+    byId("plane").replaceChildren();
+    if (card.channels.length > 1) this.#plane(row, ...["plane-x", "plane-y"].map((id) => Number(byId(id).value)));
+  }
+
+  #plane(row, i, j) {
+    const { answer, card } = this, mean = answer.mean[row], seen = this.#observed(row);
+    const [xs, ys] = outline(mean, answer.covariance[row], answer.ellipse.gamma[row], i, j);
+    const axis = (c, values) => ({ label: label(card.channels[c]), range: extent([values, seen?.[c] ?? mean[c]], 0.15) });
+    const chart = new Chart(byId("plane"), 220, axis(i, xs), axis(j, ys));
+    chart.area("band ellipse", xs, ys);
+    chart.dot("center", mean[i], mean[j], 3.5);
+    if (seen) chart.dot("seen", seen[i], seen[j], 3.5);
+  }
+}
