@@ -1,4 +1,4 @@
-"""What one worker costs: at rest, in a rollout, and as requests grow tenfold.
+"""What one worker costs: at rest, for a forecast, and as requests grow tenfold.
 
 python benchmarks/costs.py
 """
@@ -23,8 +23,10 @@ from harness import (
     spallcast,
     stand_in_windows,
 )
+from spallcast import Emulator
 from spallcast.model.bundle import read_bundle
-from spallcast.model.graph import Graph
+from spallcast_training.flyer.problem import Setup, random_shot
+from spallcast_training.flyer.solver import solve
 from wrk import Post, binary_post, json_post, rate
 
 HORIZON, SAMPLES = 460, 256
@@ -35,7 +37,7 @@ def connected(url: str) -> httpx.Client:
 
 
 def rollout_post(model: str, horizon: int) -> Post:
-    window = read_bundle(model).runs[0][:20]
+    window = read_bundle(model).runs[0].rows[:20]
     return json_post("/v1/rollout", window=window, step=20, horizon=horizon, samples=SAMPLES)
 
 
@@ -44,8 +46,8 @@ def at_rest() -> None:
     for _ in range(3):
         with spallcast() as server:
             before = sum(server.process.cpu_times()[:2])
-            time.sleep(10)
-            share = (sum(server.process.cpu_times()[:2]) - before) / 10
+            time.sleep(5)
+            share = (sum(server.process.cpu_times()[:2]) - before) / 5
             rows.append(
                 [server.seconds_to_start, server.process.memory_info().rss / MB, 100 * share]
             )
@@ -61,15 +63,40 @@ def several_workers() -> None:
     print_table(["workers", "ms a call"], rows)
 
 
-def rollout(model: str) -> list[Any]:
-    graph, (windows, steps) = Graph(read_bundle(model).graph), stand_in_windows(SAMPLES)
-    feed = {"window": windows, "step": steps}
-    with spallcast(model) as server, connected(server.url) as http:
-        ours, bare = fastest(
-            partial(rollout_post(model, HORIZON).send, http),
-            lambda: [graph.session.run(None, feed) for _ in range(HORIZON)],
-        )
-    return [model, 1000 * ours, 1000 * bare, ours / bare]
+def forecasts() -> None:
+    model, shot = Emulator(), random_shot(np.random.default_rng(0), Setup())
+    low, high = np.array([[value.low, value.high] for value in model.card.scenario]).T
+    scenarios = np.random.default_rng(0).uniform(low, high, (200, len(low)))
+    solver, one, batch, rollout = fastest(
+        partial(solve, shot),
+        partial(model.forecast, scenarios[0]),
+        partial(model.forecast_batch, scenarios, method="mean"),
+        partial(model.rollout, stand_in_windows(1)[0][0], HORIZON, 20),
+        rounds=5,
+    )
+    rows = {
+        "one forecast": one,
+        "one of 200, method mean": batch / 200,
+        "a rollout of 460 rows": rollout,
+    }
+    print_table(
+        ["in process", "ms", "the solver's run ÷ it"],
+        [[n, 1e3 * t, solver / t] for n, t in rows.items()],
+    )
+
+
+def driven_rollouts() -> None:
+    model = Emulator("layer-damage")
+
+    def rollout(count: int, horizon: int) -> Any:
+        drives = np.tile(np.linspace(0, 2, horizon + 1)[:, None], (count, 1, 1))
+        return partial(model.rollout_batch, np.zeros((count, 1, 1)), horizon, drives=drives)
+
+    base, longer, wider = fastest(
+        rollout(100, 400), rollout(100, 4000), rollout(1000, 400), rounds=5
+    )
+    heading = ["driven rollout of 100 × 400, ms", "ten times the horizon", "ten times the batch"]
+    print_table(heading, [[1e3 * base, longer / base, wider / base]])
 
 
 def tenfold(model: str) -> Iterator[list[Any]]:
@@ -84,18 +111,18 @@ def tenfold(model: str) -> Iterator[list[Any]]:
             before = server.process.memory_info().rss
             traffic = len(large.body) + len(large.send(http).content)
             extra = peak_memory(server.process) - before
-            short, long = fastest(partial(small.send, http), partial(large.send, http))
-        yield [f"{model}, {work}", long / short, extra / MB, extra / traffic]
+            short, long = fastest(partial(small.send, http), partial(large.send, http), rounds=5)
+        yield [work, long / short, extra / MB, extra / traffic]
 
 
 def main() -> None:
     os.sched_setaffinity(0, [CLIENT_CORE])
     at_rest()
     several_workers()
-    heading = [f"rollout, {HORIZON} × {SAMPLES}", "ms", f"ms for {HORIZON} graph calls", "ratio"]
-    print_table(heading, list(map(rollout, MODELS)))
+    forecasts()
+    driven_rollouts()
     heading = ["ten times the", "× the time", "peak extra MB", "÷ request plus response"]
-    print_table(heading, [row for model in MODELS for row in tenfold(model)])
+    print_table(heading, list(tenfold(MODELS[0])))
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 python benchmarks/endurance.py    # needs wrk and nginx
 """
 
+import signal
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -26,6 +27,7 @@ from spallcast import Client, Emulator
 from wrk import binary_post, json_post, wrk
 
 CALLERS, CALLS = 8, 1500
+SCENARIO = {"speed": 0.4, "yield_stress": 0.35, "strength": 0.8}
 
 
 def soak() -> None:
@@ -35,6 +37,8 @@ def soak() -> None:
         *(json_post("/v1/predict", model=model, **one) for model in MODELS),
         json_post("/Evaluate", name=MODELS[0], input=[windows[0].ravel()]),
         binary_post(MODELS[0], windows[:4], steps[:4]),
+        json_post("/v1/predict", scenario=SCENARIO, **one),
+        json_post("/v1/predict", model="layer-damage", window=[[0]], drive=[[0], [1]]),
         json_post("/v1/predict", window=windows[0].T),  # refused
     ]
     heavy = [
@@ -43,6 +47,9 @@ def soak() -> None:
         json_post("/v1/rollout", horizon=20, **one),
         json_post("/v1/rollout", horizon=5, method="mean", **one),
         binary_post(MODELS[0], windows, steps),
+        json_post("/v1/forecast", scenario=SCENARIO, exceed={"L_long": 14}),
+        json_post("/Evaluate", name=f"{MODELS[0]}.forecast", input=[list(SCENARIO.values())]),
+        json_post("/v1/rollout", model="layer-damage", window=[[0]], horizon=20, drive=[[1]] * 21),
     ]
     rows, sent, refused = [], 0.0, 0.0
     with spallcast() as server:
@@ -68,7 +75,7 @@ def overload() -> None:
     print_table(["256 calls of 100,000 windows, 64 at once: 200", "503", "peak MB"], [row])
 
 
-def failover() -> None:
+def failover(fate: signal.Signals) -> None:
     """Through deploy/nginx.conf, with only its addresses changed."""
     windows, steps = stand_in_windows(CALLS)
     expected, port = Emulator().predict_batch(windows, steps).covariance, free_port()
@@ -84,17 +91,19 @@ def failover() -> None:
         text = (HERE.parent / "deploy/nginx.conf").read_text()
         for name, replica in (("node1", doomed), ("node2", survivor)):
             text = text.replace(f"{name}:8000", replica.url.removeprefix("http://"))
+        Path(folder).chmod(0o755)  # under root, nginx's workers are another user
         Path(folder, "nginx.conf").write_text(text.replace(":8080", f":{port}"))
-        nginx = ["nginx", "-p", folder, "-c", "nginx.conf", "-g", "daemon off;"]
+        nginx = ["nginx", "-e", "stderr", "-p", folder, "-c", "nginx.conf", "-g", "daemon off;"]
         with launched(nginx, port) as proxy, ThreadPoolExecutor(CALLERS) as threads:
             counts = threads.map(right_answers, [proxy.url] * CALLERS)
             time.sleep(2)
-            doomed.process.kill()
+            doomed.process.send_signal(fate)
             row = [CALLERS * CALLS, sum(counts)]
-        print_table(["calls across a replica's death", "right answers"], [row])
+        print_table([f"calls across a replica's {fate.name}", "right answers"], [row])
 
 
 if __name__ == "__main__":
-    failover()
+    failover(signal.SIGKILL)
+    failover(signal.SIGSTOP)
     overload()
     soak()

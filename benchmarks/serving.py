@@ -21,7 +21,6 @@ from harness import (
     HERE,
     MODELS,
     call,
-    fastest,
     free_port,
     launched,
     print_table,
@@ -29,11 +28,9 @@ from harness import (
     stand_in_windows,
 )
 from spallcast import Emulator
-from spallcast.model.bundle import read_bundle
-from spallcast.model.graph import Graph
-from wrk import Post, binary_post, json_post, rate
+from wrk import Post, json_post, rate
 
-ROUNDS, BATCH = 3, 10_000
+ROUNDS, BATCH = 2, 10_000
 PEERS = {"plain": "fastapi", "mlserver": "mlserver", "litserve": "litserve", "umbridge": "umbridge"}
 # A row's name, its peer, the peer's last argument, and the numbers of connections to try.
 SET_UPS = [
@@ -92,28 +89,13 @@ def one_round(model: str) -> Iterator[tuple[str, Any, float]]:
                 yield name, connections, rate(server.url, post, connections)
             if name in ("spallcast", "plain route"):
                 post = json_post("/v1/predict/batch", windows=windows, steps=steps)
-                yield name, "json", rate(server.url, post, seconds=6)
-            if name == "spallcast":
-                yield name, "binary", rate(server.url, binary_post(model, windows, steps))
-                graph = Graph(read_bundle(model).graph)
-                yield "onnxruntime", "binary", rate_of(graph, windows, steps)
-
-
-def rate_of(graph: Graph, windows: np.ndarray, steps: np.ndarray) -> float:
-    """onnxruntime alone, in its best size of block."""
-
-    def in_blocks(size: int) -> Any:
-        blocks = [slice(start, start + size) for start in range(0, len(windows), size)]
-        feeds = [{"window": windows[block], "step": steps[block]} for block in blocks]
-        return lambda: [graph.session.run(None, feed) for feed in feeds]
-
-    return 1 / min(fastest(*map(in_blocks, (256, 512, 1024, len(windows)))))
+                yield name, "json", rate(server.url, post, seconds=4)
 
 
 def main() -> None:
     titles = {1: "one window, 1 connection", 16: "one window, 16 connections"}
-    titles |= {form: f"{BATCH:,} windows, {form}" for form in ("json", "binary")}
-    for model in sys.argv[1:] or MODELS:
+    titles["json"] = f"{BATCH:,} windows, JSON"
+    for model in sys.argv[1:] or MODELS[:1]:
         best: dict[Any, dict[str, float]] = defaultdict(dict)
         for _ in range(ROUNDS):
             for name, work, found in one_round(model):

@@ -32,8 +32,14 @@ def three_channels():
 
 
 @pytest.fixture(scope="session")
+def sliders():
+    """A stored bundle with a drive and a scenario, whose windows are 3 × 1."""
+    return ROOT / "tests/bundles/format-2/sliders"
+
+
+@pytest.fixture(scope="session")
 def server(three_channels):
-    with Server("flyer-plate", "flyer-plate-paper", three_channels) as running:
+    with Server("flyer-plate", "flyer-plate-paper", "layer-damage", three_channels) as running:
         yield running
         assert "Traceback" not in running.log
 
@@ -45,8 +51,8 @@ def emulator():
 
 @pytest.fixture(scope="session")
 def series():
-    """One stand-in run, 480 × 2."""
-    return read_bundle("flyer-plate").runs[0].rows
+    """One stand-in run that spalls, 480 × 2."""
+    return next(run.rows for run in read_bundle("flyer-plate").runs if run.scenario[0] > 0.6)
 
 
 @pytest.fixture(scope="session")

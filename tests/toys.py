@@ -41,3 +41,24 @@ def write_csvs(folder, values, header="time (us),L_long (mm),S_yy (GPa)", dt=0.0
         table = np.column_stack([dt * np.arange(len(run)), run])
         np.savetxt(folder / f"run_{index:04d}.csv", table, "%.10g", ",", header=header, comments="")
     return folder
+
+
+def pulses(runs, steps=60, seed=0):
+    """A design of (height, delay, a constant), and a rise that follows it with a little noise."""
+    rng = np.random.default_rng(seed)
+    height, delay = rng.uniform([1, 15], [3, 35], (runs, 2)).T
+    rise = height[:, None] / (1 + np.exp((delay[:, None] - np.arange(steps)) / 4))
+    design = {"height (m)": height, "delay": delay, "gauge": np.full(runs, 7.0)}
+    return design, (rise + rng.normal(0, 0.02, rise.shape))[..., None]
+
+
+def sliders(runs, steps=60, seed=0):
+    """A spring in series with a friction slider: (stretch, force) runs, and each one's limit."""
+    rng = np.random.default_rng(seed)
+    limit, knots = rng.uniform(0.5, 1.0, runs), np.linspace(0, steps - 1, 6)
+    stretch = np.array([np.interp(range(steps), knots, [0, *rng.normal(0, 1, 5)]) for _ in limit])
+    force = np.zeros_like(stretch)
+    for step in range(1, steps):
+        trial = force[:, step - 1] + stretch[:, step] - stretch[:, step - 1]
+        force[:, step] = trial.clip(-limit, limit)
+    return {"limit": limit}, np.stack([stretch, force], axis=-1)

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from servers import ROOT
 from spallcast import Emulator, InputError
 from spallcast.model.bundle import read_bundle
 
@@ -98,6 +99,17 @@ def test_a_step_outside_the_training_runs_is_flagged(emulator, window, step):
     assert result.beyond_training
     assert not result.in_domain
     np.testing.assert_array_equal(result.mean, emulator.predict(window).mean)
+
+
+@pytest.mark.parametrize("name", ["flyer-plate", "tests/bundles/format-1/flyer-plate"])
+def test_a_window_that_breaks_a_declaration_is_out_of_domain(name, windows):
+    model, late = Emulator(ROOT / name if "/" in name else name), windows[-1]
+    growing = windows[np.ptp(windows[..., 0], axis=1) > 0]
+    broken = [late * [0, 1] + [30, 0], windows[0] * [0, 1] + [-1, 0], *growing[:, ::-1]]
+    assert not model.predict_batch(broken).in_domain.any()
+    assert not any(model.predict(window).in_domain for window in broken)
+    assert not model.rollout(broken[0], 3).in_domain.any()
+    assert np.diff(model.predict(broken[0]).interval[0]) > 0
 
 
 def test_an_empty_batch_gives_empty_arrays(emulator):

@@ -88,9 +88,46 @@ def test_predict_writes_a_table_and_a_plot(cli, work, tmp_path, horizon):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_predict_will_not_write_over_its_data(cli, work):
-    path = work / "test/run_0000.csv"
-    assert "also being read" in cli("predict", work / "my model", path, "--out", path, status=1).err
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("predict", "my model", "test", "--out", "test/run_0000.csv"),
+        ("predict", "my model", "test", "--out", "my model/model.json"),
+        ("predict", "my model", "test", "--out", "alias.csv"),
+        ("evaluate", "my model", "test", "--report", "my model/runs.npz"),
+        ("train", "my model/runs.npz", "--out", "my model"),
+        ("train", "train", "--out", "foreign"),
+        ("study", "train", "--out", "foreign", "--windows", 3),
+        ("simulate", "--runs", 1, "--out", "new", "--design", "foreign/summary.md"),
+    ],
+)
+def test_no_command_writes_over_what_is_not_its_own(cli, work, tmp_path, monkeypatch, command):
+    def contents():
+        return {path: path.read_bytes() for path in copy.rglob("*") if path.is_file()}
+
+    monkeypatch.chdir(copy := shutil.copytree(work, tmp_path / "copy"))
+    (copy / "alias.csv").symlink_to("test/run_0001.csv")
+    (copy / "foreign").mkdir()
+    for name in ("model.json", "runs.npz", "summary.md"):
+        (copy / "foreign" / name).write_text("{}")
+    before = contents()
+    cli(*command, status=1)
+    assert contents() == before
+
+
+def test_the_table_says_when_its_covariances_are_of_one_step(cli, work):
+    printed = cli("predict", work / "my model", work / "test", "--horizon", 5, "--method", "mean")
+    assert {row["uncertainty"] for row in csv.DictReader(printed.out.splitlines())} == {"one-step"}
+    assert "one step" in printed.err
+
+
+def test_a_channel_named_gamma_keeps_the_headers_apart(cli, three_channels, tmp_path):
+    manifest = shutil.copytree(three_channels, tmp_path / "model") / "model.json"
+    manifest.write_text(manifest.read_text().replace('"name": "a"', '"name": "gamma"'))
+    np.save(tmp_path / "run.npy", np.ones((9, 3)))
+    titles = cli("predict", manifest.parent, tmp_path / "run.npy").out.split("\n")[0].split(",")
+    assert len(set(titles)) == len(titles)
+    assert {"gamma", "gamma_observed"} <= set(titles)
 
 
 def test_diverged_training_leaves_the_old_bundle(cli, work, tmp_path, monkeypatch):
@@ -98,5 +135,6 @@ def test_diverged_training_leaves_the_old_bundle(cli, work, tmp_path, monkeypatc
     before = (old / "model.json").read_bytes()
     monkeypatch.setattr(paper, "VARIANCE_FLOOR", -1e3)
     printed = cli("train", work / "train", "--out", old, "--recipe", "paper", status=1)
+    assert "\r" not in printed.err  # no progress bar in a log
     assert "diverged: the loss was nan in epoch 1" in printed.err
     assert (old / "model.json").read_bytes() == before

@@ -105,6 +105,28 @@ def command_calls(folder, series, first):
     return found
 
 
+def calls_with_inputs(server, model):
+    """Of a model with a scenario, and perhaps a drive."""
+    card = model.card
+    example = server.http.get(f"/v1/models/{card.name}/example").json()
+    d, series, scenario = card.window, example["series"], example["scenario"]
+    exceed = {card.channels[0].name: 0.5}
+
+    def given(rows):
+        return {"scenario": scenario, "drive": example["drive"] and example["drive"][:rows]}
+
+    results = {
+        "predict": model.predict(series[:d], d, **given(d + 1)),
+        "sweep": model.sweep(series[: d + 2], 0, **given(d + 2)),
+        "rollout": model.rollout(series[:d], 30, d, exceed=exceed, **given(d + 30)),
+        "rollout, mean": model.rollout(series[:d], HORIZON, method="mean", **given(d + HORIZON)),
+    }
+    if not card.drives:
+        results["forecast"] = model.forecast(scenario, exceed=exceed, paths=True, samples=2)
+        results["forecasts"] = model.forecast_batch([scenario], band="path", alpha=0.8)
+    return {"card": card.model_dump()} | {name: r.to_dict() for name, r in results.items()}
+
+
 def answers(folder):
     emulator = spallcast.Emulator(folder)
     card = emulator.card
@@ -112,6 +134,8 @@ def answers(folder):
     with np.load(folder / "runs.npz") as stored:
         series = stored["rows"][step - card.window : step + 2]
     with Server(folder) as server, spallcast.Client(server.url) as client:
+        if card.format_version > 1:
+            return plain(calls_with_inputs(server, client))
         found = {
             "Emulator": python_calls(emulator, series, step),
             "Client": python_calls(client, series, step),

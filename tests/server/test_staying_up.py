@@ -1,3 +1,4 @@
+import errno
 import json
 import select
 import shutil
@@ -31,6 +32,8 @@ def test_a_long_rollout_stalls_nothing_and_stops_when_its_client_leaves(window):
             assert server.post("/v1/predict", window=window).is_success
             refused = server.post("/v1/rollout", window=window, horizon=100)
             assert (refused.status_code, refused.headers["retry-after"]) == (503, "1")
+            stepless = server.post("/v1/rollout/batch", windows=[window] * 16, horizon=1)
+            assert stepless.status_code == 503  # so it would have left the event loop
             assert not select.select([connection], [], [], 0)[0]
         wait_until(lambda: server.count("/v1/rollout/batch", 499))
         assert server.post("/v1/rollout", window=window, horizon=100).is_success
@@ -43,6 +46,29 @@ def test_sigterm_finishes_requests_in_flight(window):
         assert head.startswith(b"HTTP/1.1 200")
         assert len(json.loads(body)["mean"]) == 6
         assert server.process.wait(60) == 0
+
+
+def test_draining_workers_refuse_new_connections(window):
+    def refused():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", server.port)) == errno.ECONNREFUSED
+
+    with Server("--workers", 2) as server:
+        with socket.create_connection(("127.0.0.1", server.port)) as unfinished:
+            unfinished.sendall(b"POST /v1/predict HTTP/1.1\r\nHost: x\r\nExpect: 100-continue\r\n")
+            unfinished.sendall(b"Content-Length: 9\r\n\r\n")
+            assert b"100 Continue" in unfinished.recv(99)
+            server.process.terminate()
+            wait_until(refused, 20)
+            assert server.process.poll() is None
+        assert server.process.wait(60) == 0
+
+
+def test_a_key_may_end_in_a_newline(window, monkeypatch):
+    monkeypatch.setenv("SPALLCAST_API_KEY", "sesame\n")
+    with Server() as server, Client(server.url) as client:
+        assert client.predict(window).mean.shape == (2,)
+        assert server.http.get("/v1/models", headers={"x-api-key": "sesame"}).is_success
 
 
 def test_a_stalled_body_is_given_up():

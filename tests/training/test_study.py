@@ -41,9 +41,32 @@ def test_a_killed_study_resumes_and_matches_one_on_a_cluster(cli, data, schedule
     assert "| paper-independent | 3 | 0.9" in resumed.out
     assert len(list(local.glob("coverage-*.png"))) == 2
 
+    first.write_text(json.dumps({"failure": "The worker ran out of memory."}))
+    assert "3 of 4 fits are done" in cli("study", data, *SMALL, "--out", local).err
+
     cli("study", data, *SMALL, "--out", remote, "--scheduler", scheduler)
     assert (remote / "summary.json").read_text() == (local / "summary.json").read_text()
     assert "another seed" in cli("study", data, "--out", local, "--seed", 1, status=1).err
+    settings = json.loads((local / "settings.json").read_text())
+    (local / "settings.json").write_text(json.dumps(settings | {"code": "older"}))
+    assert "another code" in cli("study", data, *SMALL, "--out", local, status=1).err
+
+
+def test_a_lost_scheduler_is_explained(tmp_path):
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        command = [
+            *SPALLCAST,
+            "simulate",
+            "--out",
+            tmp_path,
+            "--scheduler",
+            cluster.scheduler_address,
+        ]
+        job = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        wait_until(lambda: cluster.scheduler.tasks)
+    printed = job.communicate(timeout=120)[1]
+    assert (job.returncode, "Traceback" in printed) == (1, False)
+    assert "was lost" in printed
 
 
 def test_simulate_gives_the_same_runs_on_a_cluster(cli, scheduler, tmp_path):

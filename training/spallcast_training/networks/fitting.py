@@ -40,7 +40,10 @@ def shuffled(
     data: Windows, count: int, hide: float, rng: np.random.Generator, most: int
 ) -> Iterator[Cases]:
     """`count` windows in a random order, `most` at a time."""
-    order = np.resize(rng.choice(len(data), min(count, len(data)), replace=False), count)
+    few = count < len(data)
+    order = (
+        rng.choice(len(data), count, False) if few else np.resize(rng.permutation(len(data)), count)
+    )
     for start in range(0, count, most):
         inputs, targets = data.one_step(order[start : start + most])
         yield partly_hidden(inputs, hide, rng), targets

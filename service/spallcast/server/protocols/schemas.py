@@ -66,8 +66,11 @@ def input_field(entry: Input, batch: bool, required: bool) -> tuple[Any, Any]:
 
 def request(name: str, task: Task, batch: bool) -> type[Body]:
     """The body of a REST call: its options, the model's name, and the inputs that it can take."""
+    # A missing scenario is left to the model, whose message has the names and ranges.
     fields: dict[str, Any] = {
-        field_name(entry, task, batch): input_field(entry, batch, required=not place)
+        field_name(entry, task, batch): input_field(
+            entry, batch, required=not place and task != "forecast"
+        )
         for place, entry in enumerate(inputs_of(task))
     }
     base: Any = {"rollout": RolloutOptions, "forecast": ForecastOptions}.get(task, Options)

@@ -1,0 +1,124 @@
+"""The shipped models, and the examples that use them, on runs that they have not seen."""
+
+import csv
+import re
+import sys
+
+import numpy as np
+import pytest
+
+from infer_scenario import flyer_plate_posterior
+from servers import ROOT, SPALLCAST, run
+from spallcast import Emulator
+from spallcast.reading import ReadOptions, read_runs
+from spallcast.uncertainty.ellipse import mahalanobis_sq
+from spallcast_training import evaluate
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("fresh")
+    ranges = "--speed", "0.06:0.9", "--yield-stress", "0.25:0.5", "--strength", "0.5:1.3"
+    run(
+        *SPALLCAST,
+        "simulate",
+        "--runs",
+        16,
+        "--seed",
+        77,
+        *ranges,
+        "--out",
+        out,
+        "--design",
+        out / "design.csv",
+    )
+    return out
+
+
+@pytest.fixture(scope="module")
+def runs(folder):
+    return read_runs([folder], ReadOptions(design=folder / "design.csv")).runs
+
+
+@pytest.fixture(scope="module")
+def scores(folder):
+    return evaluate("flyer-plate", folder, design=folder / "design.csv", rollout_from=[280]).scores
+
+
+def test_one_step_beats_the_linear_fit_and_is_never_absurd(scores):
+    model, linear = (scores["one_step"][who] for who in ("model", "linear"))
+    assert not scores["warnings"]
+    assert (np.divide(model["rmse"], linear["rmse"]) < 0.97).all()
+    assert model["nll"] < linear["nll"] - 3
+    assert 0.93 < model["ellipse_coverage"] < 0.97
+    assert model["in_domain"] > 0.98
+
+
+def test_the_chance_of_change_beats_the_rule_of_thumb(scores):
+    chances = scores["one_step"]["model"]["chance_of_change"]
+    assert (np.divide(chances["brier"], chances["brier_if_just_moved"]) < 0.8).all()
+    assert max(chances["worst_bin_error"]) < 0.08
+
+
+def test_forecasts_beat_a_linear_regression(scores):
+    model, linear = (scores["forecast"][who] for who in ("model", "linear"))
+    assert (np.divide(model["error"], linear["error"]) < 0.8).all()
+    assert min(model["coverage"]) > 0.78
+
+
+@pytest.mark.parametrize("options", [{"samples": 2}, {"samples": 8}, {}, {"method": "mean"}])
+def test_rollout_bands_hold_whatever_is_asked_of_the_paths(emulator, runs, options):
+    truth = np.array([one.rows for one in runs])
+    found = emulator.rollout_batch(truth[:, 260:280], 200, [280] * 16, alpha=0.9, **options)
+    ahead, interval = truth[:, 280:], found.interval
+    assert np.mean((interval[..., 0] <= ahead) & (ahead <= interval[..., 1])) > 0.82
+    inside = mahalanobis_sq(ahead - found.mean, found.covariance) <= found.ellipse.gamma
+    assert found.uncertainty == "one-step" or inside.mean() > 0.82
+
+
+def test_a_run_in_cm_and_mbar_is_out_of_domain_even_with_no_step(emulator, runs):
+    flags = [emulator.sweep(one.rows * [0.1, 0.01]).in_domain for one in runs]
+    assert np.mean(flags) < 0.05
+
+
+def test_the_material_law_runs_free(tmp_path):
+    flags = "--strip", "--speed", "0.1:0.9", "--yield-stress", 0.35, "--strength", 0.8, "--seed", 77
+    run(
+        *SPALLCAST,
+        "simulate",
+        "--runs",
+        4,
+        *flags,
+        "--out",
+        tmp_path / "a",
+        "--layers",
+        tmp_path / "b",
+    )
+    free = evaluate("layer-damage", tmp_path / "b").scores["free_run"]
+    assert free["model"]["r2"][0] > 0.95 > free["linear"]["r2"][0]
+    assert free["model"]["coverage"][0] > 0.85
+
+
+def test_the_forecast_command_writes_a_table_and_a_plot(cli, folder, runs, tmp_path):
+    flags = "--exceed", "L_long=14", "--plot", tmp_path / "fan.png"
+    printed = cli("forecast", "flyer-plate", "--design", folder / "design.csv", *flags).out
+    rows = [row for row in csv.DictReader(printed.splitlines()) if row["run"] == "run_0003"]
+    expected = Emulator().forecast(runs[3].scenario, exceed={"L_long": 14})
+    assert [float(row["S_yy_high"]) for row in rows] == expected.interval[:, 1, 1].tolist()
+    assert float(rows[-1]["L_long_exceedance"]) == expected.exceedance["L_long"][-1]
+    assert (tmp_path / "fan.png").read_bytes().startswith(b"\x89PNG")
+    assert "yield_stress (GPa)" in cli("forecast", "flyer-plate", "--set", "speed=1", status=1).err
+
+
+def test_emcee_finds_the_scenario(emulator, runs):
+    truth = np.array([one.scenario for one in runs[:3]])
+    draws = [flyer_plate_posterior(emulator, one.rows) for one in runs[:3]]
+    low, high = np.quantile(draws, [0.05, 0.95], axis=1)
+    assert np.sum((low <= truth) & (truth <= high)) >= 6
+    assert np.median(high - low, axis=0)[0] < 0.38
+
+
+def test_sobol_indices_say_that_speed_decides():
+    printed = run(sys.executable, ROOT / "examples/sobol.py").stdout
+    alone = {name: float(share) for name, share in re.findall(r"(\w+): (\S+)", printed)}
+    assert alone["speed"] > 0.5 > alone["strength"] > alone["yield_stress"] - 0.02

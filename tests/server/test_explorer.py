@@ -1,0 +1,166 @@
+"""The page at /, in headless Chromium."""
+
+import json
+import os
+import shutil
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver import Keys
+from selenium.webdriver.support.select import Select
+
+from servers import Server, run, wait_until
+from toys import write_csvs
+
+MARKUP = "<img src=x onerror=alert(1)>'s"
+
+
+class Page:
+    def __init__(self, browser, url):
+        self.browser = browser
+        browser.set_window_size(1200, 1000)
+        browser.get(url)
+
+    def __getitem__(self, name):
+        return self.browser.find_element("id", name)
+
+    def all(self, selector):
+        return self.browser.find_elements("css selector", selector)
+
+    def settle(self):
+        wait_until(lambda: self["results"].get_attribute("aria-busy") == "false")
+        return self
+
+    def choose(self, name, value):
+        Select(self[name]).select_by_value(value)
+        self.settle()
+
+    def type(self, name, text):
+        self[name].send_keys(Keys.CONTROL, "a")
+        self[name].send_keys(text)
+        self.settle()
+
+    def paste(self, text):
+        script = "arguments[0].value = arguments[1]; arguments[0].dispatchEvent(new Event('input'))"
+        self.browser.execute_script(script, self["run"], text)
+        self.settle()
+
+    def labels(self):
+        return {label.text for label in self.all("svg .label")}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (program := shutil.which("chromium")) or not (driver := shutil.which("chromedriver")):
+        pytest.skip("needs Chromium (Debian: chromium chromium-driver)")
+    options = webdriver.ChromeOptions()
+    options.binary_location = program
+    quiet = "background-networking", "component-update", "sync", "quic", "gpu"
+    for flag in ("headless", "no-first-run", *(f"disable-{part}" for part in quiet)):
+        options.add_argument(f"--{flag}")
+    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+    if os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as started:
+        yield started
+
+
+@pytest.fixture
+def page(browser, server):
+    return Page(browser, server.url).settle()
+
+
+def test_a_forecast_follows_the_keyboard(page):
+    assert "not HOSS" in page["notice"].text
+    assert {"L_long (mm)", "S_yy (GPa)", "time (us)", "chance above"} <= page.labels()
+    assert len(page.all("#charts .path")) == 12
+    page["scrub"].send_keys(Keys.END)
+    assert "above 14 mm: about 100 %" in page["readout"].text
+    ellipse = page.all(".ellipse")[0].get_attribute("points")
+    page["slider-0"].send_keys(Keys.HOME)
+    assert "above 14 mm: about 0 %" in page.settle()["readout"].text
+    assert page.all(".ellipse")[0].get_attribute("points") != ellipse
+    assert not page["domain"].is_displayed()
+    assert not [entry for entry in page.browser.get_log("browser") if entry["level"] == "SEVERE"]
+
+
+def test_it_warns_out_of_domain_and_shows_the_servers_errors(page):
+    page.type("value-0", "1.5")
+    assert "outside the training design" in page["domain"].text
+    assert page.all(".doubt")
+    page.type("value-0", Keys.DELETE)
+    assert "speed (km/s) 0.06" in page["error"].text
+    page.type("value-0", "0.5")
+    assert not page["error"].is_displayed()
+
+
+def test_the_curl_command_gives_the_pages_answer(page):
+    page.type("value-0", "0.31")
+    command = page["curl"].get_attribute("textContent")
+    assert '"speed":0.31' in command
+    assert len(json.loads(run("sh", "-c", command).stdout)["mean"]) == 480
+
+
+def test_a_run_is_shown_against_the_band(page, series, tmp_path):
+    spoiled = series.copy()
+    spoiled[100:110, 1] += 1.5
+    page.choose("mode", "sweep")
+    page["file"].send_keys(str(write_csvs(tmp_path, [spoiled]) / "run_0000.csv"))
+    wait_until(lambda: "460 rows compared" in page["run-status"].text)
+    page.choose("mode", "forecast")
+    assert "480 rows compared" in page["run-status"].text
+    assert len(page.all("#charts .outside")) >= 10
+    page.paste("time,L_long,S_yy\n0,1,2\n0.0025,oops,2")
+    assert "Line 3" in page["run-status"].text
+    page.paste("L_long (cm),S_yy\n1,2")
+    assert "in cm" in page["run-status"].text
+
+
+@pytest.mark.parametrize(
+    ("model", "title", "label"),
+    [
+        ("layer-damage", "Response to the drive", "tension (GPa)"),
+        ("flyer-plate-paper", "Rollout from row", "L_long (mm)"),
+        ("three-channels", "Rollout from row", "c"),
+    ],
+)
+def test_other_kinds_of_model(page, model, title, label):
+    page.choose("model", model)
+    assert page["title"].text.startswith(title)
+    assert label in page.labels()
+    page.choose("mode", "sweep")
+    assert not page["error"].is_displayed()
+
+
+def test_it_fits_a_narrow_screen(page):
+    page.browser.execute_cdp_cmd(
+        "Emulation.setDeviceMetricsOverride",
+        {"width": 340, "height": 700, "deviceScaleFactor": 1, "mobile": False},
+    )
+    try:
+        fits = "return document.documentElement.scrollWidth <= 340"
+        assert wait_until(lambda: page.browser.execute_script(fits), 10)
+    finally:
+        page.browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+def test_it_asks_for_the_key_and_keeps_names_as_text(browser, sliders, tmp_path):
+    manifest = shutil.copytree(sliders, tmp_path / "copy") / "model.json"
+    text = manifest.read_text()
+    for name in ("force", "limit", "stretch"):
+        text = text.replace(f'"{name}"', json.dumps(name + MARKUP))
+    manifest.write_text(text)
+    with Server(manifest.parent, "--api-key", "sesame") as server:
+        page = Page(browser, server.url)
+        wait_until(page["key"].is_displayed)
+        page["key"].send_keys("wrong", Keys.ENTER)
+        wait_until(lambda: "refused" in page["error"].text)
+        page["key"].clear()
+        page["key"].send_keys("sesame", Keys.ENTER)
+        assert f"force{MARKUP}" in page.settle().labels()
+        assert not page.all("img")
+        command = page["curl"].get_attribute("textContent")
+        assert "sesame" not in command
+        assert "mean" in json.loads(
+            run("sh", "-c", command, env={"SPALLCAST_API_KEY": "sesame"}).stdout
+        )

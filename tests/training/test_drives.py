@@ -1,0 +1,48 @@
+"""Training a driven model, with a scenario as well."""
+
+import csv
+
+import numpy as np
+import pytest
+
+from spallcast import Emulator
+from spallcast_training import evaluate, train
+from toys import sliders, write_csvs
+
+SCALE = np.array([1e-6, 1e9])  # a strain, and a stress in Pa
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    (design, values), out = sliders(200), tmp_path_factory.mktemp("driven")
+    names = ["force", "stretch"]
+    train(values * SCALE, out, design=design, drives=[1], names=names, window=3, epochs=25)
+    return out
+
+
+@pytest.mark.parametrize(("informed", "least"), [(True, 0.98), (False, 0.85)])
+def test_free_runs_are_accurate_and_their_bands_hold(folder, informed, least, tmp_path):
+    design, values = sliders(60, seed=1)
+    report = tmp_path / "report.html" if informed else None
+    found = evaluate(
+        folder, values * SCALE, design=design if informed else None, drives=[1], report=report
+    )
+    free = found.scores["free_run"]
+    assert free["model"]["r2"][0] > max(least, free["linear"]["r2"][0])
+    assert 0.83 < free["model"]["coverage"][0] < 0.97
+    assert str(found).index("Free runs") < str(found).index("One step ahead")
+    assert not report or "response against drive" in report.read_text("utf-8")
+
+
+def test_a_residual_force_rests_under_no_load(folder):
+    found = Emulator(folder).rollout([[3.3e8]], 500, drive=np.zeros((501, 1)))
+    assert (found.mean == 3.3e8).all()
+
+
+def test_predict_runs_free_over_a_files_last_rows(cli, folder, tmp_path):
+    run = sliders(1, seed=2)[1] * SCALE
+    write_csvs(tmp_path, run, "time,stretch,force")
+    rows = list(csv.DictReader(cli("predict", folder, tmp_path, "--horizon", 59).out.splitlines()))
+    expected = Emulator(folder).rollout(run[0, :1, 1:], 59, drive=run[0, :, :1]).mean[:, 0]
+    assert [float(row["force_mean"]) for row in rows] == pytest.approx(expected, rel=1e-4, abs=1e3)
+    assert rows[0]["step"] == "1"
