@@ -40,7 +40,8 @@ def test_a_folder_a_run(tmp_path):
         save(tmp_path / name / "out/history.csv", TIME, run, header="time,crack,stress")
         (tmp_path / name / "deck.in").write_text("Run the shot with the usual settings.\n")
     for sources in ([tmp_path], sorted(tmp_path.glob("*/out/*.csv"))):
-        assert names(found := read_runs(sources)) == ["a", "b", "c"]
+        found = read_runs(sources)
+        assert names(found) == ["a", "b", "c"]
         np.testing.assert_array_equal(found.values, VALUES)
     save(tmp_path / "a/energy.csv", TIME, TIME, header="time,energy")
     assert len(read_runs([tmp_path], ReadOptions(("crack",))).runs) == 3

@@ -29,7 +29,7 @@ def with_line_7(line):
         (with_line_7("5,1,0,2,5"), "line 7.*5 cells"),
         (with_line_7('5,"1,234.5",1.0'), "line 7.*thousands"),
         (with_line_7("solver stopped"), "line 7.*not a row"),
-        (with_line_7("x,y,z"), "line 8.*shares no column name"),
+        (with_line_7("x,y,z"), "line 2.*shares no column name.*line 8"),
         (with_line_7(""), "line 8.*uneven.*--dt.*--time none"),
         ("time,a,b\n0,0,5,1,5\n1,0,6,1,6\n2,0,7,1,7\n", "line 2.*Decimal commas"),
         ("case,time,a\n" + "".join(f"{c},{t},1\n" for c in "AB" for t in range(9)), "--run case"),

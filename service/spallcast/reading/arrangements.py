@@ -13,7 +13,7 @@ from ..errors import DataError
 from . import cells, choice, vocabulary
 from .dataset import Dataset
 from .files import NotATable
-from .layout import DELIMITERS, is_blank, is_comment
+from .lines import DELIMITERS, is_blank, is_comment
 from .names import Column, column_of, key
 from .options import ReadOptions
 from .source import ArraySource, Source, View

@@ -20,12 +20,6 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*([.,]\d+)?")
 # Where full fixed-width fields touch: before a minus sign, and around overflow stars.
 _TOUCHING = re.compile(r"(?<=[\d.])(?=-\d*\.)|(?<=[\d.])(?=\*\*)|(?<=\*\*)(?=[\d.-])")
 _BRACKETS = re.compile(r"(?<!\S)\(+|(?<=[\d.])\)+(?!\S)")
-_MESSAGE = re.compile(r"\W*(warning|error|note|notice|info|debug|message|caution)\b", re.IGNORECASE)
-
-
-def is_message(line: str) -> bool:
-    """Whether a line is of the kind that a solver logs between its rows."""
-    return _MESSAGE.match(line) is not None
 
 
 def split(line: str, delimiter: str | None) -> list[str]:

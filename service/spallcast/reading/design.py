@@ -15,7 +15,7 @@ from .arrays import NUMPY
 from .dataset import Dataset
 from .files import lines_of, read_bytes
 from .folders import natural_order
-from .layout import DELIMITERS, is_blank, is_comment
+from .lines import DELIMITERS, is_blank, is_comment
 from .names import Column, key, read_header
 from .options import ReadOptions
 from .workbook import is_workbook, sheets_of

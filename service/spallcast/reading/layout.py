@@ -3,18 +3,17 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 
 from ..errors import DataError
 from . import cells, vocabulary
 from .files import NotATable
+from .lines import DELIMITERS, PIECES, is_blank, is_comment, is_mostly_numbers
 from .names import Column, column_of, labels, listed_columns, read_header
 from .source import numbered_columns
 
 TABULATE = "Write it as a table, with one row a step."
 SAMPLE_ROWS = 5
-DELIMITERS = (";", "\t", ",", "|")
-_PIECES = re.compile(r"[^\s,;|()]+")
-_EMPTY = ' \t\f,;|"-=_+'  # a line of only these is blank, or a ruler
 
 
 @dataclass(frozen=True)
@@ -26,14 +25,6 @@ class Layout:
     header: tuple[str, ...]  # the lines above the data
     first_row: int  # an index into the table's lines
     doubts: tuple[str, ...]  # warnings
-
-
-def is_blank(line: str) -> bool:
-    return not line.strip(_EMPTY)
-
-
-def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(cells.COMMENT) and not line.startswith(("#N/A", "#DIV", "#VAL"))
 
 
 def is_row(row: list[str], numeric: list[bool]) -> bool:
@@ -109,18 +100,20 @@ def _is_spoiled_row(line: str, delimiter: str | None, width: int) -> bool:
 
 
 def _sample(lines: list[str]) -> list[str]:
-    """A few lines from the later part of the file, where the data is sure to be."""
+    """A few rows from the later part of the table, where the data is sure to be."""
+
+    def has_a_number(line: str) -> bool:
+        return not is_comment(line) and any(map(cells.stands_for_number, PIECES.findall(line)))
+
     stride = max(1, len(lines) // (SAMPLE_ROWS + 2))
-    for candidates in (lines[-2 - stride // 2 :: -stride], lines[::-1]):
-        found = []
-        for line in candidates:
-            if not is_comment(line) and any(
-                map(cells.stands_for_number, _PIECES.findall(line.replace('"', " ")))
-            ):
-                found.append(line)
-                if len(found) == SAMPLE_ROWS:
-                    return found
-    return found
+    spread = list(filter(is_mostly_numbers, lines[-2 - stride // 2 :: -stride][:SAMPLE_ROWS]))
+    if len(spread) == SAMPLE_ROWS:
+        return spread
+    last = (
+        list(islice(filter(test, reversed(lines)), SAMPLE_ROWS))
+        for test in (is_mostly_numbers, has_a_number)
+    )
+    return next(last) or next(last)
 
 
 def _choose_delimiter(sample: list[str]) -> tuple[str | None, list[list[str]]]:
@@ -151,13 +144,13 @@ def _commonest(rows: list[list[str]]) -> list[list[str]]:
 def _holds_several_numbers(cell: str) -> bool:
     if cells.stands_for_number(cell):
         return False
-    pieces = _PIECES.findall(cell)
+    pieces = PIECES.findall(cell)
     return len(pieces) > 1 and all(map(cells.is_number, pieces[:2]))
 
 
 def _first_row(lines: list[str], delimiter: str | None, numeric: list[bool]) -> int | None:
-    """The first line of data. Numbers that a header follows are metadata, such as a count."""
-    first, run, after_text = None, 0, False
+    """The first line of data. Numbers before a header and more rows are metadata."""
+    first, earlier, run, after_text = None, None, 0, False
     for index, line in enumerate(lines):
         row = [] if is_blank(line) or is_comment(line) else cells.split(line, delimiter)
         if is_row(row, numeric) and len(row) >= len(numeric):
@@ -172,10 +165,10 @@ def _first_row(lines: list[str], delimiter: str | None, numeric: list[bool]) -> 
             first = None
         elif first is not None and not after_text and labels(line, delimiter, len(numeric)):
             if row and not any(map(cells.stands_for_number, row)):
-                first, run, after_text = None, 0, True
+                first, earlier, run, after_text = None, first, 0, True
         elif first is None and labels(line, delimiter, len(numeric)) and row:
             after_text = True
-    return first
+    return earlier if first is None else first
 
 
 def _columns(
@@ -184,8 +177,10 @@ def _columns(
     if columns := listed_columns(header, used):
         return columns
     for width in range(used, cells_in_row + 1):  # the last columns may be named but empty
-        if columns := read_header(header, delimiter, width):
-            return columns
+        # Plain text outranks a comment, unless only the comment names a time.
+        found = [read_header(lines, delimiter, width) for lines in (header, header[-1:])]
+        if readings := [columns for columns in found if columns]:
+            return max(readings, key=lambda columns: vocabulary.time_column(columns) is not None)
     if delimiter is None and "(" in row:
         return _vector_columns(header, row)
     return None

@@ -138,6 +138,6 @@ def labels(line: str, delimiter: str | None, width: int) -> list[str] | None:
     for found in ways:
         while len(found) > width and not found[-1]:
             found.pop()
-        if len(found) == width:
+        if len(found) == width and "=" not in found:
             return found
     return None

@@ -1,21 +1,15 @@
 """Cuts a text file into its tables, so that no table is taken for another one's header or notes."""
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from . import cells
-from .layout import DELIMITERS, is_blank, is_comment
-from .names import key, labels
+from .lines import Shape, is_blank, is_message, shape_of
+from .names import column_of, key, labels
+from .vocabulary import are_names
 
 FEWEST_ROWS = (
     3  # rows with no header of their own are a table from so many on, and else broken rows
 )
-_PIECES = re.compile(r"[^\s,;|()\"]+")
-_LEADING = re.compile(r"\s*[\"(]*[-+]?\.?\d")
-_WORD = re.compile(r"[^\W\d]{2}")
-
-Shape = tuple[str | None, int]  # a row's delimiter, and its number of cells
 
 
 class Block(NamedTuple):
@@ -25,20 +19,6 @@ class Block(NamedTuple):
     stop: int
     rows: int
     shape: Shape
-
-
-def shape_of(line: str) -> Shape | None:
-    """None for a line that is mostly words."""
-    if is_comment(line):
-        return None
-    line = line.partition(" #")[0]
-    delimiter = next((mark for mark in DELIMITERS if mark != "\t" and mark in line), None)
-    row = cells.split(line.rstrip(f" \t{delimiter or ''}"), delimiter)
-    if not (_LEADING.match(line) and (delimiter or not _WORD.search(line))):
-        pieces = _PIECES.findall(line)
-        if 2 * sum(map(cells.stands_for_number, pieces)) < len(pieces) + (len(pieces) < 3):
-            return None
-    return delimiter, len(row)
 
 
 def blocks_of(lines: list[str]) -> Iterator[Block]:
@@ -59,9 +39,10 @@ def _heading(text: list[str], shape: Shape) -> list[str] | None:
     """The names or the one-line title in the text above a block, if it has any."""
     delimiter, width = shape
     for line in text[-1:-3:-1]:
-        if (found := labels(line, delimiter, width)) and not cells.is_message(line):
+        found = labels(line, delimiter, width)
+        if found and not is_message(line) and are_names(list(map(column_of, found)), (line,), ()):
             return [key(label) for label in found]
-    return [key(text[-1])] if text and width == 2 and not cells.is_message(text[-1]) else None
+    return [key(text[-1])] if text and width == 2 and not is_message(text[-1]) else None
 
 
 def sections_of(lines: list[str]) -> list[range]:

@@ -7,10 +7,11 @@ from ..errors import DataError
 from . import choice
 from .dataset import Dataset
 from .files import NotATable
-from .layout import find_layout, is_blank
+from .layout import find_layout
+from .lines import is_blank, is_mostly_numbers
 from .names import Column, column_of, key, same_unit
 from .options import ReadOptions
-from .sections import FEWEST_ROWS, sections_of, shape_of
+from .sections import FEWEST_ROWS, sections_of
 from .source import ArraySource, Source, Table
 from .text import TextTable
 
@@ -24,7 +25,7 @@ def text_source(lines: list[str], label: str, options: ReadOptions, data: Datase
 
     try:
         whole, problem = table(range(len(lines))), None
-        if whole.is_plain and sum(map(bool, map(shape_of, whole.layout.header))) < 2:
+        if whole.is_plain and not any(map(is_mostly_numbers, whole.layout.header)):
             return whole
     except DataError as error:
         problem = error
@@ -37,6 +38,9 @@ def text_source(lines: list[str], label: str, options: ReadOptions, data: Datase
         try:
             tables.append(table(span))
         except NotATable:
+            data.warnings.append(
+                f"{label}, lines {span.start + 1} to {span.stop}: skipped, as they are no table."
+            )
             data.skip(label, (index + 1 for index in span if not is_blank(lines[index])))
     if not tables:
         raise problem or NotATable(f"{label} holds no rows of numbers.")
@@ -75,14 +79,19 @@ def _as_stretches(tables: list[TextTable], options: ReadOptions, data: Dataset) 
 
     main = max(tables, key=lambda t: (choice.has_all(wanted, t.columns), t.row_count))
     kin = [table for table in tables if table is main or names(table) & names(main)]
-    for table in (table for table in tables if table not in kin):
-        if all(table.numeric) and 4 * table.row_count >= max(main.row_count, 4 * FEWEST_ROWS):
+    for place, table in enumerate(tables):
+        if table in kin:
+            continue
+        sizeable = 4 * table.row_count >= max(main.row_count, 4 * FEWEST_ROWS)
+        alike = all(table.numeric) and len(table.columns) == len(main.columns) > 1
+        continues = alike and not table.named and place > tables.index(main)
+        if all(table.numeric) and (sizeable or continues):
             raise DataError(
                 f"{table.start}: a table of {table.row_count} rows starts here, which shares no "
-                f"column name with the one at {main.start}. Split the file, or remove one of them."
+                f"column name with the one at line {main.first_line}. Split the file."
             )
         table.skip()
-        if table.row_count >= FEWEST_ROWS:
+        if alike or table.row_count >= FEWEST_ROWS:
             data.warnings.append(
                 f"{table.start}: skipped another table, of {table.row_count} rows."
             )

@@ -9,7 +9,8 @@ from ..arrays import Bools, Ints
 from ..errors import DataError
 from . import cells
 from .dataset import Dataset
-from .layout import TABULATE, Layout, is_blank, is_comment, is_row
+from .layout import TABULATE, Layout, is_row
+from .lines import is_blank, is_comment, is_message
 from .names import column_of, key, labels
 from .source import Table
 from .vocabulary import time_column
@@ -24,7 +25,7 @@ class TextTable:
         self.part, self.label, self.layout = "", label, layout
         self.columns, self.numeric, self.named = layout.columns, layout.numeric, layout.named
         self._lines, self._offset, self._data, self._warnings = lines, offset, data, data.warnings
-        self.start = self._place(layout.first_row)
+        self.first_line, self.start = offset + layout.first_row + 1, self._place(layout.first_row)
         self.title = layout.header[-1].strip() if layout.header else ""
 
     def place(self, line: int) -> str:
@@ -165,7 +166,7 @@ class TextTable:
 
     def _is_note(self, index: int) -> bool:
         line = self._lines[index]
-        return cells.is_message(line) or len(re.findall(r"(?<![\w#.])[^\W\d]{2,}\b", line)) >= max(
+        return is_message(line) or len(re.findall(r"(?<![\w#.])[^\W\d]{2,}\b", line)) >= max(
             3, self.numeric.count(False) + 2
         )
 
@@ -175,7 +176,7 @@ class TextTable:
             return
         alike: dict[str, list[tuple[int, int]]] = {}
         for index, before in notes:
-            if not cells.is_message(line := self._lines[index]):
+            if not is_message(line := self._lines[index]):
                 alike.setdefault(re.sub(r"[-+\d.eE\s]+", "", line), []).append((index, before))
         for found in alike.values():
             indices, rows = zip(*found, strict=True)

@@ -1,0 +1,45 @@
+"""What kind of line a line is: blank, a comment, a logged message, or a row of some shape."""
+
+import re
+
+from . import cells
+
+DELIMITERS = (";", "\t", ",", "|")
+PIECES = re.compile(r'[^\s,;|()"]+')
+_EMPTY = ' \t\f,;|"-=_+'  # a line of only these is blank, or a ruler
+_MESSAGE = re.compile(r"\W*(warning|error|note|notice|info|debug|message|caution)\b", re.IGNORECASE)
+_LEADING = re.compile(r'\s*["(]*[-+]?\.?\d')
+_WORD = re.compile(r"[^\W\d]{2}")
+
+Shape = tuple[str | None, int]  # a row's delimiter, and its number of cells
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(_EMPTY)
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(cells.COMMENT) and not line.startswith(("#N/A", "#DIV", "#VAL"))
+
+
+def is_message(line: str) -> bool:
+    """Whether it is of the kind that a solver logs between its rows."""
+    return _MESSAGE.match(line) is not None
+
+
+def is_mostly_numbers(line: str) -> bool:
+    if is_comment(line) or is_message(line):
+        return False
+    if _LEADING.match(line) and (not _WORD.search(line) or any(mark in line for mark in ";,|\t")):
+        return True
+    pieces = PIECES.findall(line.partition(" #")[0])
+    return 2 * sum(map(cells.stands_for_number, pieces)) > len(pieces)
+
+
+def shape_of(line: str) -> Shape | None:
+    """None for a line that is mostly words."""
+    if not is_mostly_numbers(line):
+        return None
+    line = line.partition(" #")[0]
+    delimiter = next((mark for mark in DELIMITERS if mark != "\t" and mark in line), None)
+    return delimiter, len(cells.split(line.rstrip(f" \t{delimiter or ''}"), delimiter))
