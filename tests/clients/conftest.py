@@ -22,10 +22,12 @@ def toolchain():
 
 @pytest.fixture(scope="session")
 def examples(toolchain, tmp_path_factory):
-    """The examples, built as a user builds them: against an installed library."""
+    """The examples, as a user builds them: on shared libraries, installed in a private prefix."""
     folder = tmp_path_factory.mktemp("examples")
-    build(ROOT / "clients", folder / "library", f"-DCMAKE_INSTALL_PREFIX={folder}/prefix")
+    options = f"-DCMAKE_INSTALL_PREFIX={folder}/prefix", "-DBUILD_SHARED_LIBS=ON"
+    build(ROOT / "clients", folder / "library", *options)
     run("cmake", "--install", folder / "library")
+    shutil.rmtree(folder / "library")
     return build(ROOT / "clients/examples", folder, f"-DCMAKE_PREFIX_PATH={folder}/prefix")
 
 

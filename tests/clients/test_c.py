@@ -1,6 +1,8 @@
 """The C library, under the address and undefined-behaviour sanitizers."""
 
+import socket
 import threading
+from contextlib import ExitStack
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
@@ -8,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from servers import Server, run
+from servers import ROOT, Server, run
 from spallcast import Emulator
 
 
@@ -129,3 +131,32 @@ def test_a_refused_push_changes_nothing(drivers):
     lines = pushed(drivers, [0, 1, 0.5, 2], [[0, 0], [1, 1], [9, 9], [np.nan, 9]])
     assert lines[:, 0].tolist() == [0, 0, 7, 8]
     assert (lines[2:, 1:] == lines[1, 1:]).all()
+
+
+def test_a_checkpoint_of_the_first_release_carries_on(drivers):
+    """It was written after pushes of (t, 2 t) at t = 0 and 0.45."""
+    head = 57411001, 4, 2, 0.1, 0, 1, 0.45, 5, 4
+    checkpoint = *head, 0.45, 0.9, 0.1, 0.2, 0.2, 0.4, 0.3, 0.6, 0.4, 0.8
+    printed = run(drivers / "history_c", *checkpoint, input="0.6 0.6 1.2").stdout
+    expected = [0, 7, 0.3, 0.6, 0.4, 0.8, 0.5, 1, 0.6, 1.2]
+    assert list(map(float, printed.split())) == pytest.approx(expected)
+
+
+def test_fast_math_does_not_let_nan_into_a_history(toolchain, tmp_path):
+    sources = ROOT / "tests/clients/drivers/history.c", ROOT / "clients/c/history.c"
+    flags = "-O3", "-ffast-math", f"-I{ROOT}/clients/c", "-lm"
+    run("cc", *sources, *flags, "-o", tmp_path / "history_c")
+    assert pushed(tmp_path, [0, 1, np.inf], [[0, 0], [np.nan, 1], [1, 1]])[:, 0].tolist() == [
+        0,
+        8,
+        8,
+    ]
+
+
+def test_a_connection_that_times_out_is_not_a_slow_server(call):
+    with socket.create_server(("127.0.0.1", 0), backlog=0) as full, ExitStack() as stack:
+        for _ in range(3):  # once the backlog is full, further attempts get no answer
+            waiting = stack.enter_context(socket.socket())
+            waiting.setblocking(False)
+            waiting.connect_ex(full.getsockname())
+        assert call(f"127.0.0.1:{full.getsockname()[1]}", [], timeout=0.5).startswith("status 2")

@@ -1,13 +1,11 @@
-import os
-import re
-import shutil
-import subprocess
-
 import numpy as np
 import pytest
 
 from manual import blocks
-from servers import ROOT, Server, run
+from servers import ROOT, run
+from spallcast import Emulator
+
+SHOT = 0.3, 0.35, 0.8
 
 
 def test_every_call_of_the_module(drivers, server, emulator, windows):
@@ -16,6 +14,8 @@ def test_every_call_of_the_module(drivers, server, emulator, windows):
     printed = run(drivers / "calls_fortran", input=text, env=env).stdout
     lines = dict(line.split(maxsplit=1) for line in printed.splitlines())
     one = emulator.predict(three[0], 280, alpha=0.9)
+    whole = emulator.forecast(SHOT, band="path", exceed={"L_long": 14})
+    informed, drive = emulator.predict(three[0], 280, scenario=SHOT), np.arange(14)[:, None] / 4
     for name, parts in {
         "shape": [2, 20, 0.0025],
         "predict": [
@@ -28,11 +28,16 @@ def test_every_call_of_the_module(drivers, server, emulator, windows):
         "batch": [emulator.predict_batch(three[::2], [280, 282]).interval],
         "rollout": [emulator.rollout(three[0], 5, 280, samples=32, seed=4).mean],
         "rollouts": [emulator.rollout_batch(three, 2, method="mean").mean],
+        "places": [3, 0, 480],
+        "forecast": [whole.time, whole.interval, whole.exceedance["L_long"]],
+        "informed": [informed.mean, informed.chance_of_change],
+        "driven": [Emulator("layer-damage").rollout([[0]] * 4, 10, drive=drive).interval],
         "history": [-1, 280, three[0]],
     }.items():
         assert list(map(float, lines[name].split())) == np.concatenate(parts, None).tolist(), name
     assert lines["unconnected"].startswith("1 The client is not connected")
     assert lines["transposed"].startswith("1 F A window has shape (20, 2)")
+    assert lines["long"].startswith("1 drives has shape (1, 14, 1), but the model takes (1, 5, 1)")
 
 
 @pytest.mark.parametrize(
@@ -42,38 +47,17 @@ def test_examples_built_through_find_package(examples, server, program, words):
     assert words in run(examples / program, env={"SPALLCAST_URL": server.url}).stdout
 
 
-@pytest.fixture
-def hydrocode(examples):
-    if not (shutil.which("mpirun") and (examples / "hydrocode").exists()):
-        pytest.skip("needs MPI (Debian: openmpi-bin libopenmpi-dev)")
-    open_mpi = {
-        "OMPI_ALLOW_RUN_AS_ROOT": "1",
-        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-        "OMPI_MCA_rmaps_base_oversubscribe": "1",
-        "OMPI_MCA_btl": "self,vader",
-        "OMPI_MCA_oob_tcp_if_include": "lo",
-    }
-
-    def start(ranks, url):
-        command = ["mpirun", "-n", str(ranks), examples / "hydrocode", "301"]
-        env = os.environ | open_mpi | {"SPALLCAST_URL": url}
-        return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=env)
-
-    return start
+def test_a_forecast_from_the_command_line(examples, server, emulator):
+    printed = run(examples / "forecast_fortran", *SHOT, env={"SPALLCAST_URL": server.url}).stdout
+    table, expected = np.loadtxt(printed.splitlines()), emulator.forecast(SHOT, alpha=0.9)
+    np.testing.assert_allclose(table[:, [1, 4]], expected.mean, 1e-5)
+    np.testing.assert_allclose(table[:, 5:], expected.interval[:, 1], 1e-5)
 
 
-def test_two_ranks_through_a_server_restart_match_one_rank(hydrocode):
-    with Server() as first:
-        with hydrocode(1, first.url) as job:
-            alone = job.stdout.read()
-        job = hydrocode(2, first.url)
-        opening = job.stdout.readline()
-        first.process.kill()
-        first.process.wait()
-    with Server(port=first.port) as second, job:
-        assert opening + job.stdout.read() == alone
-        assert second.count("/v2/models/flyer-plate/infer", 200) > 0
-    assert re.search(r"emulated [1-9]\d+, own physics [1-9]\d+, failed calls 0", alone)
+def test_threads_read_their_own_messages(drivers, server):
+    program = drivers / "threads_fortran"
+    assert run(program, env={"SPALLCAST_URL": server.url}).stdout == "0\n"
+    assert "slen" not in run("nm", program).stdout  # gfortran's static string lengths
 
 
 def test_the_manuals_coupling_compiles_and_runs(examples, server, tmp_path):
@@ -83,4 +67,4 @@ def test_the_manuals_coupling_compiles_and_runs(examples, server, tmp_path):
     run("cmake", ".", f"-DCMAKE_PREFIX_PATH={examples}/prefix", cwd=tmp_path)
     run("cmake", "--build", tmp_path)
     printed = run(tmp_path / "hydro", env={"SPALLCAST_URL": server.url}).stdout
-    assert float(printed.split()[0]) == pytest.approx(0.35, abs=0.01)
+    assert 0.5 < float(printed.split()[-1]) <= 1

@@ -8,6 +8,7 @@ from servers import ROOT
 from spallcast import BundleError, Emulator
 from spallcast.model.bundle import read_bundle
 from spallcast.model.card import FORMAT_VERSION
+from spallcast.model.manifest import migrated
 
 STORED = ROOT / "tests/bundles"
 

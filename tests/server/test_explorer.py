@@ -76,10 +76,11 @@ def test_a_forecast_follows_the_keyboard(page):
     assert len(page.all("#charts .path")) == 12
     page["scrub"].send_keys(Keys.END)
     assert "above 14 mm: about 100 %" in page["readout"].text
-    ellipse = page.all(".ellipse")[0].get_attribute("points")
+    plane = page["plane"].text
     page["slider-0"].send_keys(Keys.HOME)
     assert "above 14 mm: about 0 %" in page.settle()["readout"].text
-    assert page.all(".ellipse")[0].get_attribute("points") != ellipse
+    assert page.all("#plane .ellipse")
+    assert page["plane"].text != plane
     assert not page["domain"].is_displayed()
     assert not [entry for entry in page.browser.get_log("browser") if entry["level"] == "SEVERE"]
 

@@ -86,7 +86,7 @@ class Manifest(Card):
 
 def migrated(fields: dict[str, Any]) -> dict[str, Any]:
     """A stored `model.json`, in today's layout. `format_version` still says how it was stored."""
-    if fields["format_version"] > 1:
+    if fields["format_version"] > 1 or "free_run" in fields:  # the latter was opened, and saved
         return fields
     contexts = {"with_step": "window+step", "without_step": "window"}
     calibration, analogs = fields.get("calibration"), fields.get("analogs")

@@ -28,6 +28,8 @@ contains
       call model%predict(transpose(windows(:, :, 1)), next, status)
       print '(a, i0, l2, 1x, a)', "transposed ", status, any(next%in_domain), model%message()
 
+      call inputs(model, windows(:, :, 1))
+
       call history%init(model%window, model%channels, model%dt, status)
       call restored%init(model%window, model%channels, model%dt, status)
       do row = 1, 19
@@ -42,5 +44,29 @@ contains
       call restored%get_window(window, status)
       print numbers, "history", dble([history%step(), restored%step()]), window
       call model%close()
+   end subroutine
+
+   subroutine inputs(model, window)
+      type(spallcast_client), intent(inout) :: model
+      double precision, intent(in) :: window(:, :)
+      character(*), parameter :: numbers = '(a, *(es26.17e3))'
+      double precision, parameter :: shot(3) = [0.3d0, 0.35d0, 0.8d0]
+      type(spallcast_client) :: law
+      type(spallcast_result) :: next
+      double precision :: rest(1, 4) = 0, drive(1, 14)
+      integer :: status, i
+
+      print numbers, "places", dble([model%scenario_index("strength"), model%scenario_index("sped"), model%steps])
+      call model%forecast(shot, next, status, band="path", exceed_channel=1, exceed_value=14d0)
+      print numbers, "forecast", next%time, next%interval, next%exceedance
+      call model%predict(window, next, status, step=280, scenario=shot)
+      print numbers, "informed", next%mean, next%chance_of_change
+      call law%connect(status, model="layer-damage")
+      drive(1, :) = [(0.25d0*i, i=0, 13)]
+      call law%rollout(rest, 10, next, status, drive=drive)
+      print numbers, "driven", next%interval
+      call law%predict(rest, next, status, drive=drive)
+      print '(a, i0, 1x, a)', "long ", status, law%message()
+      call law%close()
    end subroutine
 end program

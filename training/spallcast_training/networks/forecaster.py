@@ -27,7 +27,7 @@ COMPONENTS, HIDDEN, LAYERS, FOLDS = 32, 48, 3, 8
 PENALTIES = (3e-4, 1e-2, 0.1, 0.3)  # on the squared weights, against the runs' summed error
 SPARSITY = 3.0  # the penalty on each input's weights together, which drops idle inputs
 BATCH, EPOCHS, PEAK_RATE = 96, 30, 1e-2
-LEAST_BLEND = 0.05
+LEAST_BLEND, VECTOR = 0.05, 16
 FARTHEST = 6.0  # standard deviations; a scenario beyond is forecast as if it lay there
 
 
@@ -35,16 +35,20 @@ class ScenarioEncoder:
     """Each value and, where it is always positive, its logarithm; all standardised."""
 
     def __init__(self, scenarios: Floats) -> None:
-        positive = (scenarios > 0).all(axis=0)
+        positive, p = (scenarios > 0).all(axis=0), scenarios.shape[1]
         self._least = np.where(positive, scenarios.min(axis=0) / 4, 1.0)
-        both = np.hstack([scenarios, np.log(np.maximum(scenarios, self._least))])
+        both = np.hstack([scenarios, np.log(np.maximum(scenarios / self._least, 1))])
         used = np.concatenate([positive | True, positive]) & (np.ptp(both, axis=0) > 0)
         self._center, self._weight = both.mean(axis=0), used / spread(both)
-        self.size = len(used)
+        # Whole vectors: onnxruntime rounds a logarithm differently in what is left over.
+        self._to_ratios = np.eye(p, -(-p // VECTOR) * VECTOR) / self._least[:, None]
 
     def __call__(self, scenarios: Tensor) -> Tensor:
-        both = tf.concat([scenarios, tf.math.log(tf.maximum(scenarios, self._least))], axis=1)
-        scaled = tf.cast((both - self._center) * self._weight, tf.float32)
+        ratios = tf.clip_by_value(tf.cast(scenarios @ self._to_ratios, tf.float32), 1.0, 1e30)
+        logs = tf.cast(tf.math.log(ratios)[:, : len(self._least)], tf.float64)
+        scaled = tf.cast(
+            (tf.concat([scenarios, logs], axis=1) - self._center) * self._weight, tf.float32
+        )
         return tf.clip_by_value(scaled, -FARTHEST, FARTHEST)
 
 

@@ -152,10 +152,13 @@ byId("key-form").onsubmit = (event) => {
   open().catch(report);
 };
 byId("model").onchange = () => chooseModel().catch(report);
-byId("mode").oninput = showControls;
-byId("threshold-channel").oninput = centerThreshold;
-byId("controls").oninput = update;
-for (const id of ["scrub", "plane-x", "plane-y"]) byId(id).oninput = () => view?.showMoment();
+byId("mode").onchange = showControls;
+byId("threshold-channel").onchange = centerThreshold;
+for (const name of ["input", "change"]) {
+  const follows = (event) => (event.target.tagName === "SELECT") === (name === "change");
+  byId("controls").addEventListener(name, (event) => follows(event) && update());
+  for (const id of ["scrub", "plane-x", "plane-y"]) byId(id).addEventListener(name, () => view?.showMoment());
+}
 byId("run").oninput = readOwnRun;
 byId("file").onchange = () => loadFile(byId("file").files[0]);
 byId("clear").onclick = () => {
