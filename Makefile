@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: serve install test lint models
+.PHONY: serve install test lint floors models
 
 serve: $(VENV)/.service
 	$(BIN)/spallcast serve $(ARGS)
@@ -17,6 +17,14 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+FLOORS := build/floors
+
+floors:
+	$(PYTHON) -m venv $(FLOORS)
+	$(FLOORS)/bin/python .ci/floors.py > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/pip install --quiet --constraint $(FLOORS)/floors.txt --editable . hypothesis psutil pytest
+	$(FLOORS)/bin/python -m pytest tests/released tests/server/test_rest.py
 
 STAND_IN := build/stand-in
 OWN_SOLVER := spallcast's own 2-D flyer-plate solver at 0.06-0.9 km/s
