@@ -16,7 +16,7 @@ from infer_scenario import flyer_plate_posterior
 
 
 def main() -> None:
-    model, runs = Emulator(), fresh_plates()[:20]
+    model, runs = Emulator(), fresh_plates()[-20:]
     draws = [flyer_plate_posterior(model, run.rows) for run in runs]
     low, high = np.quantile(draws, [0.05, 0.95], axis=1)
     truth = np.array([run.scenario for run in runs])

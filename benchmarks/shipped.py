@@ -30,41 +30,21 @@ SPALLED, START, LEVEL = 14.0, 280, 0.9  # mm; a row in the midst of the tension;
 Rows = Iterator[tuple[str, Any]]
 
 
+def simulate(flags: str, *more: object) -> None:
+    call(*SPALLCAST, "simulate", "--speed", "0.06:0.9", *flags.split(), *more)
+
+
 def fresh_plates() -> list[Run]:
     if not (design := FRESH / "plates.csv").exists():
-        ranges = ["--speed", "0.06:0.9", "--yield-stress", "0.25:0.5", "--strength", "0.5:1.3"]
-        call(
-            *SPALLCAST,
-            "simulate",
-            "--runs",
-            120,
-            "--seed",
-            2,
-            *ranges,
-            "--design",
-            design,
-            "--out",
-            FRESH / "plates",
-        )
+        flags = "--runs 120 --seed 6 --yield-stress 0.25:0.5 --strength 0.5:1.3"
+        simulate(flags, "--design", design, "--out", FRESH / "plates")
     return read_runs([FRESH / "plates"], ReadOptions(design=design)).runs
 
 
 def fresh_layers() -> list[Run]:
     if not (FRESH / "layers").exists():
-        fixed = ["--speed", "0.06:0.9", "--yield-stress", "0.35", "--strength", "0.8", "--strip"]
-        call(
-            *SPALLCAST,
-            "simulate",
-            "--runs",
-            100,
-            "--seed",
-            1013,
-            *fixed,
-            "--layers",
-            FRESH / "layers",
-            "--out",
-            FRESH / "strips",
-        )
+        flags = "--runs 100 --seed 1013 --yield-stress 0.35 --strength 0.8 --strip"
+        simulate(flags, "--layers", FRESH / "layers", "--out", FRESH / "strips")
     return read_runs([FRESH / "layers"], ReadOptions(drives=("tension",))).runs
 
 

@@ -19,6 +19,9 @@ Array = NDArray[np.float64]
 
 WALKERS, STEPS = 24, 400
 FREEDOM = 4  # of a Student-t: a spall that comes a little early is a large error
+# One correlation serves all scenarios, so the rows look more independent than they are. Dividing
+# the log-likelihood by this made the intervals hold on 60 stand-in shots with known scenarios.
+TEMPERING = 2.5
 
 
 def posterior(
@@ -44,7 +47,8 @@ def posterior(
         sigma = sigma_of(forecast).reshape(len(scenarios), -1)
         misses = (measured - forecast.mean[:, rows]).reshape(sigma.shape) / sigma
         allowed = forecast.in_domain[:, 0] & ((low <= scenarios) & (scenarios <= high)).all(axis=1)
-        return np.where(allowed, law.logpdf(misses) - np.log(sigma).sum(axis=1), -np.inf)
+        likelihood = law.logpdf(misses) - np.log(sigma).sum(axis=1)
+        return np.where(allowed, likelihood / TEMPERING, -np.inf)
 
     walkers = max(WALKERS, 4 * len(low))
     best = starts[np.argsort(-log_probability(starts))[:walkers]]

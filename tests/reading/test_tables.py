@@ -54,9 +54,8 @@ READ = {
     + rows("{i} {t} {a} {b}", 6)
     + TIMINGS,
     "notes as wide as the rows": "Shot 7 now\n# time crack stress\n"
-    + rows("{t} {a} {b}", 0, 2)
+    + rows("{t} {a} {b}", 0, 10)
     + "speed = 0.7\n"
-    + rows("{t} {a} {b}", 2, 10)
     + "# time stress crack\n"
     + rows("{t} {b} {a}", 10)
     + "made by solver\n",

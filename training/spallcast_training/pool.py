@@ -1,5 +1,6 @@
 """Runs independent jobs on this machine's cores, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import threading
@@ -74,6 +75,7 @@ def _cluster(address: str) -> Iterator[Any]:
         raise SpallcastError(
             '--scheduler needs Dask. In a clone of spallcast: pip install ".[train,cluster]"'
         ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs a loss as tracebacks
     try:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:

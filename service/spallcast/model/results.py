@@ -1,8 +1,7 @@
 """What `Emulator` and `Client` return. The fields are the keys of the HTTP responses."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from .card import Calibration
 Method = Literal["sample", "mean"]
 Band = Literal["row", "path"]
 Uncertainty = Literal["accumulated", "one-step"]
-R = TypeVar("R")
 
 
 @dataclass(slots=True)
@@ -102,29 +100,30 @@ class Forecast(Rollout):
     time: Floats
 
 
-def case_of(batch: R, index: int) -> R:
-    """One case's part of a batch's result."""
-    return _mapped(lambda arrays: arrays[0][index], [batch])
+def cases_of(batch: Any, count: int) -> list[Any]:
+    """The result of each of a batch's `count` cases."""
+    if isinstance(batch, np.ndarray):
+        return batch.tolist() if batch.ndim == 1 else list(batch)
+    if not isinstance(batch, dict | Prediction | Ellipse):
+        return [batch] * count
+    fields, kind = batch if isinstance(batch, dict) else _present(batch), type(batch)
+    shared = "time" if isinstance(batch, Forecast) else None
+    columns = [[v] * count if name == shared else cases_of(v, count) for name, v in fields.items()]
+    return [kind(**dict(zip(fields, row, strict=True))) for row in zip(*columns, strict=True)]
 
 
-def concatenate(parts: list[R]) -> R:
+def concatenate(parts: list[Any]) -> Any:
     """One result from those of the pieces of a batch."""
-    return parts[0] if len(parts) == 1 else _mapped(np.concatenate, parts)
-
-
-def _mapped(combine: Callable[[list[np.ndarray]], Any], parts: list[Any]) -> Any:
-    """Apply `combine` to the arrays that stand in the same place of each part."""
     first = parts[0]
+    if len(parts) == 1:
+        return first
     if isinstance(first, np.ndarray):
-        found = combine(parts)
-        return found.item() if isinstance(found, np.generic) else found
+        return np.concatenate(parts)
     if isinstance(first, dict):
-        return {name: _mapped(combine, [part[name] for part in parts]) for name in first}
+        return {name: concatenate([part[name] for part in parts]) for name in first}
     if isinstance(first, Prediction | Ellipse):
         names = _present(first).keys() - {"time"}
-        return replace(
-            first, **_mapped(combine, [{n: getattr(p, n) for n in names} for p in parts])
-        )
+        return replace(first, **concatenate([{n: getattr(p, n) for n in names} for p in parts]))
     return first
 
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from ..model.inputs import Inputs
 from ..model.query import Query, Task
-from ..model.results import Prediction, case_of
+from ..model.results import Prediction, cases_of
 from ..predictor import Predictor
 from .service import Service, too_large
 from .transport.exchange import Job, Reply, Share
@@ -42,8 +42,8 @@ def _together(model: Predictor, like: Query, members: list[tuple[Inputs, Render]
     names = members[0][0]
     joined = Inputs({name: np.concatenate([one[name] for one, _ in members]) for name in names})
     query = Query("predict", joined.by_plural(), True, like.alpha, like.calibration)
-    result = model.answer_checked(joined, query)
-    return [render(case_of(result, index)) for index, (_, render) in enumerate(members)]
+    results = cases_of(model.answer_checked(joined, query), len(members))
+    return [render(result) for result, (_, render) in zip(results, members, strict=True)]
 
 
 def _admit(service: Service, model: Predictor, query: Query, inputs: Inputs) -> int:

@@ -58,10 +58,12 @@ class Service:
 
 
 def _example(bundle: Bundle) -> Run:
-    """The run that holds the bundle's example window."""
-    window, step = bundle.manifest.example, bundle.manifest.example_step
-    holders = (run for run in bundle.runs if run.rows[step - len(window) : step].tolist() == window)
-    return next(holders, bundle.runs[0])
+    """A training run in which much happens, though not the most."""
+    card = bundle.manifest
+    runs = [run for run in bundle.runs if len(run) > card.example_step] or bundle.runs
+    span = np.maximum(np.subtract(card.domain.high, card.domain.low), 1e-300)
+    moves = [run.rows.std(axis=0) / span for run in runs]
+    return runs[np.argsort(np.sum(moves, axis=1))[len(runs) * 4 // 5]]
 
 
 def too_large(fact: str, limit: str, most: int, status: int = 413) -> Refusal:

@@ -105,6 +105,16 @@ def _share(flags: Bools) -> Any:
     return plain(flags.mean() if len(flags) else np.nan)
 
 
+def _independent(covariance: Floats, among: Bools) -> Bools:
+    """Without the channels that earlier ones determine, across which an ellipse has no width."""
+    sigma, kept = np.sqrt(covariance.diagonal()), np.zeros_like(among)
+    correlation = covariance / np.outer(sigma, sigma)
+    for channel in np.flatnonzero(among):
+        kept[channel] = True
+        kept[channel] = np.linalg.eigvalsh(correlation[kept][:, kept])[0] > 1e-4
+    return kept
+
+
 class OneStepScores:
     """A bundle's one-step predictions of some runs, and those of its baselines."""
 
@@ -127,6 +137,7 @@ class OneStepScores:
         }
         self._moved = self.rows.truth != self.baselines["persistence"].mean
         self._varies = np.array(card.domain.high) > card.domain.low
+        self._spanning = _independent(np.array(card.baselines.linear_covariance), self._varies)
 
     def by_run(self, values: Any) -> list[Any]:
         return np.split(values, np.flatnonzero(np.diff(self._data.run_of)) + 1)
@@ -142,14 +153,14 @@ class OneStepScores:
 
     def scores(self) -> dict[str, Any]:
         """The model's scores, then the baselines'. Details use the default calibration."""
-        model = self.rows.scores(self._varies)
+        model = self.rows.scores(self._spanning)
         if "conformal" in self._card.calibrations:
             model["coverage"]["conformal"] = _coverage(self._inside("conformal"))
         model |= self._details() | {"over_runs": self._over_runs()}
         if self.result.chance_of_change is not None:
             model["chance_of_change"] = self._chances(self.result.chance_of_change)
         return {"model": model} | {
-            n: rows.scores(self._varies) for n, rows in self.baselines.items()
+            n: rows.scores(self._spanning) for n, rows in self.baselines.items()
         }
 
     def _details(self) -> dict[str, Any]:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from spallcast.arrays import Floats
-from spallcast.uncertainty.spread import JITTER
 
 from ..data.windows import HIDDEN_SHARE, Windows, partly_hidden, spread
 from ..evaluation.baselines import fit_linear, linear_errors
@@ -20,9 +19,10 @@ from .trunk import Encoder, Trunk
 WIDTHS = 64, 64
 FREEDOM = 20.0  # of the Student-t loss
 FLOOR, CEILING = 1e-3, 60.0  # limits on σ, in units of the linear model's error
-TAIL = 0.85  # the power of the chance with which σ falls while a move is unlikely
+TAIL = 0.6  # σ falls with this power of a small chance; 0.5 would be the plain variance
 UNSURE, MARGIN = (0.15, 0.8), 3.0  # between these chances, σ is so many times the move's size
 PRIOR = 3e-3  # the weight that holds a move that is never seen to the linear model's error
+INDEPENDENCE = 1e-4  # added to correlations: with none, proportional channels derail the fit
 DROPOUT, MASKS = 0.1, 4096
 BATCH, EPOCHS, PEAK_RATE, WEIGHT_DECAY = 256, 120, 3e-3, 0.05
 
@@ -77,7 +77,8 @@ class NextRowNetwork(Network):
     def _covariance(self, sigma: Tensor, blend: Tensor, floor: Floats) -> Tensor:
         k, roots = len(self.unit), tf.cast(self.roots, tf.float64)
         roots /= tf.sqrt(tf.reduce_sum(roots * roots, axis=2, keepdims=True))
-        matrices = tf.reduce_sum(roots[:, :, None] * roots[:, None], axis=3) + JITTER * np.eye(k)
+        matrices = tf.reduce_sum(roots[:, :, None] * roots[:, None], axis=3)
+        matrices += INDEPENDENCE * np.eye(k)
         correlation = tf.cast(blend, tf.float64) @ tf.reshape(matrices, (3, k * k))
         flat = outer(tf.cast(sigma, tf.float64), self.unit) * correlation + floor.ravel()
         return tf.reshape(flat, (-1, k, k))

@@ -36,7 +36,7 @@ function showControls() {
   const run = shownRun(), typed = (id) => sliders.get(id)?.value;
   const scenario = card.scenario.map((value, place) => {
     const own = mode() === "forecast" ? (value.low + value.high) / 2 : example.scenario[value.name];
-    const start = (ownRun && typed(place)) || (value.low < value.high ? number(own, 5) : value.low);
+    const start = (ownRun && typed(place)) || (value.low < value.high ? number(own, mode() === "forecast" ? 3 : 5) : value.low);
     return [place, label(value), value.low, value.high, start];
   });
   sliders = new Map();
