@@ -2,13 +2,17 @@
 
     python benchmarks/against_release.py [COMMIT]    # needs wrk and gfortran
 
-The two take turns, and each keeps its best round.
+The two take turns at each kind of work, and each keeps its best. From Fortran, this checkout is asked
+for its driven model.
 """
 
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,9 +31,9 @@ from harness import (
     print_table,
     stand_in_windows,
 )
-from wrk import binary_post, json_post, rate
+from wrk import Post, binary_post, json_post, rate
 
-ROUNDS = 4
+ROUNDS = 3
 
 
 def exported(commit: str) -> Path:
@@ -54,42 +58,52 @@ def fortran_program(checkout: Path, driven: bool) -> Path:
     return folder / "calls"
 
 
-def seconds(checkout: Path, program: Path) -> Iterator[tuple[str, float]]:
-    environment = (
-        "env",
-        f"PYTHONPATH={checkout}/service:{checkout}/training",
-        "OPENBLAS_NUM_THREADS=1",
-    )
+def environment(checkout: Path) -> tuple[str, ...]:
+    return "env", f"PYTHONPATH={checkout}/service:{checkout}/training", "OPENBLAS_NUM_THREADS=1"
+
+
+def in_process(checkout: Path) -> dict[str, float]:
     script = sys.executable, HERE / "in_process.py", BUILD / "windows.npz"
-    yield from json.loads(call(*environment, "taskset", "-c", SERVER_CORE, *script)).items()
+    return json.loads(call(*environment(checkout), "taskset", "-c", SERVER_CORE, *script))
+
+
+def served(url: str, name: str, post: Post, connections: int = 1) -> dict[str, float]:
+    return {name: 1 / rate(url, post, connections, seconds=1)}
+
+
+def from_fortran(url: str, program: Path) -> dict[str, float]:
+    printed = call("taskset", "-c", CLIENT_CORE, program, env=os.environ | {"SPALLCAST_URL": url})
+    return {f"from Fortran, {n:,.0f} cell(s)": time for n, time in np.loadtxt(printed.splitlines())}
+
+
+def trials(checkout: Path, stack: ExitStack) -> list[Callable[[], dict[str, float]]]:
+    """Each gives seconds by the work's name."""
+    program, port = fortran_program(checkout, checkout == HERE.parent), free_port()
+    command = [*environment(checkout), *SPALLCAST, "serve", "--port", port]
+    url = stack.enter_context(launched(command, port)).url
     windows, steps = np.load(BUILD / "windows.npz").values()
-    one, port = json_post("/v1/predict", window=windows[0], step=steps[0]), free_port()
-    with launched([*environment, *SPALLCAST, "serve", "--port", port], port) as server:
-        yield "one window, one connection", 1 / rate(server.url, one, seconds=2)
-        yield "one window, 16 connections", 1 / rate(server.url, one, 16, seconds=2)
-        yield (
-            "10,000 windows, binary",
-            1 / rate(server.url, binary_post(MODELS[0], windows, steps), seconds=2),
-        )
-        as_json = json_post("/v1/predict/batch", windows=windows, steps=steps)
-        yield "10,000 windows, JSON", 1 / rate(server.url, as_json, seconds=2)
-        printed = call(
-            "taskset", "-c", CLIENT_CORE, program, env=os.environ | {"SPALLCAST_URL": server.url}
-        )
-        for cells, time in np.loadtxt(printed.splitlines()):
-            yield f"from Fortran, {cells:,.0f} cell(s); now of `layer-damage`", time
+    one = json_post("/v1/predict", window=windows[0], step=steps[0])
+    as_json = json_post("/v1/predict/batch", windows=windows, steps=steps)
+    return [
+        partial(in_process, checkout),
+        *[partial(served, url, "one window, one connection", one)] * 2,
+        *[partial(served, url, "one window, 16 connections", one, 16)] * 2,
+        partial(served, url, "10,000 windows, binary", binary_post(MODELS[0], windows, steps)),
+        partial(served, url, "10,000 windows, JSON", as_json),
+        partial(from_fortran, url, program),
+    ]
 
 
 def main() -> None:
     checkouts = HERE.parent, exported(sys.argv[1] if sys.argv[1:] else "fb148fc")
-    programs = [fortran_program(checkout, checkout == HERE.parent) for checkout in checkouts]
     np.savez(BUILD / "windows.npz", *stand_in_windows(10_000))
-    best: dict[str, list[float]] = {}
-    for _ in range(ROUNDS):
-        for side, pair in enumerate(zip(checkouts, programs, strict=True)):
-            for name, time in seconds(*pair):
-                times = best.setdefault(name, [np.inf, np.inf])
-                times[side] = min(times[side], time)
+    best: dict[str, list[float]] = defaultdict(lambda: [np.inf, np.inf])
+    with ExitStack() as stack:
+        pairs = list(zip(*(trials(checkout, stack) for checkout in checkouts), strict=True))
+        for pair in pairs * ROUNDS:
+            for side, trial in enumerate(pair):
+                for name, time in trial().items():
+                    best[name][side] = min(best[name][side], time)
     rows = [[name, 1e3 * now, 1e3 * then, then / now] for name, (now, then) in best.items()]
     print_table(["work", "ms", "ms then", "× the rate"], rows)
 

@@ -16,7 +16,7 @@ from .errors import DivergenceError, InputError, ServerError, UnknownModelError,
 from .model.card import Card
 from .model.inputs import INPUTS, Inputs
 from .model.query import Query
-from .model.results import Forecast, Prediction, Rollout, Sweep, cases_of, concatenate
+from .model.results import Forecast, Prediction, Rollout, Sweep, case_of, concatenate
 from .wire import ERROR_KIND, HEADER_LENGTH, decode_tensors, encode_tensors, to_json
 
 RETRIED_STATUSES = (502, 503, 504)
@@ -91,7 +91,7 @@ class Client(Calls):
         most = self._most_cases(inputs, query, bytes_per_number=8)
         starts = range(0, max(inputs.count, 1), most)
         parts = [self._infer(inputs.take(slice(start, start + most)), query) for start in starts]
-        return concatenate(parts) if query.batch else cases_of(parts[0], 1)[0]
+        return concatenate(parts) if query.batch else case_of(parts[0], 0)
 
     def _most_cases(self, inputs: Inputs, query: Query, bytes_per_number: int) -> int:
         limits = self._served["limits"]

@@ -8,7 +8,7 @@ from .model.bundle import Bundle
 from .model.inputs import Inputs
 from .model.one_step import OneStep
 from .model.query import Query, check_forecasts
-from .model.results import Forecast, Prediction, Rollout, Sweep, cases_of
+from .model.results import Forecast, Prediction, Rollout, Sweep, case_of
 from .rollout.analogs import AnalogRollout
 from .rollout.engine import Engine
 from .rollout.feedback import MeanFeedback, SampledFeedback
@@ -50,7 +50,7 @@ class Predictor:
         if query.task == "sweep":
             return self._sweep(inputs, query)
         result = self._ahead(inputs, query)
-        return result if query.batch else cases_of(result, 1)[0]
+        return result if query.batch else case_of(result, 0)
 
     def _sweep(self, inputs: Inputs, query: Query) -> Sweep:
         d = self.card.window

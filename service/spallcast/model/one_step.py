@@ -1,6 +1,7 @@
 """The next row: the graph's answer, its calibrated size, and whether it is in domain."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -98,8 +99,19 @@ class OneStep:
 
     def predict_one(self, inputs: Inputs, query: Query) -> Prediction:
         """`predict` for one case, to the same bits. On so few numbers, floats outrun arrays."""
-        outputs, manifest = self.graph(inputs, *self._outputs), self.manifest
-        mean, covariance, columns = outputs[0][0], outputs[1][0], inputs["window"][0].T.tolist()
+        return self._finished(self.graph(inputs, *self._outputs), 0, inputs, query)
+
+    def predict_each(self, cases: list[Inputs], query: Query) -> list[Prediction]:
+        """`predict_one` for cases with the same kinds of input, in one call of the graph."""
+        joined = {name: np.concatenate([case[name] for case in cases]) for name in cases[0]}
+        outputs = self.graph(joined, *self._outputs)
+        return [self._finished(outputs, row, case, query) for row, case in enumerate(cases)]
+
+    def _finished(
+        self, outputs: Sequence[np.ndarray], row: int, inputs: Inputs, query: Query
+    ) -> Prediction:
+        mean, covariance, manifest = outputs[0][row], outputs[1][row], self.manifest
+        columns = inputs["window"][0].T.tolist()
         beyond = "step" in inputs and inputs["step"].item() not in self._steps
         gamma, widths = self._size_of_one(query.alpha, query.calibration, not beyond, *inputs)
         interval, rows = [], covariance.tolist()
@@ -116,6 +128,7 @@ class OneStep:
                 least = max(last + drop, lower)
                 low, high = min(max(low, least), upper), min(max(high, least), upper)
             interval.append((low, high))
+        familiar = outputs[2].item(row) <= 1 and not beyond
         plausible = "scenario" not in inputs and self._limits.plainly_hold(columns)
         assert query.calibration
         return Prediction(
@@ -126,9 +139,9 @@ class OneStep:
             covariance,
             ellipse_of(mean, covariance, gamma),
             np.array(interval),
-            outputs[2].item() <= 1 and not beyond and (plausible or bool(self.plausible(inputs))),
+            familiar and (plausible or bool(self.plausible(inputs))),
             beyond,
-            chance_of_change=outputs[3][0] if manifest.gives_chance_of_change else None,
+            chance_of_change=outputs[3][row] if manifest.gives_chance_of_change else None,
         )
 
     def confined(self, interval: Floats, inputs: Inputs) -> Floats:

@@ -100,16 +100,16 @@ class Forecast(Rollout):
     time: Floats
 
 
-def cases_of(batch: Any, count: int) -> list[Any]:
-    """The result of each of a batch's `count` cases."""
+def case_of(batch: Any, index: int) -> Any:
+    """One case's part of a batch's result."""
     if isinstance(batch, np.ndarray):
-        return batch.tolist() if batch.ndim == 1 else list(batch)
-    if not isinstance(batch, dict | Prediction | Ellipse):
-        return [batch] * count
-    fields, kind = batch if isinstance(batch, dict) else _present(batch), type(batch)
-    shared = "time" if isinstance(batch, Forecast) else None
-    columns = [[v] * count if name == shared else cases_of(v, count) for name, v in fields.items()]
-    return [kind(**dict(zip(fields, row, strict=True))) for row in zip(*columns, strict=True)]
+        return batch.item(index) if batch.ndim == 1 else batch[index]
+    if isinstance(batch, dict):
+        return {name: case_of(value, index) for name, value in batch.items()}
+    if isinstance(batch, Prediction | Ellipse):
+        names = _present(batch).keys() - {"time"}
+        return replace(batch, **{name: case_of(getattr(batch, name), index) for name in names})
+    return batch
 
 
 def concatenate(parts: list[Any]) -> Any:

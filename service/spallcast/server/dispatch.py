@@ -5,12 +5,11 @@ from dataclasses import fields
 from functools import partial
 from typing import Any
 
-import numpy as np
 from pydantic import BaseModel
 
 from ..model.inputs import Inputs
 from ..model.query import Query, Task
-from ..model.results import Prediction, cases_of
+from ..model.results import Prediction
 from ..predictor import Predictor
 from .service import Service, too_large
 from .transport.exchange import Job, Reply, Share
@@ -39,10 +38,7 @@ def dispatch(service: Service, model: Predictor, query: Query, render: Render) -
 
 def _together(model: Predictor, like: Query, members: list[tuple[Inputs, Render]]) -> list[Reply]:
     """Single predictions, as one batch."""
-    names = members[0][0]
-    joined = Inputs({name: np.concatenate([one[name] for one, _ in members]) for name in names})
-    query = Query("predict", joined.by_plural(), True, like.alpha, like.calibration)
-    results = cases_of(model.answer_checked(joined, query), len(members))
+    results = model.one_step.predict_each([inputs for inputs, _ in members], like)
     return [render(result) for result, (_, render) in zip(results, members, strict=True)]
 
 

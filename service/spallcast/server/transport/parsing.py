@@ -3,7 +3,7 @@
 import codecs
 import difflib
 import re
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -11,9 +11,11 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetCoreSchemaHandler,
+    GetPydanticSchema,
     ValidationError,
-    WrapValidator,
 )
+from pydantic_core import CoreSchema, core_schema
 
 from ...errors import InputError, clip
 from ...model.checks import LARGEST_STEP
@@ -26,9 +28,17 @@ SMALL_BODY = 4096  # bytes; below this, Python lists are cheap enough
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _SQUARED = bytes.maketrans(b"{}", b"[]")
 
-_PASS_ARRAYS = WrapValidator(
-    lambda value, validate: value if isinstance(value, np.ndarray) else validate(value)
-)
+
+def _or_an_array(kind: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+    """A lifted array passes as it is. JSON text is validated with no call back into Python."""
+    lifted = core_schema.no_info_wrap_validator_function(
+        lambda value, validate: value if isinstance(value, np.ndarray) else validate(value),
+        lists := handler(kind),
+    )
+    return core_schema.json_or_python_schema(lists, lifted)
+
+
+_PASS_ARRAYS = GetPydanticSchema(_or_an_array)
 _Row = Annotated[list[float], Field(fail_fast=True)]
 _Rows = Annotated[list[_Row], Field(fail_fast=True)]
 _Blocks = Annotated[list[_Rows], Field(fail_fast=True)]
