@@ -1,4 +1,4 @@
-# The service alone, without TensorFlow. BASE may be any image with python3 (3.11 or later) and venv.
+# The service alone, without TensorFlow. BASE may be any image with python3 (3.11 to 3.13) and venv.
 ARG BASE=python:3.12-slim
 
 FROM ${BASE} AS build

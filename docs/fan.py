@@ -1,4 +1,4 @@
-"""Draws the README's figure: python docs/fan.py"""
+"""Draws the rollout of method.md: python docs/fan.py"""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
