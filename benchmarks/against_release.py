@@ -2,8 +2,8 @@
 
     python benchmarks/against_release.py [COMMIT]    # needs wrk and gfortran
 
-The two take turns at each kind of work, and each keeps its best. From Fortran, this checkout is asked
-for its driven model.
+The two take turns at each kind of work, and each keeps its best. From Fortran, this checkout is
+asked for its driven model.
 """
 
 import json
