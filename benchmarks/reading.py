@@ -6,7 +6,6 @@ python benchmarks/reading.py
 import os
 import subprocess
 import tempfile
-import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -56,12 +55,11 @@ def training(folder: Path, count: int, channels: int, designed: bool) -> list[fl
     )
     command = [*SPALLCAST, "train", folder / "runs.npy", "--out", folder / "model"]
     command += ["--design", folder / "design.txt"] * designed
-    started = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as job:
         _, status, usage = os.wait4(job.pid, 0)
     if status:
         raise RuntimeError(f"{command} failed")
-    return [time.perf_counter() - started, usage.ru_maxrss / 1024]
+    return [usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024]
 
 
 def trained(case: tuple[int, int, bool]) -> list[object]:
@@ -78,7 +76,7 @@ def main() -> None:
     cases = [(4000, 2, True), (400, 2, True), (100, 20, False), (100, 6, False), (100, 2, False)]
     with ThreadPoolExecutor(2) as threads:
         rows = list(threads.map(trained, cases))
-    print_table(["training on runs", "channels", "design", "seconds", "peak MB"], rows)
+    print_table(["training on runs", "channels", "design", "CPU seconds", "peak MB"], rows)
 
 
 if __name__ == "__main__":

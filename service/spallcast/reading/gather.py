@@ -137,9 +137,15 @@ class _Gatherer:
 
     def _without_designs(self, files: list[Path], folder_count: int) -> list[Path]:
         # A design is the odd one out by name or by size, so few files need to be opened for it.
-        by_size = sorted((path for path in files if path.exists()), key=lambda p: p.stat().st_size)
+        sizes = {path: path.stat().st_size for path in files if path.exists()}
+        by_size = sorted(sizes, key=sizes.__getitem__)
         named = [path for path in by_size if DESIGN_NAME.search(path.stem)]
-        suspects = {*by_size[:1], *by_size[-1:], *(named if len(named) < 5 else [])}
+        ends = {*by_size[:1], *by_size[-1:]}
+        if len(by_size) > 20:  # among many, one of the usual size is a run
+            usual = sizes[by_size[len(by_size) // 2]]
+            ends = {path for path in ends if abs(sizes[path] - usual) > usual / 50}
+        given = [p for p in files if self._options.design and p.name == self._options.design.name]
+        suspects = {*ends, *given, *(named if len(named) < 5 else [])}
         return [p for p in files if not (p in suspects and self._is_design(p, files, folder_count))]
 
     def _is_design(self, path: Path, files: list[Path], folder_count: int) -> bool:
