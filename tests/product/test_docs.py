@@ -24,6 +24,7 @@ def follow(server, tmp_path):
 
     def call(language, block):
         interpreter = {"sh": ["sh", "-ec"], "python": ["python", "-c"]}[language]
+        block = block.replace("spallcast train ", "spallcast train --epochs 3 ")
         return run(*interpreter, block.replace(":8000", f":{server.port}"), cwd=tmp_path, env=env)
 
     return call

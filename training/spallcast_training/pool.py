@@ -75,7 +75,8 @@ def _cluster(address: str) -> Iterator[Any]:
         raise SpallcastError(
             '--scheduler needs Dask. In a clone of spallcast: pip install ".[train,cluster]"'
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs a loss as tracebacks
+    for handler in logging.getLogger("distributed").handlers:  # it logs a loss as tracebacks
+        handler.setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:

@@ -8,6 +8,7 @@ from spallcast.run import Run
 from ..data.windows import Windows, flat_rows, spread
 
 REWEIGHTINGS = 20
+MOST_ROWS, WORK = 20_000, 300_000_000  # a round's products; wide windows are fitted on fewer rows
 LARGEST_GROWTH = 3.0  # of a difference, over the length of a run
 
 
@@ -25,7 +26,8 @@ def fit_propagator(runs: list[Floats], window: int, fading: Bools) -> Floats:
         count[: len(run)] += 1
     scale = spread(np.concatenate(runs))
     departures = [(run - runs[0][0] - (total / count)[: len(run)]) / scale for run in runs]
-    inputs, targets = Windows([Run("", rows) for rows in departures], window).sample(20_000)
+    affordable = min(MOST_ROWS, max(5 * window * k, WORK // (window**2 * k**3)))
+    inputs, targets = Windows([Run("", rows) for rows in departures], window).sample(affordable)
     flat = flat_rows(inputs)
     weights, fading = np.zeros((window * k, k)), np.broadcast_to(fading, k)
     for channel, target in enumerate(targets.T):
