@@ -23,7 +23,7 @@ class WindowLimits:
         # Laid out as a flat window, which numpy compares many times faster than row by row.
         self._low = np.tile(low, (1, d))
         self._high = np.tile(high, (1, d))
-        self._drop = np.tile(physics.largest_drop - slack, (1, d - 1))
+        self._drop = np.tile(-physics.largest_drop - slack, (1, d - 1))
 
     def plainly_hold(self, columns: list[list[float]]) -> bool:
         """A quick yes for one window, from each channel's values. For a no, ask `hold`."""

@@ -16,7 +16,7 @@ from .bundle import Bundle
 from .domain import Design, WindowLimits
 from .graph import one_step_graph
 from .inputs import Inputs, context_of
-from .physics import Physics
+from .physics import FLOATS, Physics
 from .query import Query
 from .results import Prediction
 
@@ -119,15 +119,8 @@ class OneStep:
             if not (abs(center) < LARGEST_OUTPUT and rows[channel][channel] < LARGEST_OUTPUT):
                 raise self.too_large(inputs, query)
             reach, last = widths[channel] * math.sqrt(rows[channel][channel]), columns[channel][-1]
-            low, high, (lower, upper, drop) = (
-                center - reach,
-                center + reach,
-                self.physics.rules[channel],
-            )
-            if lower <= last <= upper:
-                least = max(last + drop, lower)
-                low, high = min(max(low, least), upper), min(max(high, least), upper)
-            interval.append((low, high))
+            limits = self.physics.rules[channel].band_limits(last, FLOATS)
+            interval.append((limits.nearest(center - reach), limits.nearest(center + reach)))
         familiar = outputs[2].item(row) <= 1 and not beyond
         plausible = "scenario" not in inputs and self._limits.plainly_hold(columns)
         assert query.calibration
@@ -145,23 +138,13 @@ class OneStep:
         )
 
     def confined(self, interval: Floats, inputs: Inputs) -> Floats:
-        """Stop `n × ... × k × 2` intervals where the physics does, in place.
-
-        A channel that is already past its bound keeps its interval, which would otherwise close
-        to a point and look certain.
-        """
-        for channel, (lower, upper, drop) in enumerate(self.physics.rules):
-            least, most = lower, upper
-            if math.isinf(lower) and math.isinf(upper) and math.isinf(drop):
-                continue
-            ends = interval[..., channel, :].T
-            if "window" in inputs:
-                last = inputs["window"][:, -1, channel]
-                lawful = (lower <= last) & (last <= upper)
-                least = np.where(lawful, np.maximum(last + drop, lower), -np.inf)
-                most = np.where(lawful, upper, np.inf)
-            for end in ends:
-                np.minimum(np.maximum(end, least), most, out=end)
+        """Stop `n × ... × k × 2` intervals where the physics does, in place."""
+        for channel, rule in enumerate(self.physics.rules):
+            if rule.declared:
+                last = inputs["window"][:, -1, channel] if "window" in inputs else rule.lower
+                limits = rule.band_limits(last)
+                for end in interval[..., channel, :].T:
+                    limits.impose(end)
         return interval
 
     def too_large(self, inputs: Inputs, query: Query) -> InputError:

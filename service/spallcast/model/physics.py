@@ -1,34 +1,93 @@
-"""The declared bounds and never-decreasing channels, as arrays."""
+"""The declared bounds and never-decreasing channels. Every answer is held to them here.
+
+The graphs apply the same rule to their means, in the training package's `networks/physics.py`.
+"""
+
+import math
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from .card import Channel
 
+# Stands in for numpy where a rule is applied to single floats, which is several times as fast.
+FLOATS = SimpleNamespace(maximum=max, where=lambda test, yes, no: yes if test else no)
+
+
+class Limits(NamedTuple):
+    """The least and the most that a value can be."""
+
+    least: Any
+    most: Any
+
+    def nearest(self, value: float) -> float:
+        return min(max(value, self.least), self.most)
+
+    def impose(self, values: Floats) -> Floats:
+        """`nearest` for an array, in place."""
+        np.maximum(values, self.least, out=values)
+        return np.minimum(values, self.most, out=values)
+
+
+class Rule(NamedTuple):
+    """What is declared of one channel."""
+
+    lower: float
+    upper: float
+    largest_drop: float  # from one row to the next: 0, or infinite
+
+    @classmethod
+    def of(cls, channel: Channel) -> "Rule":
+        return cls(
+            -math.inf if channel.lower is None else channel.lower,
+            math.inf if channel.upper is None else channel.upper,
+            0.0 if channel.never_decreasing else math.inf,
+        )
+
+    @property
+    def rising(self) -> bool:
+        return self.largest_drop == 0
+
+    @property
+    def declared(self) -> bool:
+        return any(map(math.isfinite, self))
+
+    def limits(self, last: Any, ops: Any = np) -> Limits:
+        """Of every value that follows the value `last`."""
+        return Limits(ops.maximum(last - self.largest_drop, self.lower), self.upper)
+
+    def band_limits(self, last: Any, ops: Any = np) -> Limits:
+        """None where `last` is past a bound: a band would close to a point, and look certain."""
+        lawful = (self.lower <= last) & (last <= self.upper)
+        least, most = self.limits(last, ops)
+        return Limits(ops.where(lawful, least, -math.inf), ops.where(lawful, most, math.inf))
+
+    def confine(self, series: Floats, limits: Limits, axis: int = -1) -> Floats:
+        """Raise or lower, in place, the values of series that run along `axis`."""
+        if self.rising:
+            np.maximum.accumulate(series, axis=axis, out=series)
+        return limits.impose(series) if self.declared else series
+
 
 class Physics:
+    """The rules of all the channels."""
+
     def __init__(self, channels: list[Channel]) -> None:
-        self.lower = np.array([-np.inf if c.lower is None else c.lower for c in channels])
-        self.upper = np.array([np.inf if c.upper is None else c.upper for c in channels])
-        self.rising = np.array([c.never_decreasing for c in channels])
-        # Added to the previous row, this gives the least that the next row may hold.
-        self.largest_drop = np.where(self.rising, 0.0, -np.inf)
-        self.rules = np.transpose([self.lower, self.upper, self.largest_drop]).tolist()
-        self.declared = bool(np.isfinite([self.lower, self.upper, self.largest_drop]).any())
+        self.rules = [Rule.of(channel) for channel in channels]
+        self.lower, self.upper, self.largest_drop = np.transpose(self.rules)
+        self.rising = self.largest_drop == 0
+        self.declared = any(rule.declared for rule in self.rules)
+        self._together = Rule(self.lower, self.upper, self.largest_drop)
 
     def confine(self, values: Floats, previous: Floats) -> Floats:
         """Move `... × k` values, in place, to the nearest that may follow the row `previous`."""
-        if self.declared:
-            np.maximum(values, np.maximum(previous + self.largest_drop, self.lower), out=values)
-            np.minimum(values, self.upper, out=values)
-        return values
+        return self._together.limits(previous).impose(values) if self.declared else values
 
     def confine_paths(self, paths: Floats, previous: Floats | None = None) -> Floats:
         """Likewise for whole paths, `... × rows × k`, that follow `... × k` rows."""
-        for channel, series in enumerate(np.moveaxis(paths, -1, 0)):
-            if self.rising[channel]:
-                np.maximum.accumulate(series, axis=-1, out=series)
-                if previous is not None:
-                    np.maximum(series, previous[..., channel, None], out=series)
-            series.clip(self.lower[channel], self.upper[channel], out=series)
+        last = self.lower if previous is None else previous
+        for channel, rule in enumerate(self.rules):
+            rule.confine(paths[..., channel], rule.limits(last[..., channel, None]))
         return paths

@@ -19,6 +19,7 @@ from .backend import tf
 from .features import Tensors, last_row
 from .fusing import fuse
 from .network import Network
+from .physics import confined
 
 OPSET = 17
 Forward = Callable[[Tensors], Tensors]
@@ -29,16 +30,10 @@ def export_one_step(networks: list[Network], data: Windows, physics: Physics) ->
 
     Calls that give a scenario get a graph of their own, so that the others do not pay for it.
     """
-    least = np.where(physics.rising, 0, physics.lower)
 
     def forward(inputs: Tensors) -> Tensors:
         found = {name: x for network in networks for name, x in network.outputs(inputs).items()}
-        if np.isfinite(least).any():  # the last row where the channel rises, and else its bound
-            lowest = last_row(inputs) @ np.diag(1.0 * physics.rising) + least
-            found["mean"] = tf.maximum(found["mean"], lowest)
-        if np.isfinite(physics.upper).any():
-            found["mean"] = tf.minimum(found["mean"], physics.upper)
-        return found
+        return found | {"mean": confined(found["mean"], last_row(inputs), physics)}
 
     example, scale = data.sample(1000)[0], spread(data.rows)
     graphs = {GRAPH: export(forward, example.without("scenario"), scale)}

@@ -20,6 +20,7 @@ from .backend import Tensor, tf
 from .features import Affine, Tensors, flat_tensor, last_row
 from .fitting import Cases, Schedule, annealed, fit
 from .network import Network
+from .physics import confined
 from .trunk import Encoder
 
 HIDDEN, FOLDS = 64, 4
@@ -102,8 +103,7 @@ class ResponseNetwork(Network):
         def step(window: Tensor, drive: Tensor) -> Tensor:
             row = self.next_row(inputs | {"window": window, "drive": drive}, copy)
             if physics.declared:
-                least = tf.maximum(window[:, -1] + physics.largest_drop, physics.lower)
-                held = tf.minimum(tf.maximum(row, least), physics.upper)
+                held = confined(row, window[:, -1], physics)
                 row = held + _drawn_back(row - window[:, -1], tf.stop_gradient(row - held))
             row = tf.clip_by_value(row, low, high)
             return tf.concat([window[:, 1:], row[:, None]], axis=1)
