@@ -40,7 +40,7 @@ models: $(STAND_IN)/plates $(STAND_IN)/layers | install
 	$(TRAIN_PLATE) --out models/flyer-plate-paper --recipe paper
 	$(BIN)/spallcast train $(STAND_IN)/layers --out models/layer-damage --drives tension \
 		--window 4 --bounds damage=0:1 --never-decreasing damage \
-		--description "Stand-in data, not HOSS: the 0.2 mm layers of 60 shots of $(OWN_SOLVER). $(ADVICE)"
+		--description "Stand-in data, not HOSS: the 0.2 mm layers of 200 shots of $(OWN_SOLVER). $(ADVICE)"
 
 $(STAND_IN)/plates: | install
 	rm -rf $@.part $@.csv
@@ -50,7 +50,7 @@ $(STAND_IN)/plates: | install
 
 $(STAND_IN)/layers: | install
 	rm -rf $@.part $(STAND_IN)/strips
-	$(BIN)/spallcast simulate --runs 60 --seed 11 --speed 0.06:0.9 --yield-stress 0.35 \
+	$(BIN)/spallcast simulate --runs 200 --seed 11 --speed 0.06:0.9 --yield-stress 0.35 \
 		--strength 0.8 --strip --layers $@.part --out $(STAND_IN)/strips
 	mv $@.part $@
 

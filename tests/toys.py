@@ -52,6 +52,14 @@ def pulses(runs, steps=60, seed=0):
     return design, (rise + rng.normal(0, 0.02, rise.shape))[..., None]
 
 
+def wear(runs, steps=40, seed=0):
+    """A design of a rate that spans seven decades, and a depth that grows in noisy steps."""
+    rng = np.random.default_rng(seed)
+    powers = rng.uniform(-3, 4, runs)
+    growth = (1 + (powers[:, None] + 3) / 2) * rng.exponential(0.01, (runs, steps))
+    return {"rate (1/s)": 10**powers}, (growth * (np.arange(steps) > 8)).cumsum(axis=1)[..., None]
+
+
 def sliders(runs, steps=60, seed=0):
     """A spring in series with a friction slider: (stretch, force) runs, and each one's limit."""
     rng = np.random.default_rng(seed)

@@ -10,5 +10,5 @@ Bools = NDArray[np.bool_]
 
 
 def windows_of(series: Floats, length: int) -> Floats:
-    """A view, `(T − length + 1) × length × k`, whose entry i starts at row i of `series`."""
-    return sliding_window_view(series, length, axis=0).swapaxes(1, 2)
+    """A view, `... × (T − length + 1) × length × k`, whose entry i starts at the series' row i."""
+    return sliding_window_view(series, length, axis=-2).swapaxes(-1, -2)

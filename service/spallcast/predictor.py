@@ -7,10 +7,10 @@ import numpy as np
 from .model.bundle import Bundle
 from .model.inputs import Inputs
 from .model.one_step import OneStep
-from .model.query import Query, check_forecasts
-from .model.results import Forecast, Prediction, Rollout, Sweep, case_of
+from .model.query import Query
+from .model.results import Forecast, Prediction, Rollout, Sweep, case_of, concatenate
 from .rollout.analogs import AnalogRollout
-from .rollout.engine import Engine
+from .rollout.engine import Engine, Outlook
 from .rollout.feedback import MeanFeedback, SampledFeedback
 from .rollout.forecast import Forecaster
 from .rollout.free_run import FreeRun
@@ -24,7 +24,7 @@ class Predictor:
         self._forecaster = Forecaster(model, bundle) if manifest.forecast else None
         self._engines: dict[str, Engine]  # by method
         if manifest.free_run:
-            self._engines = dict.fromkeys(("sample", "mean"), FreeRun(model))
+            self._engines = dict.fromkeys(("sample", "mean"), FreeRun(model, bundle))
         elif manifest.analogs:
             analogs = AnalogRollout(model, bundle, self._forecaster)
             means = MeanFeedback(model, analogs if manifest.widens_mean_rollouts else None)
@@ -35,7 +35,6 @@ class Predictor:
     def engine(self, query: Query) -> Engine:
         if query.task != "forecast":
             return self._engines[query.method]
-        check_forecasts(self.card)
         assert self._forecaster
         return self._forecaster
 
@@ -64,26 +63,51 @@ class Predictor:
 
     def _ahead(self, inputs: Inputs, query: Query) -> Rollout:
         model, card = self.one_step, self.card
-        if query.task == "rollout":  # refuses values that are too large, by name
-            model.evaluate(inputs.later(0, inputs["window"]), query)
+        timed, beyond = model.placed(inputs, query.horizon)
+        if 0 < np.count_nonzero(timed[:, 0]) < len(timed):  # the two kinds are calibrated apart
+            kinds = np.flatnonzero(timed[:, 0]), np.flatnonzero(~timed[:, 0])
+            parts = [self._ahead(inputs.take(kind), query) for kind in kinds]
+            return case_of(concatenate(parts), np.concatenate(kinds).argsort())
+        plausible: Any = True
+        if query.task == "rollout":
+            novelty = model.evaluate(inputs.later(0, inputs["window"]), query)[2]
+            plausible = ((novelty <= 1) & model.plausible(inputs))[:, None]
         outlook = self.engine(query).run(inputs, query)
-        beyond = model.placed(inputs, query.horizon)[1] | outlook.uncalibrated
-        exceedance = {card.channels[i].name: chance for i, chance in outlook.exceedance.items()}
-        fields: dict[str, Any] = {
+        beyond |= outlook.uncalibrated
+        fields = self._read(outlook, query) | {
             "model": card.name,
             "alpha": query.alpha,
             "calibration": query.calibration,
-            "mean": outlook.mean,
-            "covariance": outlook.covariance,
-            "ellipse": ellipse_of(outlook.mean, outlook.covariance, outlook.gamma),
-            "interval": model.confined(outlook.interval, inputs),
-            "in_domain": outlook.familiar & ~beyond & np.reshape(model.plausible(inputs), (-1, 1)),
+            "in_domain": outlook.familiar & ~beyond & plausible,
             "beyond_training": beyond,
             "method": query.method,
-            "uncertainty": outlook.uncertainty,
-            "paths": outlook.paths,
-            "exceedance": exceedance or None,
         }
         if query.task == "forecast":
             return Forecast(**fields, band=query.band, time=card.times(0, query.horizon))
         return Rollout(**fields)
+
+    def _read(self, outlook: Outlook, query: Query) -> dict[str, Any]:
+        """Every number of an answer, from the engine's distribution."""
+        whole, alpha = outlook.distribution, query.alpha
+        band = outlook.whole_runs or whole
+        central = outlook.steps or band
+        interval = central.interval(alpha)
+        if central is not band:  # around a fed-back mean, an interval takes in the calibrated one
+            wider = band.interval(alpha)
+            np.minimum(interval[..., 0], wider[..., 0], out=interval[..., 0])
+            np.maximum(interval[..., 1], wider[..., 1], out=interval[..., 1])
+        mean, covariance, _ = central.spread
+        exceedance = {
+            self.card.channels[channel].name: whole.exceedance(channel, value)
+            for channel, value in query.exceed_by_index(self.card).items()
+        }
+        return {
+            "mean": mean,
+            "covariance": np.ascontiguousarray(covariance),
+            "ellipse": ellipse_of(mean, covariance, central.gamma(alpha)),
+            "interval": interval,
+            "beyond_evidence": band.law.beyond_evidence(alpha, band.choice),
+            "uncertainty": "one-step" if outlook.steps else "accumulated",
+            "paths": None if outlook.ranks is None else whole.paths(outlook.ranks, query.seed),
+            "exceedance": exceedance or None,
+        }

@@ -64,14 +64,14 @@ def test_conformal_threshold_covers_new_scores_of_any_distribution():
     held = []
     for _ in range(400):
         scores = rng.pareto(1.0, 39)
-        gamma, _ = Thresholds.from_scores(scores, [scores]).at(0.9, runs=10)
+        gamma, _ = Thresholds.from_scores(scores, [scores], runs=10).at(0.9, runs=10)
         held.append(np.mean(rng.pareto(1.0, 200) <= gamma))
     assert np.mean(held) == pytest.approx(0.9, abs=0.01)
 
 
 def test_alpha_beyond_the_calibration_data_names_the_limit():
     scores = np.arange(1.0, 20)
-    thresholds = Thresholds.from_scores(scores, [scores])
+    thresholds = Thresholds.from_scores(scores, [scores], runs=10)
     assert thresholds.at(0.95, runs=10)[0] == pytest.approx(19, rel=1e-3)
     with pytest.raises(InputError, match=r"up to 0\.95"):
         thresholds.at(0.96, runs=10)

@@ -114,6 +114,8 @@ def test_a_window_that_breaks_a_declaration_is_out_of_domain(name, windows):
 
 def test_an_empty_batch_gives_empty_arrays(emulator):
     assert emulator.predict_batch([]).covariance.shape == (0, 2, 2)
+    assert emulator.forecast_batch([], paths=True).paths.shape == (0, 256, 480, 2)
+    assert emulator.rollout_batch([], 3, [], exceed={"1": 1}).exceedance["L_long"].shape == (0, 3)
 
 
 def test_other_than_two_channels_get_axes_for_an_angle(three_channels):

@@ -56,12 +56,11 @@ def test_a_path_band_holds_the_row_band(emulator):
 def test_intervals_lean_as_the_paths_do(emulator, window, call):
     arguments = (FAST,) if call == "forecast" else (window, 200, 280)
     found = getattr(emulator, call)(*arguments, paths=True, alpha=0.8)
-    departures = found.paths[..., 0] - found.mean[:, 0]
-    skew = np.mean(departures**3, axis=0) / (np.mean(departures**2, axis=0) ** 1.5 + 1e-9)
-    lean = found.interval[:, 0].sum(axis=1) - 2 * found.mean[:, 0]
-    skewed = (abs(skew) > 1) & (departures.std(axis=0) > 0.3)
-    assert skewed.sum() > 10
-    assert np.mean(np.sign(lean[skewed]) == np.sign(skew[skewed])) > 0.9
+    drawn = np.quantile(found.paths[..., 0], [0.1, 0.9], axis=0).T
+    own, lean = (ends.sum(axis=1) - 2 * found.mean[:, 0] for ends in (drawn, found.interval[:, 0]))
+    lopsided = abs(own) > 0.3
+    assert lopsided.sum() > 10
+    assert np.mean(np.sign(lean[lopsided]) == np.sign(own[lopsided])) > 0.9
 
 
 def test_a_rollout_uses_both_its_window_and_its_scenario(emulator, windows):

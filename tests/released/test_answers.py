@@ -1,10 +1,11 @@
-"""A stored bundle answers every public call as it did in the release that wrote it."""
+"""A stored bundle answers every public call as its release did, but for the listed corrections."""
 
 import json
 
 import pytest
 
 from released.calls import answers
+from released.corrections import corrected
 from servers import ROOT
 
 
@@ -24,4 +25,7 @@ def differences(now, then, place=""):
     "record", sorted(ROOT.glob("tests/bundles/*/*/released.json")), ids=lambda p: p.parent.name
 )
 def test_the_answers_are_the_released_ones(record):
-    assert not list(differences(answers(record.parent), json.loads(record.read_text())))
+    expected = json.loads(record.read_text())
+    if (corrections := record.with_name("corrected.json")).exists():
+        expected = corrected(expected, json.loads(corrections.read_text()))
+    assert not list(differences(answers(record.parent), expected))

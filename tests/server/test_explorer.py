@@ -75,10 +75,10 @@ def test_a_forecast_follows_the_keyboard(page):
     assert {"L_long (mm)", "S_yy (GPa)", "time (us)", "chance above"} <= page.labels()
     assert len(page.all("#charts .path")) == 12
     page["scrub"].send_keys(Keys.END)
-    assert "above 14 mm: about 100 %" in page["readout"].text
+    assert "above 14 mm: over 99 %" in page["readout"].text
     plane = page["plane"].text
     page["slider-0"].send_keys(Keys.HOME)
-    assert "above 14 mm: about 0 %" in page.settle()["readout"].text
+    assert "above 14 mm: under 1 %" in page.settle()["readout"].text
     assert page.all("#plane .ellipse")
     assert page["plane"].text != plane
     assert not page["domain"].is_displayed()

@@ -7,6 +7,7 @@ import pytest
 
 from spallcast import Emulator
 from spallcast_training import evaluate, train
+from spallcast_training.evaluation.metrics import within
 from toys import sliders, write_csvs
 
 SCALE = np.array([1e-6, 1e9])  # a strain, and a stress in Pa
@@ -32,6 +33,14 @@ def test_free_runs_are_accurate_and_their_bands_hold(folder, informed, least, tm
     assert 0.83 < free["model"]["coverage"][0] < 0.97
     assert str(found).index("Free runs") < str(found).index("One step ahead")
     assert not report or "response against drive" in report.read_text("utf-8")
+
+
+def test_the_highest_bands_hold_on_runs_that_tuned_nothing(folder):
+    design, values = sliders(200, seed=3)
+    stretch, force = np.split(values * SCALE, 2, axis=2)
+    model, limits = Emulator(folder), design["limit"][:, None]
+    found = model.rollout_batch(force[:, :1], 59, drives=stretch, scenarios=limits, alpha=0.99)
+    assert 0.98 <= within(found.interval, force[:, 1:]).mean() < 0.999
 
 
 def test_a_residual_force_rests_under_no_load(folder):

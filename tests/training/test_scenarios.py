@@ -1,12 +1,9 @@
 """Training with a design."""
 
-import numpy as np
 import pytest
 
 from spallcast import DataError, Emulator, ScenarioValue
-from spallcast.model.domain import Design
 from spallcast_training import evaluate, train
-from spallcast_training.calibration.design import design_limits
 from toys import pulses
 
 
@@ -50,24 +47,3 @@ def test_a_design_in_memory_must_match_the_runs():
     design, values = pulses(9)
     with pytest.raises(DataError, match="height must be 8 finite numbers"):
         train(values[:8], design=design)
-
-
-def in_design(points, others):
-    ends = zip(points.min(axis=0), points.max(axis=0), strict=True)
-    values = [ScenarioValue(name="x", low=low, high=high) for low, high in ends]
-    return Design(design_limits(points, points, values), values, points).holds(others)
-
-
-def test_values_that_constrain_each_other_are_found_among_many():
-    draws = np.random.default_rng(0).random((6000, 12))
-    lawful = (draws[:, 3] < draws[:, 2]) & (draws[:, 7] < draws[:, 9])
-    inside = in_design(draws[lawful][:300], draws[2000:])
-    assert inside[lawful[2000:]].mean() > 0.93
-    assert not inside[draws[2000:, 3] > draws[2000:, 2] + 0.2].any()
-
-
-def test_a_hole_in_the_design_is_found():
-    draws = np.random.default_rng(0).uniform(-1, 1, (2000, 2))
-    ring = draws[np.hypot(*draws.T) > 0.5]
-    assert in_design(ring[:200], ring[200:]).mean() > 0.95
-    assert not in_design(ring[:200], np.zeros((1, 2)))[0]

@@ -60,6 +60,7 @@ def forecast(options: Namespace) -> None:
             fan_figure(card, None, 0, result).savefig(options.plot)
     if outside:
         warn([f"{len(outside)} scenario(s) lie outside the training design, first {outside[0]}."])
+    results.warn_of_evidence(result)
     results.write_csv(options.out, tables)
 
 

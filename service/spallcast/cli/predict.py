@@ -59,6 +59,7 @@ def predict(options: Namespace) -> None:
         warn(
             [f"With --method mean, the {parts} are those of one step, and far too narrow after it."]
         )
+    results.warn_of_evidence(result)
     results.write_csv(options.out, tables)
 
 

@@ -17,7 +17,7 @@ from ..model.card import Card
 from ..model.query import DEFAULT_ALPHA, DEFAULT_SAMPLES
 from ..model.results import Forecast, Prediction, Rollout, Sweep
 from ..outputs import bundle_files, prepare_file, same_file
-from .arguments import real, seed, whole
+from .arguments import real, seed, warn, whole
 
 Columns = list[tuple[str, Any]]
 FIGURES = (
@@ -82,6 +82,11 @@ def prepare_outputs(options: Namespace, inputs: list[Path]) -> None:
         raise InputError("--out and --plot are one file. Give each its own.")
     for path in filter(None, (options.out, options.plot)):
         prepare_file(path, [*inputs, *bundle_files(locate(options.bundle))])
+
+
+def warn_of_evidence(result: Prediction) -> None:
+    if result.beyond_evidence:
+        warn([f"Too few runs calibrated this model to vouch for --alpha {result.alpha:g}."])
 
 
 def columns_of(card: Card, result: Prediction, start: int, observed: Any = None) -> Columns:

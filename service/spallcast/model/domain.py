@@ -1,13 +1,11 @@
-"""The parts of `in_domain` that need no network: the declarations, and the training design."""
+"""Whether a window could be real, as far as can be told without a network."""
 
 import numpy as np
 
 from ..arrays import Bools, Floats
-from .card import ScenarioValue
-from .manifest import DesignLimits, Manifest
+from .manifest import Manifest
 from .physics import Physics
 
-BLOCK = 256  # scenarios compared with the design at a time
 ROUNDING = 1e-9  # of a channel's range: interpolation may miss a bound by so much
 
 
@@ -41,29 +39,3 @@ class WindowLimits:
         if np.count_nonzero(outside) or np.count_nonzero(falls):
             return ~(outside.any(axis=1) | falls.any(axis=1))
         return True
-
-
-def unit_scaled(scenarios: Floats, values: list[ScenarioValue]) -> Floats:
-    """0 at each value's `low` and 1 at its `high`. A constant one is 0 only at that constant."""
-    low, high = np.array([[value.low, value.high] for value in values]).T
-    span = np.where(high > low, high - low, 1e-4 * np.where(low == 0, 1e-20, abs(low)))
-    with np.errstate(over="ignore"):
-        return ((scenarios - low) / span).clip(-1e6, 1e6)
-
-
-class Design:
-    """Whether scenarios lie where the training design has points."""
-
-    def __init__(self, limits: DesignLimits, values: list[ScenarioValue], points: Floats) -> None:
-        self._values, self._points = values, unit_scaled(points, values)
-        self._normals, self._offsets = np.array(limits.normals), np.array(limits.offsets)
-        self._radius, self._squares = limits.radius, (self._points**2).sum(axis=1)
-
-    def holds(self, scenarios: Floats) -> Bools:
-        scaled = unit_scaled(scenarios, self._values)
-        inside = (scaled @ self._normals.T <= self._offsets).all(axis=1)
-        for start in range(0, len(scaled), BLOCK):
-            block = scaled[start : start + BLOCK]
-            squares = (self._squares - 2 * block @ self._points.T).min(axis=1) + (block**2).sum(1)
-            inside[start : start + BLOCK] &= squares <= self._radius**2
-        return inside

@@ -7,7 +7,8 @@ from typing import Any
 
 from pydantic import Field
 
-from ..uncertainty.conformal import ByHorizon, Thresholds
+from ..uncertainty.conformal import Thresholds
+from ..uncertainty.shape import Shape
 from .card import Card, Record
 
 Matrix = list[list[float]]
@@ -21,6 +22,20 @@ class Baselines(Record):
     persistence_covariance: Matrix
 
 
+class Shaping(Record):
+    """What calibration found for whole runs, beside its thresholds. Older formats lack parts."""
+
+    floor: list[float] = []  # the smallest standard deviation of each channel
+    shapes: list[Shape] = []  # of each channel's errors
+
+
+class ByHorizon(Shaping):
+    """Thresholds for each range of horizons."""
+
+    horizons: list[int]  # the last horizon that each entry of `thresholds` serves
+    thresholds: list[Thresholds]
+
+
 class Matching(Record):
     """How a rollout chooses its analogs, and what it borrows from them."""
 
@@ -28,7 +43,6 @@ class Matching(Record):
     reach: float  # an analog's chance falls by a factor e over this share of the candidates
     propagator: Matrix  # d·k × k
     successors: list[int]  # for each run, the window to continue from when it ends
-    floor: list[float]  # the smallest standard deviation of each channel
     scenario_weight: float = 0.0  # of likeness in the scenario, against likeness in the window
     forecast_share: list[float] = []  # of each channel's forecast, which paths depart from
 
@@ -49,7 +63,7 @@ class Neighbourhood(Record):
     isolation_power: float  # the spread grows with this power of a scenario's isolation
 
 
-class ForecastSettings(Neighbourhood):
+class ForecastSettings(Neighbourhood, Shaping):
     path_margin: list[float]  # widens each channel's spread under a path band
     row: Thresholds
     path: Thresholds
@@ -58,6 +72,7 @@ class ForecastSettings(Neighbourhood):
 class DesignLimits(Record):
     """Where the training design has points. A scenario is scaled to 0–1 by the card's ranges."""
 
+    knees: list[float | None] | None = None  # a value that spans decades is first asinh(it ÷ this)
     normals: Matrix  # it lies within the design only if normals · scenario ≤ offsets,
     offsets: list[float]
     radius: float  # and a training run's lies within this distance

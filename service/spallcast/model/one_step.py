@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools
 from ..errors import InputError
-from ..uncertainty.ellipse import ellipse_of
-from ..uncertainty.regions import Level, Size, select
+from ..uncertainty.ellipse import deviations, ellipse_of
+from ..uncertainty.law import Law
 from . import checks
 from .bundle import Bundle
-from .domain import Design, WindowLimits
+from .design import Design
+from .domain import WindowLimits
 from .graph import one_step_graph
 from .inputs import Inputs, context_of
 from .physics import FLOATS, Physics
@@ -28,29 +29,35 @@ class OneStep:
         self.manifest = manifest = bundle.manifest
         self.graph, self.physics = one_step_graph(bundle.graphs), Physics(manifest.channels)
         self._limits = WindowLimits(manifest)
-        self._design = manifest.design and Design(
+        self.design = manifest.design and Design(
             manifest.design, manifest.scenario, np.array([run.scenario for run in bundle.runs])
         )
         self._outputs = ["mean", "covariance", "novelty"]
         self._outputs += ["chance_of_change"] * manifest.gives_chance_of_change
         self._steps = range(manifest.window, manifest.domain.steps)
+        self._law_of = cache(self._law)
         self._size_of_one = lru_cache(maxsize=64)(self._size)
+        self._in_design = lru_cache(maxsize=64)(self._holds)  # a host repeats its scenario
 
-    def level(self, alpha: float, calibration: str | None) -> Level:
-        shape = len(self.manifest.channels), self.manifest.provenance.runs
-        return Level(alpha, calibration == "conformal", *shape)
+    def law(self, inputs: Inputs, calibration: str | None) -> Law:
+        """Table 1 is for a step that is one of the training runs', and table 0 for any other."""
+        return self._law_of(*inputs).under(calibration)
+
+    def _law(self, *given: str) -> Law:
+        card = self.manifest
+        tables = [card.calibration.get(context_of(given, known)) for known in (False, True)]
+        runs, held_out = card.provenance.runs, card.provenance.held_out_runs
+        # A run's next rows are nearly independent trials, so they are flagged but not widened.
+        return Law(len(card.channels), tables, runs=runs, evidence=held_out, widens=False)
 
     def _size(
         self, alpha: float, calibration: str, known: bool, *given: str
-    ) -> tuple[float, list[float]]:
-        table = self.manifest.calibration.get(context_of(given, known))
-        gamma, widths = self.level(alpha, calibration).size(table)
-        return gamma, widths.tolist()
+    ) -> tuple[float, list[float], bool]:
+        law = self._law_of(*given).under(calibration)
+        return *law.size_of(alpha, known), alpha > law.supported[known]
 
-    def sizes(self, level: Level, inputs: Inputs, known: Bools) -> Size:
-        """For each entry of `known`, which says whether the step is one of the training runs'."""
-        tables = (self.manifest.calibration.get(inputs.context(flag)) for flag in (False, True))
-        return select([level.size(table) for table in tables], 1 * known)
+    def _holds(self, scenario: bytes) -> bool:
+        return not self.design or self.design.holds(np.frombuffer(scenario)[None]).item()
 
     def placed(self, inputs: Inputs, horizon: int = 1) -> tuple[Bools, Bools]:
         """`n × horizon`: whether each step is a training run's; whether it is given but is not."""
@@ -62,9 +69,9 @@ class OneStep:
 
     def plausible(self, inputs: Inputs) -> Bools | bool:
         """The checks of `in_domain` beside the network's; just True if all cases pass."""
-        held = self._limits.hold(inputs["window"]) if "window" in inputs else True
-        if self._design and "scenario" in inputs:
-            return held & self._design.holds(inputs["scenario"])
+        held = self._limits.hold(inputs["window"])
+        if self.design and "scenario" in inputs:
+            return held & self.design.holds(inputs["scenario"])
         return held
 
     def evaluate(self, inputs: Inputs, query: Query) -> Any:
@@ -79,10 +86,13 @@ class OneStep:
         """For each of n cases."""
         mean, covariance, novelty, *chance = self.evaluate(inputs, query)
         known, beyond = (flags[:, 0] for flags in self.placed(inputs))
-        size = self.sizes(self.level(query.alpha, query.calibration), inputs, known)
-        sides = np.sqrt(covariance.diagonal(0, 1, 2))[..., None]
-        interval = size.interval(mean, np.broadcast_to(sides, (*mean.shape, 2)))
-        self.confined(interval, inputs)
+        law = self.law(inputs, query.calibration)
+        size = law.size(query.alpha, 1 * known)
+        reach, interval = size.half_widths * deviations(covariance), np.empty((*mean.shape, 2))
+        for channel, rule in enumerate(self.physics.rules):  # numpy is slow on a short last axis
+            center, limits = mean[:, channel], rule.band_limits(inputs["window"][:, -1, channel])
+            interval[:, channel, 0] = limits.impose(center - reach[:, channel])
+            interval[:, channel, 1] = limits.impose(center + reach[:, channel])
         assert query.calibration
         return Prediction(
             self.manifest.name,
@@ -94,6 +104,7 @@ class OneStep:
             interval,
             (novelty <= 1) & self.plausible(inputs) & ~beyond,
             beyond,
+            beyond_evidence=query.alpha > min(law.supported),
             chance_of_change=chance[0] if chance else None,
         )
 
@@ -113,7 +124,8 @@ class OneStep:
         mean, covariance, manifest = outputs[0][row], outputs[1][row], self.manifest
         columns = inputs["window"][0].T.tolist()
         beyond = "step" in inputs and inputs["step"].item() not in self._steps
-        gamma, widths = self._size_of_one(query.alpha, query.calibration, not beyond, *inputs)
+        asked = query.alpha, query.calibration, not beyond
+        gamma, widths, beyond_evidence = self._size_of_one(*asked, *inputs)
         interval, rows = [], covariance.tolist()
         for channel, center in enumerate(mean.tolist()):
             if not (abs(center) < LARGEST_OUTPUT and rows[channel][channel] < LARGEST_OUTPUT):
@@ -122,7 +134,8 @@ class OneStep:
             limits = self.physics.rules[channel].band_limits(last, FLOATS)
             interval.append((limits.nearest(center - reach), limits.nearest(center + reach)))
         familiar = outputs[2].item(row) <= 1 and not beyond
-        plausible = "scenario" not in inputs and self._limits.plainly_hold(columns)
+        lawful = self._limits.plainly_hold(columns) or bool(self._limits.hold(inputs["window"]))
+        designed = "scenario" not in inputs or self._in_design(inputs["scenario"].tobytes())
         assert query.calibration
         return Prediction(
             manifest.name,
@@ -132,20 +145,11 @@ class OneStep:
             covariance,
             ellipse_of(mean, covariance, gamma),
             np.array(interval),
-            familiar and (plausible or bool(self.plausible(inputs))),
+            familiar and lawful and designed,
             beyond,
+            beyond_evidence=beyond_evidence,
             chance_of_change=outputs[3][row] if manifest.gives_chance_of_change else None,
         )
-
-    def confined(self, interval: Floats, inputs: Inputs) -> Floats:
-        """Stop `n × ... × k × 2` intervals where the physics does, in place."""
-        for channel, rule in enumerate(self.physics.rules):
-            if rule.declared:
-                last = inputs["window"][:, -1, channel] if "window" in inputs else rule.lower
-                limits = rule.band_limits(last)
-                for end in interval[..., channel, :].T:
-                    limits.impose(end)
-        return interval
 
     def too_large(self, inputs: Inputs, query: Query) -> InputError:
         """Names the largest of the values that the caller gave."""

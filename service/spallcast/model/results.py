@@ -28,6 +28,8 @@ class Prediction:
         interval: k × (low, high): each channel's own.
         in_domain: False if the inputs are unlike the training data. Then trust nothing above.
         beyond_training: Whether the step or the horizon lies outside the training runs.
+        beyond_evidence: Whether `alpha` is above m / (m + 1), for the m runs that calibrated
+            this answer. So few runs cannot vouch for it. A batch has it once.
         chance_of_change: For each channel, the chance that it moves at all. Only in one-step
             answers, from models whose card has `gives_chance_of_change`.
     """
@@ -41,6 +43,7 @@ class Prediction:
     interval: Floats
     in_domain: bool | Bools
     beyond_training: bool | Bools
+    beyond_evidence: bool = field(default=False, kw_only=True)
     chance_of_change: Floats | None = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
@@ -100,15 +103,15 @@ class Forecast(Rollout):
     time: Floats
 
 
-def case_of(batch: Any, index: int) -> Any:
-    """One case's part of a batch's result."""
+def case_of(batch: Any, index: Any) -> Any:
+    """One case's part of a batch's result. Of a rollout, `index` may also list several."""
     if isinstance(batch, np.ndarray):
         return batch.item(index) if batch.ndim == 1 else batch[index]
     if isinstance(batch, dict):
         return {name: case_of(value, index) for name, value in batch.items()}
     if isinstance(batch, Prediction | Ellipse):
-        names = _present(batch).keys() - {"time"}
-        return replace(batch, **{name: case_of(getattr(batch, name), index) for name in names})
+        whole = _present(batch)
+        return type(batch)(**{n: x if n == "time" else case_of(x, index) for n, x in whole.items()})
     return batch
 
 

@@ -7,7 +7,7 @@ scenario, the same holds for the departures of path and analog from their own fo
 """
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,25 +16,15 @@ from ..arrays import Floats, Ints, windows_of
 from ..cancel import checkpoint
 from ..model.manifest import Matching
 from ..model.physics import Physics
+from ..uncertainty.ranks import Draws, stratified
 from .library import Library, ScenarioLikeness, summary
 
 
-class Draws(NamedTuple):
-    """Which of the ranked candidates the paths follow. Paths of one rank are computed once."""
-
-    ranks: Ints
-    counts: Ints
-    copies: Ints  # for each path, its index into `ranks`
-
-    @classmethod
-    def of(cls, candidates: int, reach: float, count: int, seed: int | list[int]) -> "Draws":
-        """Stratified, with a chance that falls by a factor e over each share `reach` of them."""
-        rng = np.random.default_rng(seed)
-        uniform = (rng.permutation(count) + rng.random(count)) / count
-        share = -reach * np.log1p(uniform * np.expm1(-1 / reach))
-        drawn = np.minimum((share * candidates).astype(int), candidates - 1)
-        ranks, copies, counts = np.unique(drawn, return_inverse=True, return_counts=True)
-        return cls(ranks, counts, copies)
+@lru_cache(maxsize=16)
+def draw_analogs(candidates: int, reach: float, count: int, *seed: int) -> Draws:
+    """By likeness, with a chance that falls by a factor e over each share `reach` of them."""
+    share = -reach * np.log1p(stratified(count, list(seed)) * np.expm1(-1 / reach))
+    return Draws.of(np.minimum((share * candidates).astype(int), candidates - 1))
 
 
 class Cases(NamedTuple):
@@ -74,19 +64,22 @@ class AnalogPaths:
         return np.ascontiguousarray(np.concatenate([self._missed(run) for run in runs]).T)
 
     def _missed(self, series: Floats) -> Floats:
+        """Of `... × rows × k` series, after their first window."""
         d, weights = self.library.window, self._propagator
-        return series[d:] - windows_of(series[:-1], d).reshape(-1, len(weights)) @ weights
+        windows = windows_of(series[..., :-1, :], d)
+        return series[..., d:, :] - windows.reshape(*windows.shape[:-2], len(weights)) @ weights
 
     def analogs(self, cases: Cases, draws: Draws) -> Ints:
-        """`n × ranks` entries."""
-        entries = np.empty((len(cases.steps), len(draws.ranks)), dtype=int)
-        most, weight = int(draws.ranks[-1]) + 1, self.matching.scenario_weight
+        """`n × chosen` entries."""
+        entries = np.empty((len(cases.steps), len(draws.chosen)), dtype=int)
+        most, weight = int(draws.chosen[-1]) + 1, self.matching.scenario_weight
         with np.errstate(over="ignore", invalid="ignore"):  # a huge window diverges later
+            apart = None if cases.forecasts is None else self._likeness.gaps(cases.forecasts)
             for i, features in enumerate(summary(cases.windows).T):
-                gaps = None
-                if cases.forecasts is not None:
-                    gaps = weight * self._likeness.gaps(cases.forecasts[i])
-                entries[i] = self.library.nearest(features, cases.steps[i], most, gaps)[draws.ranks]
+                gaps = None if apart is None else weight * apart[i]
+                entries[i] = self.library.nearest(features, cases.steps[i], most, gaps)[
+                    draws.chosen
+                ]
         return entries
 
     def _forcing(self, cases: Cases, rows: slice) -> Floats | None:
@@ -94,12 +87,9 @@ class AnalogPaths:
         if cases.forecasts is None or not self._share.any():
             return None
         ahead = np.arange(rows.start - self.library.window, rows.stop)
-        return np.array(
-            [
-                self._missed(self._share * forecast.take(ahead + (step or 0), axis=0, mode="clip"))
-                for forecast, step in zip(cases.forecasts, cases.steps, strict=True)
-            ]
-        )
+        steps = np.array([step or 0 for step in cases.steps])[:, None]
+        own = np.minimum(np.maximum(steps + ahead, 0), cases.forecasts.shape[1] - 1)
+        return self._missed(self._share * np.take_along_axis(cases.forecasts, own[..., None], 1))
 
     def follow(self, cases: Cases, entries: Ints, pieces: Iterable[slice]) -> Iterator[Floats]:
         """One path for each of `n × u` entries: `n × rows × k × u` for each piece of the rows."""

@@ -1,19 +1,21 @@
 """The sampled rollout of a calibrated model that has no drives."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Floats
 from ..model.bundle import Bundle
 from ..model.inputs import Inputs
 from ..model.one_step import OneStep
 from ..model.query import Query
-from ..uncertainty.regions import Size
-from ..uncertainty.spread import spread_of
-from .analog_paths import AnalogPaths, Cases, Draws
-from .engine import STRETCH, DivergenceCheck, Outlook, stretches
+from ..uncertainty.distribution import Distribution
+from ..uncertainty.ranks import Draws
+from ..uncertainty.spread import Spread, spread_of
+from .analog_paths import AnalogPaths, Cases, draw_analogs
+from .engine import STRETCH, DivergenceCheck, Outlook, blank_ranks, law_of, stretches, table_at
 from .forecast import Forecaster
 from .library import Library
 
@@ -24,6 +26,10 @@ class AnalogRollout:
     def __init__(self, model: OneStep, bundle: Bundle, forecaster: Forecaster | None) -> None:
         self._model, self._bundle, self._forecaster = model, bundle, forecaster
         self._check = DivergenceCheck(bundle.manifest)
+        self._laws = {
+            context: law_of(bundle, settings.thresholds, settings.shapes)
+            for context, settings in bundle.manifest.analogs.items()
+        }
 
     @cached_property
     def _paths(self) -> dict[str, AnalogPaths]:
@@ -39,56 +45,57 @@ class AnalogRollout:
         return SEARCH_COST + query.horizon * query.draws // 16
 
     def run(self, inputs: Inputs, query: Query) -> Outlook:
-        model = self._model
-        outlook = Outlook.blank(inputs.count, query, model.manifest)
-        outlook.familiar &= model.graph(inputs, "novelty")[0][:, None] <= 1
-        # Cases with the same settings and as many candidates share their draws.
-        groups: dict[tuple[str, int], list[tuple[int, int | None]]] = defaultdict(list)
-        contexts = [inputs.context(known) for known in (False, True)]
-        for case, known in enumerate(model.placed(inputs)[0][:, 0].tolist()):
-            paths = self._paths[contexts[known]]
-            step = int(inputs["step"][case]) if known and paths.matching.same_step else None
-            groups[contexts[known], len(paths.library.candidates(step)[0])].append((case, step))
-        for (context, candidates), members in groups.items():
-            settings = model.manifest.analogs[context]
-            draws = Draws.of(candidates, settings.reach, query.draws, query.seed)
-            size = model.level(query.alpha, query.calibration).by_horizon(settings, query.horizon)
-            together = max(1, 2 * STRETCH // len(draws.ranks) // (query.horizon + 8))
-            for start in range(0, len(members), together):
-                indices, steps = map(list, zip(*members[start : start + together], strict=True))
-                cases = self._cases(inputs.take(indices), steps)
-                self._fill(outlook, np.array(indices), context, cases, draws, size, query)
-                outlook.uncalibrated[indices, settings.horizons[-1] :] = True
-        model.physics.confine_paths(outlook.mean, inputs["window"][:, -1])  # against rounding
-        return outlook
+        model, card = self._model, self._model.manifest
+        timed = bool(model.placed(inputs)[0].any())
+        context = inputs.context(timed)
+        source, settings = self._paths[context], card.analogs[context]
+        steps = inputs["step"].tolist() if timed and settings.same_step else [None] * inputs.count
+        spread = Spread.blank(inputs.count, query.horizon, len(card.channels))
+        ranks = blank_ranks(inputs.count, query, card)
+        familiar = np.ones(inputs.count, dtype=bool)
 
-    def _cases(self, inputs: Inputs, steps: list[int | None]) -> Cases:
-        forecaster = self._forecaster if "scenario" in inputs else None
-        return Cases(inputs["window"], steps, forecaster.means(inputs) if forecaster else None)
+        for group, draws in self._groups(source, steps, query):
+            given, forecasts = inputs.take(group), None
+            if self._forecaster and "scenario" in inputs:
+                forecasts = self._forecaster.means(given)
+                familiar[group] = self._forecaster.agreement.holds(given, forecasts, timed)
+            cases = Cases(given["window"], [steps[case] for case in group], forecasts)
+            for rows, paths in self._followed(source, cases, draws, query.horizon):
+                spread.put((group, rows), spread_of(paths, draws.counts))
+                if ranks is not None:
+                    ranks[group, rows] = draws.first(query.samples).ranks(paths)
 
-    def _fill(
-        self,
-        outlook: Outlook,
-        indices: Ints,
-        context: str,
-        cases: Cases,
-        draws: Draws,
-        size: Size,
-        query: Query,
-    ) -> None:
-        card, source = self._model.manifest, self._paths[context]
-        floor = np.diag(np.square(source.matching.floor))
-        pieces = list(stretches(query.horizon, len(draws.ranks)))
+        last, horizons = inputs["window"][:, -1], np.arange(1, query.horizon + 1)[None]
+        model.physics.confine_paths(spread.mean, last)  # against rounding
+        spread.add_noise(settings.floor)
+        distribution = Distribution(
+            spread if card.lopsided else spread.evened(),
+            self._laws[context].under(query.calibration),
+            table_at(settings, horizons),
+            model.physics,
+            last,
+        )
+        return Outlook(distribution, familiar[:, None], horizons > settings.horizons[-1], ranks)
+
+    def _groups(
+        self, source: AnalogPaths, steps: list[int | None], query: Query
+    ) -> Iterator[tuple[list[int], Draws]]:
+        """Cases with as many candidates share their draws, and are followed several at a time."""
+        by_count: dict[int, list[int]] = defaultdict(list)
+        for case, step in enumerate(steps):
+            by_count[len(source.library.candidates(step)[0])].append(case)
+        for candidates, cases in by_count.items():
+            draws = draw_analogs(candidates, source.matching.reach, query.draws, query.seed)
+            together = max(1, 2 * STRETCH // len(draws.chosen) // (query.horizon + 8))
+            for start in range(0, len(cases), together):
+                yield cases[start : start + together], draws
+
+    def _followed(
+        self, source: AnalogPaths, cases: Cases, draws: Draws, horizon: int
+    ) -> Iterator[tuple[slice, Floats]]:
+        pieces = list(stretches(horizon, len(draws.chosen)))
         followed = source.follow(cases, source.analogs(cases, draws), pieces)
         for rows, paths in zip(pieces, followed, strict=True):
             for extreme in (paths.min(axis=-1), paths.max(axis=-1)):
                 self._check(extreme, rows.start)
-            spread = spread_of(paths, draws.counts, floor)
-            part = Size(size.gamma[rows], size.half_widths[rows])
-            outlook.fill(indices, rows, spread if card.lopsided else spread.evened(), part)
-            for channel, value in query.exceed_by_index(card).items():
-                above = (paths[:, :, channel] > value) @ draws.counts
-                outlook.exceedance[channel][indices, rows] = above / query.draws
-            if outlook.paths is not None:
-                drawn = paths[..., draws.copies[: query.samples]]
-                outlook.paths[indices, :, rows] = np.moveaxis(drawn, -1, 1)
+            yield rows, paths

@@ -1,19 +1,22 @@
 """What every engine returns, and the parts that they share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..errors import DivergenceError
+from ..model.bundle import Bundle
 from ..model.card import Card
 from ..model.inputs import Inputs
+from ..model.manifest import ByHorizon
 from ..model.query import Query
-from ..model.results import Uncertainty
-from ..uncertainty.regions import Size
-from ..uncertainty.spread import Spread
+from ..uncertainty.conformal import Thresholds
+from ..uncertainty.distribution import Distribution
+from ..uncertainty.law import Law
+from ..uncertainty.shape import Shape
 
 RUNAWAY = 1e3  # a path this many training ranges from the training data has diverged
 STRETCH = 2**14  # rows × paths held at a time, so that memory does not grow with the horizon
@@ -21,46 +24,59 @@ STRETCH = 2**14  # rows × paths held at a time, so that memory does not grow wi
 
 @dataclass
 class Outlook:
-    """The rows ahead of n cases. Every array starts with n × horizon, but for `paths`."""
+    """What an engine says of the rows ahead of n cases. `predictor.py` reads the answer from it.
 
-    mean: Floats
-    covariance: Floats
-    gamma: Floats
-    interval: Floats  # before the physics confines it
-    familiar: Bools  # every window so far was like the training data
-    uncalibrated: Bools  # the row lies past those that calibration reached
-    paths: Floats | None  # n × samples × horizon × k
-    exceedance: dict[int, Floats]  # by channel
-    uncertainty: Uncertainty = "accumulated"
+    Attributes:
+        distribution: Calibrated, unless the query or the recipe says otherwise.
+        familiar: Whether the engine has met nothing unlike the training data so far; it broadcasts.
+        uncalibrated: Whether a row lies past those that calibration reached; it broadcasts.
+        ranks: Of the paths, if the query wants any: `n × horizon × k × samples`.
+        steps: With method "mean" and no drive: each fed-back mean, with its one-step error.
+        whole_runs: With band "path": the rows under a law that holds for them all at once.
+    """
 
-    @classmethod
-    def blank(cls, count: int, query: Query, card: Card) -> "Outlook":
-        rows, k = (count, query.horizon), len(card.channels)
-        return cls(
-            np.empty((*rows, k)),
-            np.empty((*rows, k, k)),
-            np.empty(rows),
-            np.empty((*rows, k, 2)),
-            np.ones(rows, dtype=bool),
-            np.zeros(rows, dtype=bool),
-            np.empty((count, query.samples, query.horizon, k)) if query.paths else None,
-            {channel: np.empty(rows) for channel in query.exceed_by_index(card)},
-        )
-
-    def fill(self, cases: Any, rows: slice, spread: Spread, size: Size) -> None:
-        self.mean[cases, rows], self.covariance[cases, rows] = spread.mean, spread.covariance
-        self.gamma[cases, rows] = size.gamma
-        self.interval[cases, rows] = size.interval(spread.mean, spread.sides)
+    distribution: Distribution
+    familiar: Bools
+    uncalibrated: Bools
+    ranks: np.ndarray | None = None
+    steps: Distribution | None = None
+    whole_runs: Distribution | None = None
 
 
 class Engine(Protocol):
-    """Predicts many rows ahead, and sizes their regions with its own thresholds."""
+    """Predicts many rows ahead."""
 
     def cost(self, query: Query) -> int:
         """For one case, roughly in evaluations of the network within a batch."""
 
     def run(self, inputs: Inputs, query: Query) -> Outlook:
-        """A case's answer must not depend on the others in its batch."""
+        """A case's answer must not depend on the others in its batch.
+
+        Args:
+            inputs: Checked, for n cases; n may be 0. The steps, if given, all lie within the
+                training runs, or none does.
+            query: Its horizon, calibration and sampling. Alpha and `exceed` are not an engine's
+                business, as they are read from the distribution.
+
+        Raises:
+            DivergenceError: If a path runs away from the training data.
+        """
+
+
+def law_of(bundle: Bundle, tables: Sequence[Thresholds], shapes: Sequence[Shape] = ()) -> Law:
+    card = bundle.manifest
+    runs = card.provenance.runs
+    return Law(len(card.channels), tables, shapes, runs=runs, evidence=len(bundle.runs))
+
+
+def table_at(settings: ByHorizon, horizons: Ints) -> Ints:
+    """The table for each horizon. Past the calibrated ones, the last holds."""
+    return np.searchsorted(settings.horizons[:-1], horizons)
+
+
+def blank_ranks(count: int, query: Query, card: Card) -> np.ndarray | None:
+    shape = count, query.horizon, len(card.channels), query.samples
+    return np.empty(shape, np.int32) if query.paths else None
 
 
 def stretches(horizon: int, paths: int) -> Iterator[slice]:

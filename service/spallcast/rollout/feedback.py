@@ -5,13 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Bools, Floats
 from ..cancel import checkpoint
 from ..errors import InputError
+from ..model.card import Card
 from ..model.inputs import Inputs
 from ..model.one_step import OneStep
 from ..model.query import Query
+from ..uncertainty.distribution import Distribution
+from ..uncertainty.law import Law
+from ..uncertainty.ranks import ranks_of
 from ..uncertainty.spread import Spread, spread_of
-from .engine import DivergenceCheck, Engine, Outlook, stretches
+from .engine import DivergenceCheck, Engine, Outlook, blank_ranks, stretches
 
 LONE_CALL = 32  # a call of the graph on one window costs as much as so many windows in a batch
 
@@ -29,10 +34,14 @@ def fed_back(
         yield found
 
 
+def _past_the_runs(card: Card, horizon: int) -> Bools:
+    return np.arange(horizon) >= card.domain.steps - card.window
+
+
 class MeanFeedback:
     """Method "mean". Its covariances are one-step, and would make intervals look far too sure.
 
-    So where a calibrated `sampler` is given, each interval is widened to hold the sampler's.
+    So where a calibrated `sampler` is given, the distribution is the sampler's.
     """
 
     def __init__(self, model: OneStep, sampler: Engine | None) -> None:
@@ -45,22 +54,22 @@ class MeanFeedback:
         model, card, horizon = self._model, self._model.manifest, query.horizon
         if query.exceed and not self._sampler:
             raise InputError('exceed needs paths, and method "mean" draws none. Use "sample".')
-        outlook = replace(Outlook.blank(inputs.count, query, card), uncertainty="one-step")
+        mean, covariance, _ = Spread.blank(inputs.count, horizon, len(card.channels))
+        familiar = np.empty((inputs.count, horizon), dtype=bool)
         for row, found in enumerate(fed_back(model, inputs, horizon, "covariance", "novelty")):
-            outlook.mean[:, row], outlook.covariance[:, row] = found[:2]
-            outlook.familiar[:, row] = found[2] <= 1
-        np.logical_and.accumulate(outlook.familiar, axis=1, out=outlook.familiar)
-        size = model.sizes(
-            model.level(query.alpha, query.calibration), inputs, model.placed(inputs, horizon)[0]
+            mean[:, row], covariance[:, row], familiar[:, row] = found[0], found[1], found[2] <= 1
+        np.logical_and.accumulate(familiar, axis=1, out=familiar)
+        steps = Distribution(
+            Spread.even(mean, covariance),
+            model.law(inputs, query.calibration),
+            1 * model.placed(inputs, horizon)[0],
+            model.physics,
+            inputs["window"][:, -1],
         )
-        outlook.fill(..., slice(None), Spread.even(outlook.mean, outlook.covariance), size)
-        outlook.uncalibrated[:, card.domain.steps - card.window :] = True
-        if self._sampler:
-            sampled, ends = self._sampler.run(inputs, query), outlook.interval
-            np.minimum(ends[..., 0], sampled.interval[..., 0], out=ends[..., 0])
-            np.maximum(ends[..., 1], sampled.interval[..., 1], out=ends[..., 1])
-            outlook.exceedance, outlook.uncalibrated = sampled.exceedance, sampled.uncalibrated
-        return outlook
+        if not self._sampler:
+            return Outlook(steps, familiar, _past_the_runs(card, horizon), steps=steps)
+        sampled = self._sampler.run(inputs, query)
+        return replace(sampled, familiar=familiar & sampled.familiar, steps=steps)
 
 
 class SampledFeedback:
@@ -68,25 +77,37 @@ class SampledFeedback:
 
     def __init__(self, model: OneStep) -> None:
         self._model, self._check = model, DivergenceCheck(model.manifest)
+        self._law = Law(len(model.manifest.channels))
 
     def cost(self, query: Query) -> int:
         return query.horizon * query.draws
 
     def run(self, inputs: Inputs, query: Query) -> Outlook:
-        card = self._model.manifest
-        outlook = Outlook.blank(inputs.count, query, card)
+        model, card = self._model, self._model.manifest
+        spread = Spread.blank(inputs.count, query.horizon, len(card.channels))
+        familiar = np.empty((inputs.count, query.horizon), dtype=bool)
+        ranks = blank_ranks(inputs.count, query, card)
         for case in range(inputs.count):
-            self._sample(inputs.take(np.full(query.draws, case)), query, outlook, case)
-        np.logical_and.accumulate(outlook.familiar, axis=1, out=outlook.familiar)
-        outlook.uncalibrated[:, card.domain.steps - card.window :] = True
-        return outlook
+            copies = inputs.take(np.full(query.draws, case))
+            for rows, piece, paths, known in self._sampled(copies, query):
+                spread.put((case, rows), piece if card.lopsided else piece.evened())
+                familiar[case, rows] = known
+                if ranks is not None:
+                    ranks[case, rows] = ranks_of(paths[..., : query.samples])
+        last, choice = inputs["window"][:, -1], np.zeros((1, 1), dtype=int)
+        distribution = Distribution(spread, self._law, choice, model.physics, last)
+        np.logical_and.accumulate(familiar, axis=1, out=familiar)
+        return Outlook(distribution, familiar, _past_the_runs(card, query.horizon), ranks)
 
-    def _sample(self, copies: Inputs, query: Query, outlook: Outlook, case: int) -> None:
+    def _sampled(
+        self, copies: Inputs, query: Query
+    ) -> Iterator[tuple[slice, Spread, Floats, Bools]]:
+        """Stretches of rows: their spread, `rows × k × draws` paths, and if most are familiar."""
         model, rng, windows = self._model, np.random.default_rng(query.seed), copies["window"]
-        (draws, _, k), size = windows.shape, model.level(query.alpha, query.calibration).size(None)
+        draws, _, k = windows.shape
         for rows in stretches(query.horizon, draws):
             means, paths = np.empty((2, rows.stop - rows.start, draws, k))
-            within = np.empty((len(means), k, k))
+            within, familiar = np.empty((len(means), k, k)), np.empty(len(means), dtype=bool)
             for row, ahead in enumerate(range(rows.start, rows.stop)):
                 checkpoint()
                 now = copies.later(ahead, windows)
@@ -96,12 +117,8 @@ class SampledFeedback:
                 paths[row] = means[row] + np.einsum("sij,sj->si", root, noise)
                 model.physics.confine(paths[row], windows[:, -1])
                 within[row] = covariance.mean(axis=0)
-                outlook.familiar[case, ahead] = 2 * np.count_nonzero(novelty <= 1) >= draws
+                familiar[row] = 2 * np.count_nonzero(novelty <= 1) >= draws
                 windows = np.concatenate([windows[:, 1:], paths[row, :, None]], axis=1)
             # The law of total variance: less noisy than the paths' covariance, and never singular.
             spread = spread_of(means.swapaxes(1, 2).copy(), np.ones(draws), within)
-            outlook.fill(case, rows, spread if model.manifest.lopsided else spread.evened(), size)
-            for channel, value in query.exceed_by_index(model.manifest).items():
-                outlook.exceedance[channel][case, rows] = (paths[..., channel] > value).mean(axis=1)
-            if outlook.paths is not None:
-                outlook.paths[case, :, rows] = paths[:, : query.samples].swapaxes(0, 1)
+            yield rows, spread, paths.swapaxes(1, 2), familiar

@@ -1,5 +1,6 @@
 """A whole run from its scenario: the forecaster's mean, and its neighbours' errors around it."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +12,16 @@ from ..model.graph import Graph
 from ..model.inputs import Inputs
 from ..model.one_step import OneStep
 from ..model.query import Query
+from ..uncertainty.distribution import Distribution
+from ..uncertainty.ranks import Draws, stratified
 from ..uncertainty.spread import Spread
-from .engine import Outlook
-from .neighbours import LeftOutErrors
+from .agreement import Agreement
+from .engine import Outlook, law_of
+from .neighbours import LeftOutErrors, Neighbours
 
 FEWEST_RUNS = 5  # that must reach a row for its spread to mean something
+# So far outside the design, as a share of its ranges, a forecast may be as wrong as any run.
+LOST = 0.3
 
 
 def with_margin(spread: Spread, margin: list[float]) -> Spread:
@@ -25,49 +31,56 @@ def with_margin(spread: Spread, margin: list[float]) -> Spread:
 
 class Forecaster:
     def __init__(self, model: OneStep, bundle: Bundle) -> None:
-        assert bundle.manifest.forecast
-        self._model, self._bundle, self._settings = model, bundle, bundle.manifest.forecast
+        settings = bundle.manifest.forecast
+        assert settings
+        self._model, self._bundle, self._settings = model, bundle, settings
         self._graph = Graph(bundle.graphs[FORECASTER])
+        self._by_row = law_of(bundle, [settings.row], settings.shapes)
+        self._by_path = law_of(bundle, [settings.path])
 
     @cached_property
     def _errors(self) -> LeftOutErrors:
         assert self._bundle.left_out is not None
         return LeftOutErrors(self._bundle.runs, self._bundle.left_out)
 
+    @cached_property
+    def agreement(self) -> Agreement:
+        return Agreement(self._errors, self._settings, self._bundle)
+
     def means(self, inputs: Inputs) -> Floats:
         """`n × T × k`."""
         return self._model.physics.confine_paths(self._graph(inputs, "mean")[0])
 
     def cost(self, query: Query) -> int:
-        return query.horizon * (query.samples // 16 if query.paths else 1) // 2
+        return query.horizon * (query.samples // 4 if query.paths else 1) // 2
 
     def run(self, inputs: Inputs, query: Query) -> Outlook:
         model, settings, errors = self._model, self._settings, self._errors
-        outlook = Outlook.blank(inputs.count, query, model.manifest)
-        size = model.level(query.alpha, query.calibration).size(getattr(settings, query.band))
-        exceed = query.exceed_by_index(model.manifest)
-        for case, (scenario, mean) in enumerate(
-            zip(inputs["scenario"], self.means(inputs), strict=True)
-        ):
-            checkpoint()
-            nearest, weights, stretch = near = errors.neighbours(scenario, mean, settings)
-            spread = errors.spread(mean, near, settings)
-            if query.band == "path":
-                spread = with_margin(spread, settings.path_margin)
-            outlook.fill(case, slice(None), spread, size)
-            if exceed or query.paths:
-                paths = model.physics.confine_paths(mean + stretch * errors.errors[nearest])
-            for channel, value in exceed.items():
-                outlook.exceedance[channel][case] = (weights @ (paths[..., channel] > value)).clip(
-                    0, 1
-                )
-            if outlook.paths is not None:
-                outlook.paths[case] = paths[_stratified(weights, query.samples, query.seed)]
-        outlook.uncalibrated[:] = errors.observed.sum(axis=0) < FEWEST_RUNS
+        assert model.design
+        means, excess = self.means(inputs), model.design.excess(inputs["scenario"])
+        near = errors.neighbours(inputs["scenario"], means, settings)
+        squares = errors.squared_sides(near, settings)
+        if settings.floor:
+            squares += np.square(settings.floor)[:, None]
+        if excess.any():
+            squares += np.minimum(excess / LOST, 1)[:, None, None, None] ** 2 * errors.unrelated
+        spread, law = errors.spread(means, squares), self._by_row.under(query.calibration)
+        distribution = Distribution(spread, law, np.zeros((1, 1), dtype=int), model.physics, None)
+        outlook = Outlook(distribution, excess[:, None] == 0, errors.reached < FEWEST_RUNS)
+        if query.band == "path":
+            wider = with_margin(spread, settings.path_margin)
+            outlook.whole_runs = replace(distribution, spread=wider, law=self._by_path)
+        if query.paths:
+            outlook.ranks = self._ranks(means, near, query)
         return outlook
 
-
-def _stratified(weights: Floats, count: int, seed: int) -> np.ndarray:
-    rng = np.random.default_rng(seed)
-    uniform = (rng.permutation(count) + rng.random(count)) / count
-    return np.searchsorted(weights.cumsum()[:-1], uniform)
+    def _ranks(self, means: Floats, near: Neighbours, query: Query) -> np.ndarray:
+        """A path follows the mean plus one neighbour's error, and so jumps as a real run does."""
+        ranks = np.empty((*means.shape, query.samples), np.int32)
+        shares = stratified(query.samples, query.seed)
+        for case, (mean, runs, weights) in enumerate(zip(means, *near[:2], strict=True)):
+            checkpoint()
+            draws = Draws.of(runs[np.searchsorted(weights.cumsum()[:-1], shares)])
+            paths = self._model.physics.confine_paths(mean + self._errors.errors[draws.chosen])
+            ranks[case] = draws.ranks(np.moveaxis(paths, 0, -1))
+        return ranks

@@ -5,29 +5,24 @@ adds some:  variance[t] = memory[t] · variance[t − 1] + growth[t].  So the ba
 load works on the material, narrows as the material forgets, and stands still at rest.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..arrays import Floats
 from ..cancel import checkpoint
+from ..model.bundle import Bundle
 from ..model.inputs import Inputs
 from ..model.one_step import OneStep
 from ..model.query import Query
-from ..uncertainty.ellipse import gaussian_gamma
+from ..uncertainty.distribution import Distribution
+from ..uncertainty.ranks import ranks_of
 from ..uncertainty.spread import Spread
-from .engine import Outlook, stretches
+from .engine import Outlook, blank_ranks, law_of, stretches, table_at
 from .feedback import LONE_CALL, fed_back
 
-PATH_LEVEL = 0.8  # paths are scaled to agree with the calibrated interval of this level
-
-
-def free_run(model: OneStep, inputs: Inputs, horizon: int) -> tuple[Floats, ...]:
-    """Each row's mean, variance and memory, `n × horizon × k`, and its novelty."""
-    mean, variance, memory = np.empty((3, inputs.count, horizon, len(model.manifest.channels)))
-    novelty, before = np.empty(mean.shape[:2]), 0.0
-    for row, found in enumerate(fed_back(model, inputs, horizon, "memory", "growth", "novelty")):
-        mean[:, row], memory[:, row], growth, novelty[:, row] = found
-        variance[:, row] = before = found[1] * before + growth
-    return mean, variance, memory, novelty
+# The graph's least growth is the square of this share of a channel's spread. It stands for none.
+AT_REST = 1e-6
 
 
 def free_spread(mean: Floats, variance: Floats, correlation: Floats) -> Spread:
@@ -36,56 +31,71 @@ def free_spread(mean: Floats, variance: Floats, correlation: Floats) -> Spread:
 
 
 class FreeRun:
-    def __init__(self, model: OneStep) -> None:
-        self._model = model
+    def __init__(self, model: OneStep, bundle: Bundle) -> None:
+        self._model, domain = model, bundle.manifest.domain
+        self._laws = {
+            context: law_of(bundle, settings.thresholds, settings.shapes)
+            for context, settings in bundle.manifest.free_run.items()
+        }
+        span = np.subtract(domain.high, domain.low)
+        self._no_growth = (AT_REST * np.where(span > 0, span, np.inf)) ** 2
 
     def cost(self, query: Query) -> int:
-        drawn = query.draws // 8 if query.paths or query.exceed else 0
-        return query.horizon * (LONE_CALL + drawn)
+        return query.horizon * (LONE_CALL + (query.samples // 8 if query.paths else 0))
 
     def run(self, inputs: Inputs, query: Query) -> Outlook:
-        model, card = self._model, self._model.manifest
-        settings, level = (
-            card.free_run[inputs.context(False)],
-            model.level(query.alpha, query.calibration),
-        )
-        outlook, correlation = (
-            Outlook.blank(inputs.count, query, card),
-            np.array(settings.correlation),
-        )
-        size = level.by_horizon(settings, query.horizon)
-        mean, variance, memory, novelty = free_run(model, inputs, query.horizon)
-        outlook.fill(..., slice(None), free_spread(mean, variance, correlation), size)
-        outlook.familiar = np.logical_and.accumulate(novelty <= 1, axis=1)
-        last = inputs["window"][:, -1]
-        moved = np.diff(mean, axis=1, prepend=last[:, None]).any(axis=2)
-        outlook.uncalibrated = moved.cumsum(axis=1) > settings.horizons[-1]  # rest adds no error
-        if query.paths or query.exceed:
-            widths = level._replace(alpha=PATH_LEVEL).by_horizon(settings, query.horizon)
-            scale = np.sqrt(variance) * widths.half_widths / gaussian_gamma(PATH_LEVEL, 1) ** 0.5
-            kept = memory[:, 1:] * variance[:, :-1] / variance[:, 1:]
-            kept = np.concatenate([0 * memory[:, :1], kept.clip(0, 1)], axis=1)
-            root = np.linalg.cholesky(correlation)
-            for case, parts in enumerate(zip(last, mean, scale, kept, strict=True)):
-                self._sample(outlook, case, query, root, *parts)
-        return outlook
+        model, card, context = self._model, self._model.manifest, inputs.context(False)
+        settings, last = card.free_run[context], inputs["window"][:, -1]
+        mean, memory, growth, novelty = self._course(inputs, query.horizon)
+        stirred = growth > self._no_growth
+        least = np.minimum(growth[:, :1], self._no_growth)
+        variance = _accumulated(memory, growth * stirred) + least
+        correlation = np.array(settings.correlation)
 
-    def _sample(
-        self, outlook: Outlook, case: int, query: Query, root: Floats, *course: Floats
-    ) -> None:
-        """Paths are the mean plus a normal error that keeps the share `kept` of its variance."""
-        (last, mean, scale, kept), model = course, self._model
-        rng, error = np.random.default_rng(query.seed), np.zeros((query.draws, len(last)))
-        for rows in stretches(query.horizon, query.draws):
-            checkpoint()
-            noise = rng.standard_normal((len(mean[rows]), *error.shape)) @ root.T
-            noise *= np.sqrt(1 - kept[rows, None])
-            for row, share in zip(noise, np.sqrt(kept[rows]), strict=True):
-                row += share * error
-                error = row
-            paths = (mean[rows, None] + scale[rows, None] * noise).swapaxes(0, 1)
-            last = model.physics.confine_paths(paths, last)[:, -1]
-            for channel, value in query.exceed_by_index(model.manifest).items():
-                outlook.exceedance[channel][case, rows] = (paths[..., channel] > value).mean(axis=0)
-            if outlook.paths is not None:
-                outlook.paths[case, :, rows] = paths[: query.samples]
+        moved = np.diff(mean, axis=1, prepend=last[:, None]).any(axis=2)
+        # A row at rest adds no error, so it stays with the table of the last one that stirred.
+        horizons = np.arange(1, query.horizon + 1) * stirred.any(axis=2)
+        distribution = Distribution(
+            free_spread(mean, variance, correlation).add_noise(settings.floor),
+            self._laws[context].under(query.calibration),
+            table_at(settings, np.maximum.accumulate(horizons, axis=1)),
+            model.physics,
+            last,
+        )
+        ranks = blank_ranks(inputs.count, query, card)
+        if ranks is not None:
+            for case, fresh in enumerate((growth * stirred / variance).clip(0, 1)):
+                for rows, errors in _drifting(fresh, correlation, query):
+                    ranks[case, rows] = ranks_of(errors)
+        familiar = np.logical_and.accumulate(novelty <= 1, axis=1)
+        return Outlook(distribution, familiar, moved.cumsum(axis=1) > settings.horizons[-1], ranks)
+
+    def _course(self, inputs: Inputs, horizon: int) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each row's mean, memory and growth, `n × horizon × k`, and its novelty."""
+        mean, memory, growth = np.empty((3, inputs.count, horizon, len(self._no_growth)))
+        novelty = np.empty((inputs.count, horizon))
+        rows = fed_back(self._model, inputs, horizon, "memory", "growth", "novelty")
+        for row, found in enumerate(rows):
+            mean[:, row], memory[:, row], growth[:, row], novelty[:, row] = found
+        return mean, memory, growth, novelty
+
+
+def _accumulated(memory: Floats, growth: Floats) -> Floats:
+    variance = growth.copy()
+    for row in range(1, growth.shape[1]):
+        variance[:, row] += memory[:, row] * variance[:, row - 1]
+    return variance
+
+
+def _drifting(fresh: Floats, correlation: Floats, query: Query) -> Iterator[tuple[slice, Floats]]:
+    """Normal errors, `rows × k × samples`, of whose variance each row renews the share `fresh`."""
+    rng, root = np.random.default_rng(query.seed), np.linalg.cholesky(correlation)
+    error = root @ rng.standard_normal((len(root), query.samples))
+    for rows in stretches(query.horizon, query.samples):
+        checkpoint()
+        renewed = fresh[rows, :, None]
+        errors = np.sqrt(renewed) * (root @ rng.standard_normal((len(renewed), *error.shape)))
+        for row, kept in zip(errors, np.sqrt(1 - renewed), strict=True):
+            row += kept * error
+            error = row
+        yield rows, errors

@@ -30,10 +30,12 @@ class ScenarioLikeness:
         self._outlines = ((outlines - self._center) / self._scale).reshape(len(outlines), -1)
         self._squares = np.sum(self._outlines**2, axis=1)
 
-    def gaps(self, forecast: Floats) -> Floats:
-        """The squared distance to each run's forecast: about 2 for an unrelated scenario."""
-        own = ((forecast[self._rows] - self._center) / self._scale).ravel()
-        return np.abs(self._squares - 2 * (self._outlines @ own) + own @ own)
+    def gaps(self, forecasts: Floats) -> Floats:
+        """`n × runs`: the squared distance to each run's forecast; about 2 if unrelated."""
+        own = (forecasts[:, self._rows] - self._center) / self._scale
+        # One product a case, which rounds alike in any batch.
+        own = own.reshape(len(own), 1, self._outlines.shape[1])
+        return np.abs(self._squares - 2 * (own @ self._outlines.T) + own @ own.swapaxes(1, 2))[:, 0]
 
 
 class Library:

@@ -1,1 +1,1 @@
-"""From a mean and a spread to the ellipse and intervals that hold alpha."""
+"""From a mean and a spread to a calibrated distribution. Start at `distribution.py`."""

@@ -18,16 +18,14 @@ LEVELS = (
 
 
 class Thresholds(BaseModel):
-    """For each level, the gamma of the region and the half-width of each channel's interval.
-
-    Half-widths are in standard deviations, or in a lopsided interval's `Spread.sides`.
-    """
+    """For each level, the gamma of the region and the size of each channel's score; see `Law`."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     levels: list[float]
     gamma: list[float]
     half_widths: list[list[float]]
+    runs: int | None = None  # that the scores came from; not stored before format 3
 
     @model_validator(mode="after")
     def _one_row_a_level(self) -> "Thresholds":
@@ -36,16 +34,19 @@ class Thresholds(BaseModel):
         return self
 
     @classmethod
-    def from_scores(cls, mahalanobis_sq: Floats, deviations: Sequence[Floats]) -> "Thresholds":
-        """From held-out squared distances, and each channel's |error| / standard deviation."""
+    def from_scores(
+        cls, mahalanobis_sq: Floats, deviations: Sequence[Floats], runs: int
+    ) -> "Thresholds":
+        """From held-out squared distances, and the sizes of each channel's scores."""
         count = min(len(scores) for scores in (mahalanobis_sq, *deviations))
-        highest = count / (count + 1)
+        highest = supported_level(count)
         levels = [*(level for level in LEVELS if level < highest), highest]
         by_channel = [_order_statistics(scores, levels) for scores in deviations]
         return cls(
             levels=levels,
             gamma=_order_statistics(mahalanobis_sq, levels),
             half_widths=[list(row) for row in zip(*by_channel, strict=True)],
+            runs=runs,
         )
 
     def at(self, alpha: float, runs: int) -> tuple[float, list[float]]:
@@ -63,13 +64,9 @@ class Thresholds(BaseModel):
         return self.gamma[index], self.half_widths[index]
 
 
-class ByHorizon(BaseModel):
-    """Thresholds for each range of horizons."""
-
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
-
-    horizons: list[int]  # the last horizon that each entry of `thresholds` serves
-    thresholds: list[Thresholds]
+def supported_level(count: int) -> float:
+    """The chance that a new case is not the worst, among so many like it."""
+    return count / (count + 1)
 
 
 def _order_statistics(scores: Floats, levels: list[float]) -> list[float]:

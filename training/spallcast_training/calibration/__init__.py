@@ -1,1 +1,1 @@
-"""Thresholds, from errors on runs that were left out."""
+"""Everything that is sized on left-out runs. Start at `routine.py`."""

@@ -4,30 +4,30 @@ The library, the propagator and the successors of a trial all come from the othe
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from spallcast.arrays import Floats, Ints
+from spallcast.arrays import Bools, Floats, Ints
 from spallcast.model.manifest import AnalogSettings, Matching
 from spallcast.model.physics import Physics
 from spallcast.model.query import DEFAULT_SAMPLES
-from spallcast.rollout.analog_paths import AnalogPaths, Cases, Draws
+from spallcast.rollout.analog_paths import AnalogPaths, Cases, draw_analogs
 from spallcast.rollout.library import Library, summary
+from spallcast.uncertainty.ranks import Draws
 from spallcast.uncertainty.spread import spread_of
 
 from ..data.windows import fold_numbers, spread
 from ..evaluation.metrics import crps
-from .horizons import Scores
 from .propagator import fit_propagator
+from .routine import Trials, calibrate
 
 LONGEST_HORIZON, FOLDS = 1024, 5
 TUNING_CASES, TUNING_SAMPLES, CALIBRATION_CASES = 200, 32, 800
 CASES_AT_A_TIME = 10
-FLOOR = 0.01  # the least spread of a rollout, as a share of the one-step innovation
 REACHES = {True: (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1), False: (1 / 512, 1 / 64, 1 / 8)}  # by same_step
 SCENARIO_WEIGHTS = (1.0, 10.0, 100.0)
 
@@ -39,20 +39,24 @@ class Choice(NamedTuple):
     forecast_share: tuple[float, ...] = ()
 
 
+class Trial(NamedTuple):
+    """One rollout of a run that its library lacked."""
+
+    run: int
+    last: Floats  # the window's last row
+    truth: Floats
+    paths: Floats  # rows × k × distinct
+    draws: Draws
+
+
 def fit_analogs(
     runs: list[Floats], window: int, physics: Physics, left_out: Floats | None, seed: int
 ) -> dict[str, AnalogSettings]:
     """By context. With `left_out` forecasts, also for calls that give a scenario."""
-    trials = _Trials(runs, window, physics, left_out, seed)
-    anywhere = [Choice(False, reach) for reach in REACHES[False]]
-    at_step = [Choice(True, reach) for reach in REACHES[True]]
-    chosen = {"window": trials.best(anywhere), "window+step": trials.best(at_step + anywhere)}
-    if left_out is not None:
-        chosen["window+scenario"] = trials.best(
-            [chosen["window"]._replace(scenario_weight=w) for w in (0.0, *SCENARIO_WEIGHTS)]
-        )
-        chosen["window+step+scenario"] = trials.best_with_forecast()
-    return {context: trials.calibrated(choice) for context, choice in chosen.items()}
+    tuner = _Tuner(runs, window, physics, left_out, seed)
+    contexts = ["window", "window+step"]
+    contexts += [f"{context}+scenario" for context in contexts if left_out is not None]
+    return {context: tuner.calibrated(context) for context in contexts}
 
 
 def _successor(library: Library, run: int) -> int:
@@ -64,7 +68,7 @@ def _successor(library: Library, run: int) -> int:
     return int(ranked[np.argmax(left >= min(library.window, left.max() // 2))])
 
 
-class _Trials:
+class _Tuner:
     def __init__(
         self, runs: list[Floats], window: int, physics: Physics, left_out: Floats | None, seed: int
     ) -> None:
@@ -72,10 +76,8 @@ class _Trials:
         self._left_out, self._seed = left_out, seed
         self._folds = fold_numbers(len(runs), FOLDS, seed)
         self._library, self._propagator = cache(self._library_of), cache(self._propagator_of)
-        self._mean_crps = cache(self._score)
-        self._floor = np.zeros(runs[0].shape[1])
-        innovation = np.sqrt(np.mean(self._paths(Choice(True, 1), None).innovations ** 2, axis=1))
-        self._floor = np.maximum(FLOOR * innovation, 1e-6 * spread(np.concatenate(runs)))
+        self._crps = cache(self._crps_by_run)
+        self._negligible = 1e-6 * spread(np.concatenate(runs))
 
     def _kept(self, fold: int | None) -> Ints:
         return np.flatnonzero(self._folds != fold)
@@ -100,15 +102,14 @@ class _Trials:
             **choice._asdict(),
             propagator=propagator.tolist(),
             successors=successors,
-            floor=self._floor.tolist(),
         )
         left_out = None if self._left_out is None else self._left_out[self._kept(fold)]
         return AnalogPaths(library, matching, self._physics, left_out)
 
     def _rollouts(
-        self, choice: Choice, count: int, samples: int
-    ) -> Iterator[tuple[Floats, Draws, Floats]]:
-        """Paths and truth to the end of a run, from starts spread evenly over the runs' length."""
+        self, choice: Choice, count: int, samples: int, wanted: Bools | None = None
+    ) -> Iterator[Trial]:
+        """To the end of a run, from starts spread evenly over the runs' length."""
         d, rng = self._window, np.random.default_rng(self._seed)
         indices = np.resize(rng.permutation(len(self._runs)), count)
         # A tenth start on the first window, which alone reaches the longest horizons.
@@ -117,19 +118,19 @@ class _Trials:
         for fold in range(FOLDS):
             source, groups = self._paths(choice, fold), defaultdict(list)
             for index, step in zip(indices.tolist(), steps.tolist(), strict=True):
-                if self._folds[index] == fold:
+                if self._folds[index] == fold and (wanted is None or wanted[index]):
                     candidates = source.library.candidates(step if choice.same_step else None)[0]
                     groups[len(candidates)].append((index, step))
             for size, starts in groups.items():
                 for first in range(0, len(starts), CASES_AT_A_TIME):
-                    draws = Draws.of(size, choice.reach, samples, [self._seed, fold, first])
+                    draws = draw_analogs(size, choice.reach, samples, self._seed, fold, first)
                     yield from self._followed(
                         source, starts[first : first + CASES_AT_A_TIME], draws
                     )
 
     def _followed(
         self, source: AnalogPaths, starts: list[tuple[int, int]], draws: Draws
-    ) -> Iterator[tuple[Floats, Draws, Floats]]:
+    ) -> Iterator[Trial]:
         """From each (run, step)."""
         matching, forecasts = source.matching, None
         if matching.scenario_weight and self._left_out is not None:
@@ -144,38 +145,53 @@ class _Trials:
         [paths] = source.follow(
             cases, source.analogs(cases, draws), [slice(0, max(map(len, truths)))]
         )
-        for own, truth in zip(paths, truths, strict=True):
-            yield own[: len(truth)], draws, truth
+        for (index, _), window, truth, own in zip(starts, windows, truths, paths, strict=True):
+            yield Trial(index, window[-1], truth, own[: len(truth)], draws)
 
-    def _score(self, choice: Choice) -> Floats:
-        """Each channel's mean CRPS."""
-        scores = [
-            crps(paths[..., draws.copies].swapaxes(1, 2), truth).mean(axis=0)
-            for paths, draws, truth in self._rollouts(choice, TUNING_CASES, TUNING_SAMPLES)
-        ]
-        return np.mean(scores, axis=0)
+    def _crps_by_run(self, choice: Choice) -> Floats:
+        """`runs × k`: the sum of each run's trials' mean CRPS."""
+        totals = np.zeros((len(self._runs), len(self._negligible)))
+        for run, _, truth, paths, draws in self._rollouts(choice, TUNING_CASES, TUNING_SAMPLES):
+            totals[run] += crps(paths[..., draws.copies].swapaxes(1, 2), truth).mean(axis=0)
+        return totals
 
-    def best(self, choices: list[Choice]) -> Choice:
-        return min(choices, key=lambda c: np.log(self._mean_crps(c) + self._floor).sum())
+    def _best(self, context: str, among: Bools) -> Choice:
+        """For the runs `among`."""
 
-    def best_with_forecast(self) -> Choice:
-        """A smooth channel gains by departing from its forecast; one that jumps may not."""
-        k = len(self._floor)
-        start = Choice(True, 1 / 8, SCENARIO_WEIGHTS[1])
-        plain, departing = (
-            self._mean_crps(start._replace(forecast_share=(s,) * k)) for s in (0.0, 1.0)
+        def mean_crps(choice: Choice) -> Floats:
+            return self._crps(choice)[among].sum(axis=0) / TUNING_CASES
+
+        def best(choices: Iterable[Choice]) -> Choice:
+            return min(choices, key=lambda c: np.log(mean_crps(c) + self._negligible).sum())
+
+        anywhere = [Choice(False, reach) for reach in REACHES[False]]
+        if context == "window":
+            return best(anywhere)
+        if context == "window+step":
+            return best([Choice(True, reach) for reach in REACHES[True]] + anywhere)
+        if context == "window+scenario":
+            plain = best(anywhere)
+            return best(plain._replace(scenario_weight=w) for w in (0.0, *SCENARIO_WEIGHTS))
+        # A smooth channel gains by departing from its forecast; one that jumps may not.
+        start, k = Choice(True, 1 / 8, SCENARIO_WEIGHTS[1]), len(self._negligible)
+        staying, departing = (
+            mean_crps(start._replace(forecast_share=(s,) * k)) for s in (0.0, 1.0)
         )
-        share = tuple(np.where(departing < plain, 1.0, 0.0).tolist())
-        start = start._replace(forecast_share=share)
+        start = start._replace(forecast_share=tuple((1.0 * (departing < staying)).tolist()))
         pairs = product(REACHES[True][:-1], SCENARIO_WEIGHTS)
-        return self.best([start._replace(reach=r, scenario_weight=w) for r, w in pairs])
+        return best(start._replace(reach=r, scenario_weight=w) for r, w in pairs)
 
-    def calibrated(self, choice: Choice) -> AnalogSettings:
-        parts = []
-        for paths, draws, truth in self._rollouts(choice, CALIBRATION_CASES, DEFAULT_SAMPLES):
-            found = spread_of(paths, draws.counts, np.diag(self._floor**2))
-            wide = found.sides.max(axis=-1) > 2 * self._floor
-            telling = wide | (np.abs(truth - found.mean) > self._floor)
-            parts.append(Scores(np.arange(1, len(truth) + 1), *found.scores(truth), telling))
-        tables = Scores.joined(parts).by_horizon()
-        return AnalogSettings(**dict(self._paths(choice, None).matching), **dict(tables))
+    def calibrated(self, context: str) -> AnalogSettings:
+        def predict(wanted: Bools) -> Trials:
+            choice = self._best(context, ~wanted)
+            trials = self._rollouts(choice, CALIBRATION_CASES, DEFAULT_SAMPLES, wanted)
+            return Trials.joined(
+                [
+                    Trials.of(run, last, truth, spread_of(paths, draws.counts))
+                    for run, last, truth, paths, draws in trials
+                ]
+            )
+
+        bands = calibrate(predict, len(self._runs), self._physics, self._seed, by_horizon=True)
+        choice = self._best(context, np.ones(len(self._runs), dtype=bool))
+        return AnalogSettings(**dict(self._paths(choice, None).matching), **dict(bands))

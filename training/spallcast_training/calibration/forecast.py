@@ -1,84 +1,110 @@
 """Tunes and calibrates a forecast's bands, from each run's error when it was left out."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import product
 
 import numpy as np
 
-from spallcast.arrays import Floats
+from spallcast.arrays import Bools, Floats, Ints
 from spallcast.model.manifest import ForecastSettings, Neighbourhood
+from spallcast.model.physics import Physics
 from spallcast.rollout.forecast import with_margin
 from spallcast.rollout.neighbours import LeftOutErrors
 from spallcast.run import Run
 from spallcast.uncertainty.conformal import Thresholds
+from spallcast.uncertainty.ellipse import mahalanobis_sq
 from spallcast.uncertainty.spread import Spread
 
-from ..evaluation.forecasts import differing_rows
-from .horizons import Scores
+from ..evaluation.metrics import interval_score
+from .routine import Trials, calibrate, folds_of
 
 NEIGHBOURS, POOLINGS = (12, 24, 48, 96), (0.003, 0.03, 0.3)
 POWERS = (0.0, 0.5, 1.0, 1.5, 2.0)
 MARGINS = (0.0, 0.05, 0.15, 0.5)  # of a path band, as shares of the channel's typical error
+RUNS_AT_A_TIME = 16
 LEVEL = 0.9  # at which the choices are judged
+WIDTHS = np.geomspace(1, 3, 7)  # in sides; each choice is judged at its best
 
 
-def calibrate_forecast(runs: list[Run], left_out: Floats) -> ForecastSettings:
-    errors = LeftOutErrors(runs, left_out)
-    telling = differing_rows(left_out + errors.errors)
-    typical = np.sqrt(np.mean(np.square(errors.errors, dtype=float), axis=(0, 1)))
+def calibrate_forecast(
+    runs: list[Run], left_out: Floats, physics: Physics, seed: int
+) -> ForecastSettings:
+    tuner = _Tuner(runs, left_out)
 
-    def trials(how: Neighbourhood) -> Iterator[tuple[Spread, Floats]]:
-        for index, (run, mean) in enumerate(zip(runs, left_out, strict=True)):
-            assert run.scenario is not None
-            spread = errors.spread(
-                mean, errors.neighbours(run.scenario, mean, how, index), how, index
-            )
-            yield Spread(*(part[: len(run)] for part in spread)), run.rows
+    def predict(wanted: Bools) -> Trials:
+        spreads = tuner.spreads(np.flatnonzero(wanted), tuner.best(~wanted))
+        return Trials.joined([Trials.of(i, physics.lower, runs[i].rows, s) for i, s in spreads])
 
-    def row_scores(found: list[tuple[Spread, Floats]]) -> Scores:
-        return Scores.joined(
-            [Scores(np.arange(len(r)), *s.scores(r), telling[: len(r)]) for s, r in found]
-        )
-
-    def interval_score(how: Neighbourhood) -> float:
-        """Width plus a charge for each miss: least for the true quantiles."""
-        found = list(trials(how))
-        scores = row_scores(found)
-        sides = np.concatenate([spread.sides for spread, _ in found])
-        error = np.abs(np.concatenate([run - spread.mean for spread, run in found]))
-        widths = np.array(
-            [
-                np.quantile(s[t] if t.any() else s, LEVEL)
-                for s, t in zip(scores.by_channel.T, scores.telling.T, strict=True)
-            ]
-        )
-        missed = error * np.maximum(1 - widths / np.maximum(scores.by_channel, 1e-30), 0)
-        total = (widths * sides.sum(axis=2) + 2 / (1 - LEVEL) * missed).mean(axis=0)
-        return float(np.log(total + 1e-300).sum())
-
-    counts = sorted({min(count, len(runs) - 1) for count in NEIGHBOURS})
-    choices = [
-        Neighbourhood(neighbours=n, pooling=p, isolation_power=0)
-        for n, p in product(counts, POOLINGS)
-    ]
-    how = min(choices, key=interval_score)
-    how = min((how.model_copy(update={"isolation_power": p}) for p in POWERS), key=interval_score)
-    found = list(trials(how))
-
-    def worst(margin: Floats) -> Floats:
-        """`runs × 2`: each run's largest squared distance, and its largest error in sides."""
-        scores = (with_margin(spread, margin.tolist()).scores(run) for spread, run in found)
-        return np.array([(joint.max(), by_channel.max()) for joint, by_channel in scores])
-
-    def path_width(margin: Floats) -> float:
-        widths = np.mean([spread.sides.mean(axis=(0, 2)) for spread, _ in found], axis=0) + margin
-        return float(np.log(np.quantile(worst(margin)[:, 1], LEVEL) * widths + 1e-300).sum())
-
-    margin = min((share * typical for share in MARGINS), key=path_width)
-    joint, largest = worst(margin).T
+    bands = calibrate(predict, len(runs), physics, seed)
+    margin, path = _path_band(tuner, bands.floor, seed)
     return ForecastSettings(
-        **dict(how),
+        **dict(tuner.best(np.ones(len(runs), dtype=bool))),
+        floor=bands.floor,
+        shapes=bands.shapes,
+        row=bands.thresholds[0],
         path_margin=margin.tolist(),
-        row=row_scores(found).thresholds(),
-        path=Thresholds.from_scores(joint, [largest] * len(margin)),
+        path=path,
     )
+
+
+class _Tuner:
+    """Chooses the neighbourhood whose bands suit some of the runs best."""
+
+    def __init__(self, runs: list[Run], left_out: Floats) -> None:
+        self.runs, self._left_out = runs, left_out
+        self._scenarios = np.array([run.scenario for run in runs])
+        self.errors = LeftOutErrors(runs, left_out)
+        self._interval_scores = cache(self._scored)
+
+    def spreads(self, indices: Ints, how: Neighbourhood) -> Iterator[tuple[int, Spread]]:
+        """Each of these runs' number, and its spread when it is left out."""
+        for start in range(0, len(indices), RUNS_AT_A_TIME):
+            own = indices[start : start + RUNS_AT_A_TIME]
+            near = self.errors.neighbours(self._scenarios[own], self._left_out[own], how, own)
+            spread = self.errors.spread(self._left_out[own], self.errors.squared_sides(near, how))
+            for case, index in enumerate(own.tolist()):
+                yield index, spread.take((case, slice(len(self.runs[index]))))
+
+    def _scored(self, how: Neighbourhood) -> Floats:
+        """`runs × widths × k`."""
+        scores, reach = [], WIDTHS[:, None, None, None] * [-1, 1]
+        for index, (mean, _, sides) in self.spreads(np.arange(len(self.runs)), how):
+            intervals = mean[..., None] + reach * sides
+            scores.append(interval_score(intervals, self.runs[index].rows, LEVEL).sum(axis=1))
+        return np.array(scores)
+
+    def best(self, among: Bools) -> Neighbourhood:
+        def loss(how: Neighbourhood) -> float:
+            return np.log(self._interval_scores(how)[among].sum(axis=0).min(axis=0)).sum()
+
+        counts = sorted({min(count, len(self.runs) - 1) for count in NEIGHBOURS})
+        pairs = product(counts, POOLINGS)
+        plain = (Neighbourhood(neighbours=n, pooling=p, isolation_power=0) for n, p in pairs)
+        how = min(plain, key=loss)
+        return min((how.model_copy(update={"isolation_power": p}) for p in POWERS), key=loss)
+
+
+def _path_band(tuner: _Tuner, floor: list[float], seed: int) -> tuple[Floats, Thresholds]:
+    """A run's score is that of its worst row and channel. Its margin is chosen without it."""
+    runs, everyone = tuner.runs, np.ones(len(tuner.runs), dtype=bool)
+    typical = np.sqrt(np.mean(tuner.errors.errors**2, axis=(0, 1)))
+    margins, folds = np.outer(MARGINS, typical), folds_of(len(runs), seed)
+    distances, misses = np.empty(len(runs)), np.empty((len(margins), len(runs)))
+    sides = np.zeros(len(typical))
+    for fold in folds:
+        for index, spread in tuner.spreads(np.flatnonzero(fold), tuner.best(~fold)):
+            truth = runs[index].rows
+            spread.add_noise(floor)
+            distances[index] = mahalanobis_sq(truth - spread.mean, spread.covariance).max()
+            widened = (with_margin(spread, margin) for margin in margins.tolist())
+            misses[:, index] = [np.abs(wide.misses(truth)).max() for wide in widened]
+            sides += spread.sides.mean(axis=(0, 2)) / len(runs)
+
+    def narrowest(among: Bools) -> int:
+        widths = np.quantile(misses[:, among], LEVEL, axis=1)[:, None] * (sides + margins)
+        return int(np.log(widths + 1e-300).sum(axis=1).argmin())
+
+    scores = np.concatenate([misses[narrowest(~fold), fold] for fold in folds])
+    table = Thresholds.from_scores(distances, [scores] * len(typical), len(runs))
+    return margins[narrowest(everyone)], table

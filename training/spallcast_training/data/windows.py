@@ -60,9 +60,12 @@ class Windows:
     def chunks(self) -> Iterator[tuple[Inputs, Floats]]:
         return (self.one_step(slice(start, start + CHUNK)) for start in range(0, len(self), CHUNK))
 
+    def some(self, most: int) -> Ints:
+        """All the windows' indices, or a fixed random choice of `most`."""
+        return np.sort(np.random.default_rng(0).permutation(len(self))[:most])
+
     def sample(self, most: int) -> tuple[Inputs, Floats]:
-        """All the windows, or a fixed random choice of `most`."""
-        return self.one_step(np.sort(np.random.default_rng(0).permutation(len(self))[:most]))
+        return self.one_step(self.some(most))
 
 
 def flat_rows(inputs: Inputs) -> Floats:

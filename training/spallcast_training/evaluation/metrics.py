@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spallcast.arrays import Floats
+from spallcast.arrays import Bools, Floats
 from spallcast.uncertainty.ellipse import eliminate
 
 ROUNDING = 1e-9
@@ -28,6 +28,17 @@ def gaussian_nll(error: Floats, covariance: Floats) -> Floats:
     """Minus the log of the normal density, in nats, for each row."""
     distance, pivots = eliminate(error, covariance)
     return (distance + sum(np.log(2 * math.pi * pivot) for pivot in pivots)) / 2
+
+
+def within(interval: Floats, truth: Floats) -> Bools:
+    """Of `... × 2` intervals."""
+    return (interval[..., 0] <= truth) & (truth <= interval[..., 1])
+
+
+def interval_score(interval: Floats, truth: Floats, alpha: float) -> Floats:
+    """The width, plus 2 / (1 − alpha) times any miss. It is least for the true quantiles."""
+    low, high = interval[..., 0], interval[..., 1]
+    return high - low + 2 / (1 - alpha) * np.maximum(np.maximum(low - truth, truth - high), 0)
 
 
 def crps(draws: Floats, truth: Floats) -> Floats:

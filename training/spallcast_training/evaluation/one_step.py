@@ -20,7 +20,7 @@ from spallcast.uncertainty.ellipse import deviations, gaussian_gamma, mahalanobi
 from ..data.windows import Windows
 from . import bootstrap
 from .baselines import predict_linear
-from .metrics import VENTILES, gaussian_nll, plain, r_squared, rmse
+from .metrics import VENTILES, gaussian_nll, plain, r_squared, rmse, within
 
 PARTS = 5
 CHANCE_BINS, WELL_FILLED = 10, 200
@@ -146,8 +146,8 @@ class OneStepScores:
         distance = self.rows.distance
 
         def inside(alpha: float) -> Bools:
-            asked = self._model.level(alpha, calibration)
-            return distance <= self._model.sizes(asked, self._inputs, self._known).gamma
+            law = self._model.law(self._inputs, calibration)
+            return distance <= law.size(alpha, 1 * self._known).gamma
 
         return inside
 
@@ -166,17 +166,16 @@ class OneStepScores:
     def _details(self) -> dict[str, Any]:
         truth, interval, gamma = self.rows.truth, self.result.interval, self.result.ellipse.gamma
         inside = self.rows.distance <= gamma
-        within = (interval[..., 0] <= truth) & (truth <= interval[..., 1])
+        held = within(interval, truth)
         part = np.concatenate([np.arange(n := len(run)) * PARTS // n for run in self.by_run(truth)])
         return {
             "median_area": plain(np.median(volume(self.rows.covariance, gamma))),
             "ellipse_coverage": _share(inside),
             "ellipse_coverage_by_part": [_share(inside[part == index]) for index in range(PARTS)],
             "ellipse_coverage_when_moving": [_share(inside[moves]) for moves in self._moved.T],
-            "interval_coverage": plain(within.mean(axis=0)),
+            "interval_coverage": plain(held.mean(axis=0)),
             "interval_coverage_when_moving": [
-                _share(channel[moves])
-                for channel, moves in zip(within.T, self._moved.T, strict=True)
+                _share(channel[moves]) for channel, moves in zip(held.T, self._moved.T, strict=True)
             ],
             "in_domain": _share(np.asarray(self.result.in_domain)),
         }

@@ -26,13 +26,16 @@ Forward = Callable[[Tensors], Tensors]
 
 
 def export_one_step(networks: list[Network], data: Windows, physics: Physics) -> dict[str, bytes]:
-    """Graphs by file name, each with the outputs of all the networks.
+    """Graphs by file name, each with the outputs of all the networks; of two alike, the larger.
 
     Calls that give a scenario get a graph of their own, so that the others do not pay for it.
     """
 
     def forward(inputs: Tensors) -> Tensors:
-        found = {name: x for network in networks for name, x in network.outputs(inputs).items()}
+        found: Tensors = {}
+        for network in networks:
+            for name, values in network.outputs(inputs).items():
+                found[name] = tf.maximum(found[name], values) if name in found else values
         return found | {"mean": confined(found["mean"], last_row(inputs), physics)}
 
     example, scale = data.sample(1000)[0], spread(data.rows)

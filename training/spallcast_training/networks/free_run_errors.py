@@ -1,7 +1,7 @@
 """How wrong a driven model is, after one step and in a free run. It learns from left-out runs."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,14 +17,15 @@ from .response import FOLDS, ResponseNetwork, segments
 from .trunk import Encoder, Trunk
 
 WIDTHS = 24, 24
-TRIALS, LONGEST_HORIZON, TRAINED_HORIZON = 600, 1024, 200
+STARTS = 300, 2000  # the fewest and the most from a first row; as many again start anywhere
+LONGEST_HORIZON, TRAINED_HORIZON = 1024, 200
 BATCH, EPOCHS, BATCHES_PER_EPOCH, PEAK_RATE, WEIGHT_DECAY = 8, 30, 20, 1e-2, 0.1
 FREEDOM = 8.0  # of the Student-t loss
 LOG_RANGE = 9.0  # a σ is within so many powers of e of the one-step error
 FLOOR = 1e-6  # the least σ, as a share of the channel's spread
 
 
-class Trials(NamedTuple):
+class FreeRuns(NamedTuple):
     """Free runs on runs that the network had not seen. Each array is `n × horizon × k`."""
 
     inputs: Inputs  # with the whole drive
@@ -34,26 +35,30 @@ class Trials(NamedTuple):
     runs: Ints  # n
     from_rest: Bools  # n
 
+    def take(self, which: Bools) -> "FreeRuns":
+        arrays: list[Any] = [part[which] for part in self[1:]]
+        return FreeRuns(self.inputs.take(which), *arrays)
+
     def windows(self, most: int, among: Bools) -> Inputs:
         """Some of the inputs that the network met on its way."""
         rng, d = np.random.default_rng(0), self.inputs["window"].shape[1]
-        case, row = rng.choice(np.argwhere(among[:, None] & ~np.isnan(self.truth[..., 0])), most).T[
-            ..., None
-        ]
-        series, rows = (
-            np.concatenate([self.inputs["window"], self.free], axis=1),
-            row + np.arange(d + 1),
-        )
-        return Inputs(window=series[case, rows[:, :d]], drive=self.inputs["drive"][case, rows])
+        reached = np.argwhere(among[:, None] & ~np.isnan(self.truth[..., 0]))
+        case, row = rng.choice(reached, most).T
+        series = np.concatenate([self.inputs["window"], self.free], axis=1)
+        found, rows = self.inputs.without("window", "drive").take(case), row[:, None] + range(d + 1)
+        found["window"] = series[case[:, None], rows[:, :d]]
+        found["drive"] = self.inputs["drive"][case[:, None], rows]
+        return found
 
 
-def left_out_trials(
+def left_out_free_runs(
     network: ResponseNetwork, data: Windows, folds: Ints, without: tuple[str, ...], seed: int
-) -> Trials:
+) -> FreeRuns:
     """Half start from a run's first row, as users' do, and the rest anywhere."""
     rng, horizon = np.random.default_rng(seed), min(LONGEST_HORIZON, int(data.rows_left.max()))
-    firsts = np.resize(rng.permutation(np.flatnonzero(data.steps == data.window)), TRIALS // 2)
-    starts = np.concatenate([firsts, rng.integers(len(data), size=TRIALS // 2)])
+    count = int(np.clip(len(data.runs), *STARTS))
+    firsts = np.resize(rng.permutation(np.flatnonzero(data.steps == data.window)), count)
+    starts = np.concatenate([firsts, rng.integers(len(data), size=count)])
     parts = []
     for fold in range(FOLDS):
         chosen = starts[folds[data.run_of[starts]] == fold]
@@ -72,7 +77,7 @@ def left_out_trials(
         parts.append((filled, truth, free, np.concatenate(steps).reshape(truth.shape), *origin))
     given, *arrays = zip(*parts, strict=True)
     joined = Inputs({name: np.concatenate([one[name] for one in given]) for name in given[0]})
-    return Trials(joined, *map(np.concatenate, arrays))
+    return FreeRuns(joined, *map(np.concatenate, arrays))
 
 
 def every_window(inputs: Tensors, rows: str = "rows") -> Tensors:
@@ -93,7 +98,7 @@ class ErrorNetwork(Network):
     """The one-step variance and chance of change, and a free run's `memory` and `growth`."""
 
     def __init__(
-        self, response: ResponseNetwork, encoder: Encoder, trials: Trials, seed: int
+        self, response: ResponseNetwork, encoder: Encoder, trials: FreeRuns, seed: int
     ) -> None:
         super().__init__(seed)
         self._activity, self._scale = response.activity, response.scale
@@ -140,7 +145,7 @@ class ErrorNetwork(Network):
         found = tf.scan(lambda v, now: now[0] * v + now[1], (memory, growth + least), 0 * growth[0])
         return tf.transpose(found, (1, 0, 2))
 
-    def variances_of(self, trials: Trials) -> Floats:
+    def variances_of(self, trials: FreeRuns) -> Floats:
         inputs, along = Inputs(trials.inputs, free=trials.free), tf.function(self.variances)
         pieces = (inputs.take(slice(start, start + 50)) for start in range(0, inputs.count, 50))
         return np.concatenate([along(dict(piece), "free") for piece in pieces]) * self.unit**2
@@ -173,7 +178,11 @@ def _positive(values: Tensor) -> Tensor:
 
 
 def fit_errors(
-    response: ResponseNetwork, encoder: Encoder, trials: list[Trials], seed: int, epochs: int | None
+    response: ResponseNetwork,
+    encoder: Encoder,
+    trials: list[FreeRuns],
+    seed: int,
+    epochs: int | None,
 ) -> ErrorNetwork:
     network, rng = ErrorNetwork(response, encoder, trials[0], seed), np.random.default_rng(seed)
     d, epochs = trials[0].inputs["window"].shape[1], min(epochs or EPOCHS, EPOCHS)

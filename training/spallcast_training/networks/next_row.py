@@ -1,9 +1,10 @@
 """The one-step network of recipe `calibrated`. docs/method.md gives the reasons for its form."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
 from spallcast.arrays import Floats
 
@@ -21,6 +22,9 @@ FREEDOM = 20.0  # of the Student-t loss
 FLOOR, CEILING = 1e-3, 60.0  # limits on σ, in units of the linear model's error
 TAIL = 0.6  # σ falls with this power of a small chance; 0.5 would be the plain variance
 UNSURE, MARGIN = (0.15, 0.8), 3.0  # between these chances, σ is so many times the move's size
+# From this chance on, an unlikely move adds a share of the linear model's error to σ. The network
+# sizes a move by the usual ones, but a crack that joins another jumps a hundred times as far.
+POSSIBLE, SURPRISE = 0.004, 0.07
 PRIOR = 3e-3  # the weight that holds a move that is never seen to the linear model's error
 INDEPENDENCE = 1e-4  # added to correlations: with none, proportional channels derail the fit
 DROPOUT, MASKS = 0.1, 4096
@@ -83,25 +87,34 @@ class NextRowNetwork(Network):
         flat = outer(tf.cast(sigma, tf.float64), self.unit) * correlation + floor.ravel()
         return tf.reshape(flat, (-1, k, k))
 
-    def _reach(self, hidden: Tensor) -> Tensor:
-        """The share of a move that σ holds: it follows the chance, and peaks at even odds.
+    def _size(self, hidden: Tensor, move: Tensor) -> Tensor:
+        """σ, from the size of a `move`. It follows the chance, and peaks at even odds.
 
-        That is  sigmoid(TAIL · z) + MARGIN · (sigmoid(2 (z − low)) − sigmoid(2 (z − high)))  for
-        the logit z of the chance, written as two layers.
+        For the logit z of the chance, and  rise(p) = sigmoid(2 (z − logit p)),  it is
+
+            move · (sigmoid(TAIL · z) + MARGIN · (rise(low) − rise(high)))
+                 + SURPRISE · (rise(POSSIBLE) − rise(high))
+
+        That is written as two layers, as a graph's cost for one window lies in its nodes.
         """
-        k, (low, high) = len(self.unit), (math.log(p / (1 - p)) for p in UNSURE)
-        slopes = np.kron([TAIL, 2, 2], np.eye(k)).astype(np.float32)
-        shifts = np.repeat([0, -2 * low, -2 * high], k).astype(np.float32)
+        k = len(self.unit)
+
+        def per_channel(weights: list[Any]) -> np.ndarray:
+            return np.kron(weights, np.eye(k)).astype(np.float32)
+
+        slopes = per_channel([TAIL, 2, 2, 2])
+        shifts = np.repeat([0, *-2 * logit([*UNSURE, POSSIBLE])], k).astype(np.float32)
         kernel, bias = self.chance.kernel @ slopes, (self.chance.bias[None] @ slopes)[0] + shifts
-        sums = np.kron([[1], [MARGIN], [-MARGIN]], np.eye(k)).astype(np.float32)
-        return tf.sigmoid(hidden @ kernel + bias) @ sums
+        rises, surprise = tf.sigmoid(hidden @ kernel + bias), SURPRISE / CEILING
+        share = rises @ per_channel([[1], [MARGIN], [-MARGIN], [0]])
+        return share * move + rises @ per_channel([[0], [0], [-surprise], [surprise]])
 
     def outputs(self, inputs: Tensors) -> Tensors:
         hidden, change, sigma, blend = self._move(inputs)
         chance = self.chance(hidden, tf.sigmoid)
         expected = chance * change
         # Should the channel move, it lands `change − expected` from the mean, give or take σ.
-        size = self._reach(hidden) * (sigma + tf.abs(change - expected))
+        size = self._size(hidden, sigma + tf.abs(change - expected))
         return {
             "mean": tf.cast(expected, tf.float64) @ np.diag(self.unit) + last_row(inputs),
             "covariance": self._covariance(size, blend, self.floor),

@@ -1,7 +1,8 @@
 """`novelty`: a network that has learnt to tell real inputs from spoiled ones.
 
 A distance to the training data cannot see that a window runs backward, or that a small value is
-ten times too small. So the spoiled examples hold such mistakes, beside plain noise.
+ten times too small. So the spoiled examples hold such mistakes, beside plain noise. A second
+network, for calls that give a scenario, has learnt to tell a window's own from another run's.
 """
 
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ import numpy as np
 from spallcast.arrays import Floats
 from spallcast.model.inputs import INPUTS, Inputs
 
-from ..data.windows import HIDDEN_SHARE, Windows, contexts, partly_hidden, spread
+from ..data.windows import HIDDEN_SHARE, Windows, partly_hidden, spread
 from .backend import Tensor, tf
 from .features import Affine, Tensors, flat_tensor, with_defaults
 from .fitting import BATCHES_PER_CALL, Cases, Schedule, annealed, fit
@@ -22,6 +23,7 @@ WIDTHS = 32, 32
 BATCH, EPOCHS, PEAK_RATE = 256, 80, 1e-2
 KEPT = 0.995  # the share of held-out windows that stay in domain
 LEAST_LOGIT = 2.0  # and none is refused on odds of less than about 7 to 1
+BLUR = 0.1  # of a scenario's values, in their σ; it keeps the network from learning runs by heart
 RANGE_MARGIN = 0.25  # of a series' training range: any value farther outside it is refused
 
 
@@ -32,12 +34,14 @@ def plausible_range(rows: Floats) -> Floats:
 
 
 class NoveltyNetwork(Network):
-    def __init__(self, data: Windows, encoder: Encoder, seed: int) -> None:
+    """A `paired` one judges the scenario beside the window, and says nothing without it."""
+
+    def __init__(self, data: Windows, encoder: Encoder, seed: int, paired: bool) -> None:
         super().__init__(seed)
-        self.trunk = Trunk(self, encoder, WIDTHS, scenario=False)
+        self.trunk = Trunk(self, encoder, WIDTHS, scenario=paired)
         self.spoiled = self.dense(WIDTHS[1], 1, 0.0)
-        self._reach = None
-        if data.driven:  # a free run's rows and drive meet no other check of their range
+        self.paired, self._reach = paired, None
+        if data.driven and not paired:  # a free run's rows and drive meet no other check of range
             forms = [
                 encoder.forms.above(entries[0], ends.mean(axis=1)) / (np.diff(ends) / 2)
                 for entries, rows in encoder.forms.series
@@ -46,6 +50,8 @@ class NoveltyNetwork(Network):
             self._reach = Affine(np.concatenate(forms))
 
     def outputs(self, inputs: Tensors) -> Tensors:
+        if self.paired and "scenario" not in inputs:
+            return {}
         novelty = self.spoiled(self.trunk(inputs))
         if self._reach:
             reach = tf.abs(self._reach(flat_tensor(inputs)))
@@ -64,33 +70,59 @@ def fit_novelty(
     seed: int,
     epochs: int | None,
     free: tuple[Inputs, Inputs] | None = None,
-) -> NoveltyNetwork:
+) -> list[NoveltyNetwork]:
     """`free` are windows of the model's own free runs on both sets. They count as real too."""
-    network, rng = NoveltyNetwork(data, encoder, seed), np.random.default_rng(seed)
-    epochs, count = min(epochs or EPOCHS, EPOCHS), BATCH * BATCHES_PER_CALL
+    kinds = [False] if data.scenarios is None else [False, True]
+    networks = [NoveltyNetwork(data, encoder, seed, paired) for paired in kinds]
+    for network in networks:
+        _fit(network, data, seed, min(epochs or EPOCHS, EPOCHS), free[0] if free else None)
+        limit = _limit(network, held_out, free[1] if free else None)
+        network.spoiled.bias.assign_add([0.999 - limit])  # the graph's limit is 1
+    return networks
+
+
+def _fit(
+    network: NoveltyNetwork, data: Windows, seed: int, epochs: int, free: Inputs | None
+) -> None:
+    rng, count = np.random.default_rng(seed), BATCH * BATCHES_PER_CALL
 
     def cases(epoch: int) -> Iterator[Cases]:
-        inputs = data.take(rng.integers(len(data), size=count))[0].without("scenario")
-        for name, array in free[0].items() if free else ():
-            inputs[name][::2] = array[
-                np.random.default_rng([seed, epoch]).integers(len(array), size=count // 2)
-            ]
-        spoiled = _spoil(inputs, data, rng)
-        yield partly_hidden(inputs, HIDDEN_SHARE, rng), spoiled.astype(np.float32)
+        inputs = data.take(rng.integers(len(data), size=count))[0]
+        if free:
+            chosen = np.random.default_rng([seed, epoch]).integers(free.count, size=count // 2)
+            for name, array in free.take(chosen).items():
+                inputs[name][::2] = array
+        shown = inputs.without("scenario")
+        spoiled = _mismatch(inputs["scenario"], rng) if network.paired else _spoil(shown, data, rng)
+        shown = partly_hidden(shown, HIDDEN_SHARE, rng)
+        yield Inputs(inputs | shown) if network.paired else shown, spoiled.astype(np.float32)
 
+    title = "learning which scenarios fit" if network.paired else "learning the domain"
     optimizer = annealed(PEAK_RATE, epochs * BATCHES_PER_CALL, 0.01)
-    fit(network, Schedule(optimizer, BATCH, epochs, "learning the domain"), cases)
+    fit(network, Schedule(optimizer, BATCH, epochs, title), cases)
+
+
+def _limit(network: NoveltyNetwork, held_out: Windows, free: Inputs | None) -> float:
+    """The logit above which inputs are refused."""
 
     def logits(given: Inputs) -> Floats:
-        return network.spoiled(network.trunk(with_defaults(given, data))).numpy()
+        return network.spoiled(network.trunk(with_defaults(given, held_out))).numpy()
 
-    real = [logits(given) for given in contexts(held_out.sample(50_000)[0].without("scenario"))]
+    inputs = held_out.sample(50_000)[0]
+    real = [logits(inputs), logits(inputs.without("step"))]
     limit = max(LEAST_LOGIT, *(np.quantile(found, KEPT, method="higher") for found in real))
     if free:  # one refused row puts the rest of a free run out of domain, so hardly any may be
-        found = np.concatenate([real[0], logits(free[1])])
+        found = np.concatenate([real[0], logits(free)])
         limit = max(limit, np.quantile(found, 1 - (1 - KEPT) / 50, method="higher")) + LEAST_LOGIT
-    network.spoiled.bias.assign_add([0.999 - limit])  # the graph's limit is 1
-    return network
+    return limit
+
+
+def _mismatch(scenarios: Floats, rng: np.random.Generator) -> np.ndarray:
+    """Give about half of the cases another's scenario, in place, and say which."""
+    swapped = rng.random(len(scenarios)) < 0.5
+    scenarios[swapped] = rng.permutation(scenarios[swapped])
+    scenarios += BLUR * scenarios.std(axis=0) * rng.standard_normal(scenarios.shape)
+    return swapped
 
 
 def _spoil(inputs: Inputs, data: Windows, rng: np.random.Generator) -> np.ndarray:

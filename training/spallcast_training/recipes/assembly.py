@@ -11,12 +11,12 @@ from spallcast.arrays import Ints
 from spallcast.errors import TrainingError
 from spallcast.model.bundle import FORECASTER, Bundle
 from spallcast.model.card import Domain, Provenance, ScenarioValue
+from spallcast.model.design_limits import design_limits
 from spallcast.model.manifest import Manifest
 from spallcast.model.physics import Physics
 from spallcast.reading import Dataset
 
 from ..calibration.analogs import fit_analogs
-from ..calibration.design import design_limits
 from ..calibration.forecast import calibrate_forecast
 from ..data.windows import Windows
 from ..evaluation.baselines import fit_baselines
@@ -50,7 +50,7 @@ def build(data: Dataset, plan: Plan) -> Bundle:
             for name, scores in (fields["scores"] or {}).items():
                 scores |= {"forecast_error": errors[name]} if name in errors else {}
             left_out = _compact(left_out[kept])
-            fields |= {"forecast": calibrate_forecast(runs, left_out)}
+            fields |= {"forecast": calibrate_forecast(runs, left_out, physics, plan.seed)}
             fields["parameters"] += weights
         if recipe is calibrated:
             fields["analogs"] = fit_analogs(rows, plan.window, physics, left_out, plan.seed)

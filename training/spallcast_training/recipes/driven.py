@@ -9,17 +9,16 @@ from spallcast.errors import TrainingError
 from spallcast.model.inputs import Inputs
 from spallcast.model.physics import Physics
 from spallcast.reading import Dataset
-from spallcast.uncertainty.ellipse import deviations
+from spallcast.uncertainty.spread import Spread
 
-from ..calibration.free_run import calibrate_free_run, correlation_of
-from ..calibration.one_step import thresholds, variance_floor
-from ..data.windows import Windows, fold_numbers
+from ..calibration.driven import DrivenCalibration
+from ..data.windows import Windows, contexts, fold_numbers
 from ..evaluation.baselines import fit_baselines, linear_free_run
 from ..evaluation.metrics import plain, r_squared
 from ..evaluation.one_step import NextRows, baseline_rows
 from ..networks.export import export_one_step
 from ..networks.features import with_defaults
-from ..networks.free_run_errors import Trials, fit_errors, left_out_trials
+from ..networks.free_run_errors import FreeRuns, left_out_free_runs
 from ..networks.novelty import fit_novelty
 from ..networks.response import FOLDS, ResponseNetwork, fit_response
 from ..networks.trunk import Encoder
@@ -37,46 +36,41 @@ def driven(data: Dataset, plan: Plan) -> Fitted:
         )
     folds, encoder = fold_numbers(len(data.runs), FOLDS, plan.seed), Encoder(windows, 0)
     response = fit_response(windows, folds, encoder, physics, plan.seed, plan.epochs)
-    left_out = [(), ("scenario",)] if data.scenario else [()]  # the first gives every input
-    trials = [left_out_trials(response, windows, folds, names, plan.seed) for names in left_out]
-    errors = fit_errors(response, encoder, trials, plan.seed, plan.epochs)
-
     chosen = np.random.default_rng(plan.seed).permutation(len(windows))[:MOST_ROWS]
-    inputs, truth = windows.one_step(chosen)
-    fold_of = folds[windows.run_of[chosen]]
+    (inputs, truth), runs = windows.one_step(chosen), windows.run_of[chosen]
+    given = {context.context(False): context for context in contexts(inputs)}  # the fullest first
+    free_runs = {
+        name: left_out_free_runs(response, windows, folds, tuple(inputs.keys() - own), plan.seed)
+        for name, own in given.items()
+    }
+    means = {
+        name: _left_out_means(response, own, folds[runs], windows, physics)
+        for name, own in given.items()
+    }
 
-    def one_step(given: Inputs) -> NextRows:
-        mean = _left_out_means(response, given, fold_of, windows, physics)
-        return NextRows(
-            truth, mean, errors.outputs(with_defaults(given, windows))["covariance"].numpy()
-        )
-
-    found = one_step(inputs)
-    error = truth - found.mean
-    errors.correlation = correlation_of(error / deviations(found.covariance))
-    overall = error.T @ error / len(error) + errors.floor
-    errors.floor += variance_floor(
-        error, one_step(inputs).covariance, overall, len(windows), errors.parameters
-    )
-    fields: dict[str, Any] = {"calibration": {}, "free_run": {}}
-    for names, trial in zip(left_out, trials, strict=True):
-        found, context = one_step(inputs.without(*names)), inputs.without(*names).context(False)
-        fields["calibration"][context] = thresholds(truth - found.mean, found.covariance)
-        variance = errors.variances_of(trial)
-        fields["free_run"][context] = calibrate_free_run(
-            trial.truth, trial.free, variance, response.scale
-        )
+    fullest = next(iter(given))
+    errors = DrivenCalibration(response, encoder, free_runs, windows, plan.seed, plan.epochs)
+    errors.tune_one_step(inputs, runs, truth - means[fullest])
+    steps = {name: Spread.even(means[name], errors.covariance(given[name], runs)) for name in given}
+    fields: dict[str, Any] = {
+        "calibrations": ["conformal", "gaussian"],
+        "gives_chance_of_change": True,
+        "calibration": {name: errors.one_step(runs, truth, steps[name]) for name in given},
+        "free_run": {name: errors.free_run(name, physics) for name in given},
+    }
 
     known, held_out = (
         Windows(data.subset(np.flatnonzero(f)).runs, plan.window) for f in (folds > 0, folds == 0)
     )
-    first = folds[trials[0].runs] == 0
-    free = trials[0].windows(MOST_ROWS, ~first), trials[0].windows(MOST_ROWS, first)
+    trials = free_runs[fullest]
+    first = folds[trials.runs] == 0
+    free = trials.windows(MOST_ROWS, ~first), trials.windows(MOST_ROWS, first)
     novelty = fit_novelty(known, held_out, encoder, plan.seed, plan.epochs, free)
-    graphs = export_one_step([response, errors, novelty], windows, physics)
-    scores = _scores(data, plan.window, folds, inputs, fold_of, one_step(inputs), trials[0])
-    fields |= {"calibrations": ["conformal", "gaussian"], "gives_chance_of_change": True}
-    return Fitted(graphs, response.parameters + errors.parameters, len(data.runs), scores, fields)
+    graphs = export_one_step([response, errors.served, *novelty], windows, physics)
+    one_step = NextRows(truth, steps[fullest].mean, steps[fullest].covariance)
+    scores = _scores(data, plan.window, folds, inputs, folds[runs], one_step, trials)
+    parameters = response.parameters + errors.served.parameters
+    return Fitted(graphs, parameters, len(data.runs), scores, fields)
 
 
 def _left_out_means(
@@ -96,7 +90,7 @@ def _scores(
     inputs: Inputs,
     fold_of: np.ndarray,
     model: NextRows,
-    trials: Trials,
+    trials: FreeRuns,
 ) -> dict[str, Any]:
     """Each fold is predicted by a network, and by baselines, that lacked it."""
     parts, linear = [], np.empty_like(trials.free)

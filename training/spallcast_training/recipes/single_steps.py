@@ -7,9 +7,12 @@ from spallcast.model.graph import Graph, one_step_graph
 from spallcast.model.physics import Physics
 from spallcast.reading import Dataset
 from spallcast.run import Run
+from spallcast.uncertainty.conformal import Thresholds
+from spallcast.uncertainty.spread import Spread
 
-from ..calibration.one_step import MOST_ROWS, calibrate, variance_floor
-from ..data.windows import TEST_SHARE, Windows, split
+from ..calibration.floor import MOST_ROWS, variance_floor
+from ..calibration.routine import thresholds
+from ..data.windows import TEST_SHARE, Windows, contexts, split
 from ..evaluation.baselines import fit_baselines
 from ..evaluation.metrics import r_squared
 from ..evaluation.one_step import NextRows, baseline_rows
@@ -36,7 +39,7 @@ def paper(data: Dataset, plan: Plan) -> Fitted:
     novelty = fit_novelty(
         fitted, Windows(held_out or kept, plan.window), encoder, plan.seed, plan.epochs
     )
-    graphs = export_one_step([network, novelty], everything, Physics(data.channels))
+    graphs = export_one_step([network, *novelty], everything, Physics(data.channels))
     _check_converged(served := one_step_graph(graphs), fitted, data)
     scores = _scores(served, fitted, held_out) if held_out else None
     return Fitted(graphs, network.parameters, len(held_out), scores, {"calibrations": ["gaussian"]})
@@ -55,23 +58,33 @@ def calibrated(data: Dataset, plan: Plan) -> Fitted:
     network = fit_next_row(
         Windows(fitted, d), Windows(validation, d), encoder, plan.seed, plan.epochs
     )
-    inputs, targets = Windows(validation + held_out, d).sample(MOST_ROWS)
+    inputs, targets = known.sample(MOST_ROWS)
     found = network.outputs(with_defaults(inputs, known))
     error, covariance = targets - found["mean"].numpy(), found["covariance"].numpy()
     sizes = len(known) + len(calibration), network.parameters
     network.floor += variance_floor(error, covariance, network.linear_covariance, *sizes)
 
     novelty = fit_novelty(known, calibration, encoder, plan.seed, plan.epochs)
-    graphs = export_one_step([network, novelty], known, Physics(data.channels))
+    graphs = export_one_step([network, *novelty], known, Physics(data.channels))
     _check_converged(served := one_step_graph(graphs), known, data)
     fields = {
         "calibrations": ["conformal", "gaussian"],
         "gives_chance_of_change": True,
-        "calibration": calibrate(served, calibration),
+        "calibration": _thresholds(served, calibration),
     }
     return Fitted(
         graphs, network.parameters, len(held_out), _scores(served, known, held_out), fields
     )
+
+
+def _thresholds(graph: Graph, held_out: Windows) -> dict[str, Thresholds]:
+    """By context."""
+    chosen, tables = held_out.some(MOST_ROWS), {}
+    inputs, truth = held_out.one_step(chosen)
+    for given in contexts(inputs):
+        predicted = Spread.even(*graph(given, "mean", "covariance"))
+        tables[given.context(True)] = thresholds(held_out.run_of[chosen], truth, predicted)
+    return tables
 
 
 def _scores(graph: Graph, known: Windows, held_out: list[Run]) -> dict[str, Any]:

@@ -37,7 +37,7 @@ export class View {
     const cause = request.path.endsWith("forecast") ? "This scenario lies outside the training design" : `${doubtful} of ${times.length} rows are unlike the training data`;
     say("domain", doubtful ? `Out of domain. ${cause}, so the band cannot be trusted there.` : "");
     say("title", request.title);
-    say("band-name", `${100 * answer.alpha} % ${answer.band === "path" ? "band for whole runs" : "interval"}`);
+    say("band-name", `${100 * answer.alpha} % ${answer.band === "path" ? "band for whole runs" : "interval"}${answer.beyond_evidence ? " (more than its runs can vouch for)" : ""}`);
     byId("key-path").hidden = !answer.paths;
     byId("key-run").hidden = byId("key-outside").hidden = !run;
 
@@ -91,7 +91,7 @@ export class View {
     });
     if (this.chances) {
       const channel = card.channels[threshold.channel], percent = Math.round(100 * this.chances[row]);
-      const share = { 0: "about 0", 100: "about 100" }[percent] ?? percent;
+      const share = Number.isInteger(this.chances[row]) ? percent : ({ 0: "under 1", 100: "over 99" }[percent] ?? percent);
       lines.push(`Chance that ${channel.name} is above ${amount(threshold.value, channel, 6)}: ${share} %`);
     }
     list("readout", lines);

@@ -92,7 +92,7 @@ def _wanted(body: InferRequest, options: Parameters, card: Card, query: Query) -
 
 def _reply(identifier: str | None, wanted: dict[str, bool], result: Prediction) -> Reply:
     fields = output_arrays(result)
-    described = ("alpha", "calibration", "method", "uncertainty", "band")
+    described = ("alpha", "calibration", "method", "uncertainty", "band", "beyond_evidence")
     parameters = {name: fields[name] for name in described if name in fields}
     head = {"model_name": result.model, "model_version": VERSION, "parameters": parameters}
     if identifier is not None:

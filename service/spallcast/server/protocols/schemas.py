@@ -131,5 +131,6 @@ def response(name: str, task: Task, batch: bool) -> type[BaseModel]:
         interval=(matrix, Field(description="each channel's own [low, high]")),
         in_domain=(_nested(bool, lead), Field(description="false if unlike the training data")),
         beyond_training=(_nested(bool, lead), Field(description="the step is outside its runs")),
+        beyond_evidence=(bool, Field(description="too few runs calibrated it to vouch for alpha")),
         **more,
     )

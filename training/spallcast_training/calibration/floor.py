@@ -1,13 +1,9 @@
-"""One-step calibration, from errors on runs that the network never saw."""
+"""The floor under one step's covariance. It is tuned on runs that do not set the thresholds."""
 
 import numpy as np
 
 from spallcast.arrays import Floats
-from spallcast.model.graph import Graph
-from spallcast.uncertainty.conformal import Thresholds
-from spallcast.uncertainty.ellipse import deviations, mahalanobis_sq
 
-from ..data.windows import Windows, contexts
 from ..evaluation.metrics import gaussian_nll
 
 SHARES = np.geomspace(1e-6, 1, 13)
@@ -20,7 +16,7 @@ def variance_floor(
     """A covariance to add to every prediction, so that no row lies absurdly far outside.
 
     It is the `plain` covariance of all errors, scaled down channel by channel as far as the normal
-    likelihood of these held-out errors allows. A surprise is too rare to count on seeing one, so
+    likelihood of these errors allows. A surprise is too rare to count on seeing one, so
     we also charge for one plain error among the training `windows`, and for more where the
     network has enough `weights` to learn them by heart.
     """
@@ -40,18 +36,3 @@ def variance_floor(
     for channel in np.eye(len(plain), dtype=bool):
         shares = min((np.where(channel, share, shares) for share in SHARES), key=loss)
     return floor(shares)
-
-
-def thresholds(error: Floats, covariance: Floats) -> Thresholds:
-    by_channel = np.abs(error) / deviations(covariance)
-    return Thresholds.from_scores(mahalanobis_sq(error, covariance), list(by_channel.T))
-
-
-def calibrate(graph: Graph, held_out: Windows) -> dict[str, Thresholds]:
-    """Split-conformal thresholds, by context."""
-    inputs, targets = held_out.sample(MOST_ROWS)
-    return {
-        given.context(True): thresholds(targets - mean, covariance)
-        for given in contexts(inputs)
-        for mean, covariance in [graph(given, "mean", "covariance")]
-    }

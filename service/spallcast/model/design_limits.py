@@ -6,10 +6,10 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from spallcast.arrays import Floats
-from spallcast.model.card import ScenarioValue
-from spallcast.model.domain import unit_scaled
-from spallcast.model.manifest import DesignLimits
+from ..arrays import Floats
+from .card import ScenarioValue
+from .design import Scale
+from .manifest import DesignLimits
 
 SHUFFLES = 4000
 EVIDENCE = 10  # a constraint is real if independent values would have put so many points past it
@@ -20,7 +20,8 @@ MOST_COMPARED = 30  # values whose pairs are searched; the rest enter only by pr
 
 def design_limits(scenarios: Floats, kept: Floats, values: list[ScenarioValue]) -> DesignLimits:
     """`kept` are the scenarios that the bundle stores."""
-    points, stored = unit_scaled(scenarios, values), np.unique(unit_scaled(kept, values), axis=0)
+    scale = Scale.of(values, scenarios)
+    points, stored = scale(scenarios), np.unique(scale(kept), axis=0)
     distinct, p = np.unique(points, axis=0), points.shape[1]
     normals = [*np.eye(p), *-np.eye(p)]
     offsets = _edges(distinct @ np.transpose(normals), min(3 / len(points), WIDEST_MARGIN)).tolist()
@@ -30,7 +31,9 @@ def design_limits(scenarios: Floats, kept: Floats, values: list[ScenarioValue]) 
     gaps = KDTree(stored).query(distinct, [1, 2])[0]
     nearest = np.where(gaps[:, 0] > 0, gaps[:, 0], gaps[:, 1])
     radius = max(HOLE * np.nan_to_num(nearest, posinf=0).max(), 1e-3)
-    return DesignLimits(normals=np.array(normals).tolist(), offsets=offsets, radius=radius)
+    return DesignLimits(
+        knees=scale.knees, normals=np.array(normals).tolist(), offsets=offsets, radius=radius
+    )
 
 
 def _edges(heights: Floats, least_margin: float) -> Floats:

@@ -1,0 +1,186 @@
+"""The one calibrated distribution behind a rollout or a forecast, and all that is read from it.
+
+A value is  mean + side · miss,  held to the physics. The law says how likely each miss is, so an
+interval, a chance and a path are one function read three ways, and cannot disagree.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..cancel import checkpoint
+from ..model.physics import Limits, Physics, Rule
+from .law import Law
+from .ranks import stratified
+from .shape import Curves, Situation
+from .spread import Spread, in_sides
+
+BLOCK = 2**13  # rows worked on at a time, so that their curves stay in the cache
+PATH_BLOCK = 2**15  # likewise, rows × samples
+# A path holds its rank for many rows, so one far out in a heavy tail would be absurd throughout.
+# None lies beyond the middle of the outermost of so many equally likely parts.
+FEWEST_PARTS = 256
+SIGNS = np.array([-1.0, 1.0])[:, None, None]
+FAR = 1e4  # more than any log-odds
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Of the rows ahead of n cases.
+
+    Attributes:
+        spread: `n × rows × ...`, with its floor.
+        law: That of the misses.
+        choice: For each row, which of the law's tables it follows. Either axis may be 1 long.
+        physics: What is declared of the channels.
+        last: `n × k`, the rows that came before. None in a forecast, which starts a run.
+    """
+
+    spread: Spread
+    law: Law
+    choice: Ints
+    physics: Physics
+    last: Floats | None
+
+    def gamma(self, alpha: float) -> Floats:
+        """`n × rows`: of the ellipses that hold `alpha`."""
+        gamma = self.law.size(alpha, self.choice).gamma
+        return np.broadcast_to(gamma, self.spread.mean.shape[:2]).copy()
+
+    def interval(self, alpha: float) -> Floats:
+        """`n × rows × k × 2`: with equal tails, and widened if need be to take in the mean."""
+        ends = np.empty((*self.spread.mean.shape, 2))
+        for cases, part in self._parts():
+            widths = self.law.size(alpha, part.choice).half_widths
+            for channel in range(len(self.physics.rules)):
+                own = _Channel(part, channel)
+                low, high = own.value_at(SIGNS * widths[..., channel])
+                ends[cases, :, channel, 0] = own.limits.impose(np.minimum(low, own.mean))
+                ends[cases, :, channel, 1] = own.limits.impose(np.maximum(high, own.mean))
+        return ends
+
+    def exceedance(self, channel: int, value: float) -> Floats:
+        """`n × rows`: the chance of lying above `value`. Only a limit makes it 0 or 1."""
+        chances = np.empty(self.spread.mean.shape[:2])
+        for cases, part in self._parts():
+            own = _Channel(part, channel)
+            chance = own.ordered(1 - self.law.chance_below(own.score(value), channel, part.choice))
+            chance = np.where(own.limits.least > value, 1.0, chance)
+            chances[cases] = np.where(own.limits.most <= value, 0.0, chance)
+        return chances
+
+    def paths(self, ranks: np.ndarray, seed: int) -> Floats:
+        """`n × samples × rows × k`, from their `n × rows × k × samples` ranks."""
+        count, rows, k, samples = ranks.shape
+        rarest = 0.5 / max(samples, FEWEST_PARTS)
+        chances = np.sort(stratified(samples, seed)).clip(rarest, 1 - rarest)
+        paths = np.empty((count, samples, rows, k))
+        scores = [self.law.scores_at(chances, channel) for channel in range(k)]
+        for case in range(count):
+            part = self._take(slice(case, case + 1))
+            for channel in range(k):
+                own = _Channel(part, channel)
+                paths[case, ..., channel] = own.paths(scores[channel], ranks[case, :, channel])
+        return paths
+
+    def _parts(self) -> Iterator[tuple[slice, "Distribution"]]:
+        count, rows, _ = self.spread.mean.shape
+        together = max(1, BLOCK // rows)
+        for start in range(0, count, together):
+            checkpoint()
+            cases = slice(start, start + together)
+            yield cases, self if count <= together else self._take(cases)
+
+    def _take(self, cases: slice) -> "Distribution":
+        return replace(
+            self,
+            spread=self.spread.take(cases),
+            choice=self.choice if len(self.choice) == 1 else self.choice[cases],
+            last=None if self.last is None else self.last[cases],
+        )
+
+
+class _Channel:
+    """One channel of a distribution. Its arrays are `n × rows`."""
+
+    def __init__(self, whole: Distribution, index: int) -> None:
+        self._rule: Rule = whole.physics.rules[index]
+        self._whole = whole
+        self.mean = np.ascontiguousarray(whole.spread.mean[..., index])
+        self._sides = whole.spread.sides[..., index, :]
+        self._below, self._above = self._sides[..., 0].copy(), self._sides[..., 1].copy()
+        self.limits = Limits(self._rule.lower, self._rule.upper)
+        if whole.last is not None:
+            self.limits = self._rule.band_limits(whole.last[:, index, None])
+        self._curves: Curves | None = None
+        if shapes := whole.law.shapes:
+            self._curves = shapes[index].curves(
+                Situation.of(self.mean, self._below, self._above, self.limits)
+            )
+
+    def score(self, value: float) -> Floats:
+        with np.errstate(over="ignore"):
+            misses = in_sides(value - self.mean, self._sides)
+        if self._curves is None:
+            return misses
+        return self._curves.log_odds(misses.ravel()).reshape(misses.shape)
+
+    def value_at(self, scores: Floats) -> Floats:
+        """The inverse of `score`, before the limits, for a few scores along a leading axis."""
+        misses = scores
+        if self._curves is not None:
+            if scores[0].size > 1:
+                scores = np.broadcast_to(scores, (len(scores), *self.mean.shape))
+            flat = self._curves.miss_at(scores.reshape(len(scores), -1))
+            misses = flat.reshape(len(scores), *self.mean.shape)
+        return self.ordered(self.mean + np.where(misses < 0, self._below, self._above) * misses)
+
+    def ordered(self, series: Floats) -> Floats:
+        """Quantiles, chances and paths of a never-decreasing channel do not fall either.
+
+        Both ways of seeing to that keep quantiles and chances in agreement. Sorting is the more
+        accurate, but in a rollout a row must not depend on the horizon, or on a later drive.
+        """
+        if not self._rule.rising:
+            return series
+        if self._whole.last is None:
+            return np.sort(series, axis=-1)
+        return np.maximum.accumulate(series, axis=-1)
+
+    def paths(self, scores: Floats, ranks: np.ndarray) -> Floats:
+        """Of one case: `samples × rows`, from `tables × samples` scores and `rows × samples`."""
+        count, samples = ranks.shape
+        choice = np.broadcast_to(self._whole.choice[0], count)
+        quantiles, together = np.empty(ranks.shape), max(1, PATH_BLOCK // samples)
+        for start in range(0, count, together):
+            checkpoint()
+            rows = slice(start, start + together)
+            quantiles[rows] = self._values(rows, scores.take(choice[rows], axis=0))
+        row_starts = samples * np.arange(count)[:, None]
+        paths = quantiles.take(ranks + row_starts)
+        if self._rule.rising:
+            # Ordering each path moves the rows' quantiles. Handing them out anew puts them back.
+            order = self.ordered(paths.T).T.argsort(axis=1)
+            paths.put(order + row_starts, self.ordered(quantiles.T).T)
+        return self.limits.impose(self.ordered(paths.T))
+
+    def _values(self, rows: slice, scores: Floats) -> Floats:
+        """`value_at` for many scores a row, `rows × samples`, and not yet ordered."""
+        mean, below, above = (part[0, rows, None] for part in (self.mean, self._below, self._above))
+        if self._curves is None:
+            return mean + np.where(scores < 0, below, above) * scores
+        misses, unshifted, shift = self._curves
+        knots = _coarse(unshifted[:, : len(shift)][:, rows].T + shift[rows, None])
+        values = mean + np.where(misses < 0, below, above) * misses
+        # The rows' curves, each made flat at both ends, are laid end to end for one interpolation.
+        knots = np.hstack([knots[:, :1] - FAR, knots, knots[:, -1:] + FAR])
+        values = np.hstack([values[:, :1], values, values[:, -1:]])
+        apart = 3 * FAR * np.arange(len(mean))[:, None]
+        return np.interp(_coarse(scores) + apart, (knots + apart).ravel(), values.ravel())
+
+
+def _coarse(log_odds: Floats) -> Floats:
+    """Rounded so that adding a large whole number is exact. Like rows then get like values."""
+    return (log_odds + 2.0**32) - 2.0**32

@@ -1,0 +1,59 @@
+"""What is kept of an engine's own paths: their order on each row.
+
+A calibrated path takes, on each row, the value of that rank in the calibrated distribution. So it
+jumps when the engine's path does, and the paths together agree with the bands and the chances.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+
+
+class Draws(NamedTuple):
+    """Which of some candidates the paths follow. Paths of one candidate are computed once."""
+
+    chosen: Ints  # the distinct candidates
+    counts: Ints
+    copies: Ints  # for each path, its index into `chosen`
+
+    @classmethod
+    def of(cls, candidates: Ints) -> "Draws":
+        chosen, copies, counts = np.unique(candidates, return_inverse=True, return_counts=True)
+        return cls(chosen, counts, copies)
+
+    def first(self, count: int) -> "Draws":
+        """The first paths alone. Candidates that only later ones follow are drawn 0 times."""
+        copies = self.copies[:count]
+        return Draws(self.chosen, np.bincount(copies, minlength=len(self.chosen)), copies)
+
+    def ranks(self, values: Floats) -> np.ndarray:
+        """Each path's rank among the paths, `... × paths`, from `... × chosen` values."""
+        # Equal values keep their order from row to row, so that resting paths do not trade places.
+        order = values.argsort(axis=-1, kind="stable")
+        counts = self.counts.astype(np.int32)[order]
+        lowest = np.empty_like(counts)
+        np.put_along_axis(lowest, order, counts.cumsum(axis=-1, dtype=np.int32) - counts, axis=-1)
+        return lowest.take(self.copies, axis=-1) + self._among_copies()
+
+    def _among_copies(self) -> np.ndarray:
+        """For each path, how many earlier ones follow the same candidate."""
+        earlier = np.empty(len(self.copies), np.int32)
+        firsts = np.repeat(self.counts.cumsum() - self.counts, self.counts)
+        earlier[self.copies.argsort(kind="stable")] = np.arange(len(earlier)) - firsts
+        return earlier
+
+
+def ranks_of(values: Floats) -> np.ndarray:
+    """`Draws.ranks`, for `... × paths` values that are all distinct."""
+    order = values.argsort(axis=-1)
+    ranks = np.empty(order.shape, np.int32)
+    np.put_along_axis(ranks, order, np.arange(order.shape[-1], dtype=np.int32), axis=-1)
+    return ranks
+
+
+def stratified(count: int, seed: int | list[int]) -> Floats:
+    """One number from each of `count` equal parts of 0–1, in a random order."""
+    rng = np.random.default_rng(seed)
+    return (rng.permutation(count) + rng.random(count)) / count

@@ -1,0 +1,113 @@
+"""The shape of one channel's errors: lopsided, heavy-tailed or two-humped, by situation.
+
+A *miss* is an error in units of the spread's side. A shape gives the log-odds that the truth lies
+below a miss. That curve depends on how large the spread is, how it leans, and where the mean lies.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from ..arrays import Floats
+from ..model.physics import Limits
+
+NEAR = 3.0  # a limit within so many sides of the mean makes the spread lean away from it
+FREEDOM = 4  # of the Student-t that a shape starts from: far out, log-odds are 4 ln(miss)
+COLUMNS = 128  # values in one matrix product. With one size, none depends on its batch.
+
+
+class Situation(NamedTuple):
+    """Of n predicted values."""
+
+    size: Floats  # the logarithm of both sides together
+    lean: Floats  # from −1, all below the mean, to 1, all above
+    mean: Floats
+
+    @classmethod
+    def of(cls, mean: Floats, below: Floats, above: Floats, limits: Limits) -> "Situation":
+        both = below + above
+        down = np.minimum(below, np.abs(mean - limits.least) * (1 / NEAR))
+        up = np.minimum(above, np.abs(limits.most - mean) * (1 / NEAR))
+        lean = (up - down) / (up + down + 1e-3 * both)
+        return cls(np.log(both).ravel(), lean.ravel(), mean.ravel())
+
+
+def knot_weights(values: Floats, knots: Floats) -> np.ndarray:
+    """`knots × n`: the weights that interpolate linearly, and hold the ends."""
+    numbers = np.arange(len(knots), dtype=np.float32)
+    weights = np.interp(values, knots, numbers).astype(np.float32) - numbers[:, None]
+    np.subtract(1, np.abs(weights, out=weights), out=weights)
+    return weights.clip(0, 1, out=weights)
+
+
+class Curves(NamedTuple):
+    """For each of n values, the log-odds of lying below each of some misses. Mostly float32."""
+
+    misses: np.ndarray
+    unshifted: np.ndarray  # misses × (n or a few more), rising
+    shift: Floats  # n
+
+    def log_odds(self, misses: Floats) -> Floats:
+        place = np.interp(misses, self.misses, np.arange(len(self.misses)))
+        knot = np.minimum(place.astype(int), len(self.misses) - 2)
+        low, high = self._around(knot)
+        return low + (place - knot) * (high - low) + self.shift
+
+    def miss_at(self, log_odds: Floats) -> np.ndarray:
+        """The inverse of `log_odds`, for a few rows of n."""
+        wanted = (log_odds - self.shift).astype(np.float32)
+        passed = self.unshifted[1:-1, None, : len(self.shift)] < wanted
+        knot = passed.view(np.uint8).sum(axis=0, dtype=np.uint8).astype(int)
+        low, high = self._around(knot)
+        share = ((wanted - low) / (high - low)).clip(0, 1)
+        return self.misses.take(knot) + share * (self.misses[1:] - self.misses[:-1]).take(knot)
+
+    def _around(self, knot: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        width, flat = self.unshifted.shape[1], self.unshifted.ravel()
+        index = knot * width + np.arange(len(self.shift))
+        return flat.take(index), flat[width:].take(index)
+
+
+class Shape(BaseModel):
+    """Knots of the situation, and the curve at each. Between knots, all is linear."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    misses: list[float]
+    sizes: list[float]
+    leans: list[float]
+    log_odds: list[list[float]]  # a curve over the misses for each size, and within it each lean
+    means: list[float]
+    shifts: list[float]  # of the whole curve, at each of the means
+
+    @model_validator(mode="after")
+    def _one_curve_a_knot(self) -> "Shape":
+        expected = len(self.sizes) * len(self.leans), len(self.misses)
+        if np.shape(self.log_odds) != expected or len(self.means) != len(self.shifts):
+            raise ValueError("log_odds and shifts must have an entry for each knot")
+        return self
+
+    @cached_property
+    def _arrays(self) -> dict[str, np.ndarray]:
+        arrays = {name: np.array(getattr(self, name)) for name in Shape.model_fields}
+        curves = np.ascontiguousarray(arrays["log_odds"].T, np.float32)
+        return arrays | {"log_odds": curves, "misses": arrays["misses"].astype(np.float32)}
+
+    def weights(self, situation: Situation, width: int) -> np.ndarray:
+        """`curves × width`: each stored curve's share in each value's own, and then zeros."""
+        by_size = knot_weights(situation.size, self._arrays["sizes"])
+        by_lean = knot_weights(situation.lean, self._arrays["leans"])
+        weights, count = np.empty((len(by_size), len(by_lean), width), np.float32), len(by_size.T)
+        np.multiply(by_size[:, None], by_lean, out=weights[..., :count])
+        weights[..., count:] = 0
+        return weights.reshape(len(self.log_odds), width)
+
+    def curves(self, situation: Situation) -> Curves:
+        arrays, blocks = self._arrays, -(-len(situation.mean) // COLUMNS)
+        weights = self.weights(situation, blocks * COLUMNS).reshape(-1, blocks, COLUMNS)
+        blended = np.empty((len(self.misses), blocks, COLUMNS), np.float32)
+        np.matmul(arrays["log_odds"], weights.swapaxes(0, 1), out=blended.swapaxes(0, 1))
+        shift = np.interp(situation.mean, arrays["means"], arrays["shifts"])
+        return Curves(arrays["misses"], blended.reshape(len(blended), -1), shift)

@@ -1,0 +1,126 @@
+"""The one way from predictions to a calibration: no run is scored by anything that it has tuned.
+
+    split the runs ─▶ tune on the others ─▶ floor σ ─▶ fit the errors' shape ─▶ score ─▶ thresholds
+
+Whole runs take every stage, in `calibrate`. One step has no shape, and its floor is part of its
+graph (`floor.py`), so its held-out runs go straight to `thresholds`.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spallcast.arrays import Bools, Floats, Ints
+from spallcast.model.manifest import ByHorizon
+from spallcast.model.physics import Physics
+from spallcast.uncertainty.conformal import Thresholds
+from spallcast.uncertainty.ellipse import deviations, mahalanobis_sq
+from spallcast.uncertainty.shape import Shape, Situation
+from spallcast.uncertainty.spread import Spread, in_sides
+
+from ..data.windows import fold_numbers, spread
+from .shape import Outcomes, averaged, blank_shape, fit_shape
+
+FOLDS = 3
+FLOOR = 3e-3  # under σ, as a share of its root mean square
+LEAST_FLOOR = 1e-6  # as a share of the channel's spread
+QUIET = 3.0  # floors. A row with a smaller σ is at rest, and would narrow the others' bands.
+FEWEST_SCORES = 200  # in a table; with fewer, the quiet rows count too
+
+
+class Trials(NamedTuple):
+    """Predicted rows of runs that the predictor had not seen. Every field has one entry a row."""
+
+    run: Ints
+    horizon: Ints
+    last: Floats  # the row before the first predicted one
+    truth: Floats
+    spread: Spread
+
+    @classmethod
+    def of(cls, run: int, last: Floats, truth: Floats, spread: Spread) -> "Trials":
+        """The consecutive rows of one run. The prediction may go on past the truth."""
+        count = len(truth)
+        horizon, lasts = np.arange(1, count + 1), np.broadcast_to(last, truth.shape)
+        return cls(np.full(count, run), horizon, lasts, truth, spread.take(slice(count)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Trials"]) -> "Trials":
+        *arrays, spreads = zip(*parts, strict=True)
+        run, horizon, last, truth = map(np.concatenate, arrays)
+        return cls(run, horizon, last, truth, Spread.joined(spreads))
+
+
+Predict = Callable[[Bools], Trials]
+"""Trials of the marked runs, with everything that is tuned tuned on the unmarked ones."""
+
+
+def folds_of(runs: int, seed: int) -> list[Bools]:
+    numbers = fold_numbers(runs, FOLDS, seed)
+    return [numbers == fold for fold in range(FOLDS)]
+
+
+def calibrate(
+    predict: Predict, runs: int, physics: Physics, seed: int, by_horizon: bool = False
+) -> ByHorizon:
+    """There is one table; with `by_horizon`, they end at horizons 1, 3, 9, 27 … and the longest."""
+    parts = [predict(fold) for fold in folds_of(runs, seed)]
+    trials = Trials.joined(parts)
+    fold_of = np.repeat(np.arange(FOLDS), [len(part.run) for part in parts])
+
+    sigma = deviations(trials.spread.covariance)
+    floor = FLOOR * np.sqrt(np.mean(sigma**2, axis=0))
+    floor = np.maximum(floor, LEAST_FLOOR * spread(trials.truth))
+    trials.spread.add_noise(floor.tolist())
+
+    rng = np.random.default_rng(seed)
+    fitted = [_shaped(trials, c, physics, fold_of, rng) for c in range(len(floor))]
+    scores = np.column_stack([own for _, own in fitted])
+    distance = mahalanobis_sq(trials.truth - trials.spread.mean, trials.spread.covariance)
+
+    longest, telling = int(trials.horizon.max()), sigma > QUIET * floor
+    ends = [3**power for power in range(9) if by_horizon and 1.5 * 3**power < longest] + [longest]
+    table_of = np.searchsorted(ends, trials.horizon)
+    tables = [
+        _table(trials.run[rows], distance[rows], scores[rows], telling[rows])
+        for rows in (table_of == index for index in range(len(ends)))
+    ]
+    shapes = [shape for shape, _ in fitted]
+    return ByHorizon(floor=floor.tolist(), shapes=shapes, horizons=ends, thresholds=tables)
+
+
+def thresholds(runs: Ints, truth: Floats, predicted: Spread) -> Thresholds:
+    """For rows whose score is their miss itself. `runs` has each row's run."""
+    distance = mahalanobis_sq(truth - predicted.mean, predicted.covariance)
+    return _table(runs, distance, predicted.misses(truth), np.ones(truth.shape, dtype=bool))
+
+
+def _table(runs: Ints, distance: Floats, scores: Floats, telling: Bools) -> Thresholds:
+    def counted(values: Floats, among: Any) -> Floats:
+        return values[among] if np.count_nonzero(among) >= FEWEST_SCORES else values
+
+    sizes = [counted(*pair) for pair in zip(np.abs(scores).T, telling.T, strict=True)]
+    joint = counted(distance, telling.any(axis=1))
+    return Thresholds.from_scores(joint, sizes, len(np.unique(runs)))
+
+
+def _shaped(
+    trials: Trials, channel: int, physics: Physics, fold_of: Ints, rng: np.random.Generator
+) -> tuple[Shape, Floats]:
+    """A channel's shape, and each row's score under a shape that was fitted without its fold."""
+    limits = physics.rules[channel].band_limits(trials.last[:, channel])
+    truth, predicted = trials.truth[:, channel], trials.spread
+    mean, sides = predicted.mean[:, channel], predicted.sides[:, channel]
+    outcomes = Outcomes(
+        Situation.of(mean, sides[:, 0], sides[:, 1], limits),
+        in_sides(truth - mean, sides),
+        truth <= limits.least,
+        truth >= limits.most,
+        trials.run,
+    )
+    blank, scores, shapes = blank_shape(outcomes.situation), np.empty(len(truth)), []
+    for fold in range(FOLDS):
+        shapes.append(fit_shape(blank, outcomes.take(fold_of != fold), rng))
+        scores[fold_of == fold] = outcomes.take(fold_of == fold).scores(shapes[-1], rng)
+    return averaged(shapes), scores
