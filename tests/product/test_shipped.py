@@ -14,7 +14,7 @@ from spallcast.model.bundle import read_bundle
 from spallcast.reading import ReadOptions, read_runs
 from spallcast.uncertainty.ellipse import mahalanobis_sq
 from spallcast_training import evaluate
-from spallcast_training.evaluation.metrics import gaussian_nll
+from spallcast_training.evaluation.metrics import gaussian_nll, within
 from spallcast_training.evaluation.one_step import OneStepScores
 
 
@@ -56,14 +56,15 @@ def test_one_step_beats_the_linear_fit(scores):
     assert model["in_domain"] > 0.98
 
 
-def test_nearly_every_run_is_likelier_than_under_the_linear_fit(runs):
-    """Run by run: among so few, one unforeseen jump of 9 mm would decide the mean."""
+def test_the_likelihood_beats_the_linear_fits_and_its_tail_is_bounded(runs):
     scored = OneStepScores(read_bundle("flyer-plate"), runs)
     ours, linear = (
-        np.mean(scored.by_run(gaussian_nll(rows.error, rows.covariance)), axis=1)
+        gaussian_nll(rows.error, rows.covariance)
         for rows in (scored.rows, scored.baselines["linear"])
     )
-    assert np.mean(ours < linear - 3) > 0.85
+    assert np.mean(np.mean(scored.by_run(linear - ours), axis=1) > 3) > 0.85
+    assert ours.mean() < linear.mean()  # with a jump of 9 mm among these runs, at a chance of 0.7 %
+    assert np.quantile(ours, 0.999) < np.quantile(linear, 0.999)
 
 
 def test_the_chance_of_change_beats_the_rule_of_thumb(scores):
@@ -75,7 +76,27 @@ def test_the_chance_of_change_beats_the_rule_of_thumb(scores):
 def test_forecasts_beat_a_linear_regression(scores):
     model, linear = (scores["forecast"][who] for who in ("model", "linear"))
     assert (np.divide(model["error"], linear["error"]) < 0.8).all()
-    assert min(model["coverage"]) > 0.78
+    assert 0.78 < min(model["coverage"]) <= max(model["coverage"]) < 0.97
+    assert max(model["exceedance"]["sure_and_wrong"]) <= 0.02
+    assert max(error or 0 for error in model["exceedance"]["worst_tenth_error"]) < 0.15
+
+
+@pytest.mark.parametrize("call", ["predict_batch", "rollout_batch"])
+def test_a_window_is_refused_beside_a_scenario_that_cannot_give_it(emulator, runs, call):
+    windows, own = (
+        np.array(part) for part in zip(*((r.rows[380:400], r.scenario) for r in runs), strict=True)
+    )
+    spalled, whole = windows[:, 0, 0] > 18, windows[:, -1, 0] < 1
+    assert spalled.any()
+    assert whole.any()
+    other = np.where(spalled[:, None], [0.08, 0.35, 1.2], [0.85, 0.35, 0.8])
+    more = {"horizon": 1} if call == "rollout_batch" else {}
+    kept, refused = (
+        getattr(emulator, call)(windows, steps=[400] * 16, scenarios=given, **more).in_domain
+        for given in (own, other)
+    )
+    assert kept.mean() > 0.9
+    assert not refused[spalled | whole].any()
 
 
 @pytest.mark.parametrize("options", [{"samples": 2}, {"samples": 8}, {}, {"method": "mean"}])
@@ -83,9 +104,9 @@ def test_rollout_bands_hold_whatever_is_asked_of_the_paths(emulator, runs, optio
     truth = np.array([one.rows for one in runs])
     found = emulator.rollout_batch(truth[:, 260:280], 200, [280] * 16, alpha=0.9, **options)
     ahead, interval = truth[:, 280:], found.interval
-    assert np.mean((interval[..., 0] <= ahead) & (ahead <= interval[..., 1])) > 0.82
+    assert 0.82 < within(interval, ahead).mean() < (0.99 if options.get("method") else 0.98)
     inside = mahalanobis_sq(ahead - found.mean, found.covariance) <= found.ellipse.gamma
-    assert found.uncertainty == "one-step" or inside.mean() > 0.82
+    assert found.uncertainty == "one-step" or 0.82 < inside.mean() < 0.98
 
 
 def test_a_run_in_cm_and_mbar_is_out_of_domain_even_with_no_step(emulator, runs):
@@ -108,7 +129,19 @@ def test_the_material_law_runs_free(tmp_path):
     )
     free = evaluate("layer-damage", tmp_path / "b").scores["free_run"]
     assert free["model"]["r2"][0] > 0.95 > free["linear"]["r2"][0]
-    assert free["model"]["coverage"][0] > 0.85
+    assert free["model"]["exceedance"]["sure_and_wrong"][0] <= 0.02
+
+    layers = read_runs([tmp_path / "b"], ReadOptions(drives=("tension",))).runs
+    rows, drives = np.array([one.rows for one in layers]), [one.drive for one in layers]
+    law, truth = Emulator("layer-damage"), rows[:, 1:]
+    usual, high, highest = (
+        law.rollout_batch(rows[:, :1], 479, drives=drives, alpha=alpha).interval
+        for alpha in (0.9, 0.95, 0.99)
+    )
+    assert 0.85 < within(usual, truth)[truth > 0].mean() < 0.97  # any band holds a sound layer
+    assert within(highest, truth).mean() >= 0.98
+    partly = (truth > 0.05) & (truth < 0.95)
+    assert np.diff(highest[partly]).mean() < min(2.5 * np.diff(high[partly]).mean(), 0.6)
 
 
 def test_the_forecast_command_writes_a_table_and_a_plot(cli, folder, runs, tmp_path):

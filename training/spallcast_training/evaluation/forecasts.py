@@ -12,7 +12,8 @@ from spallcast.run import Run
 from ..data.windows import fold_numbers
 from . import bootstrap
 from .baselines import regress_on_scenario, stacked
-from .metrics import ROUNDING, plain, r_squared, rmse
+from .chances import Chances, score_chances, thresholds_of
+from .metrics import ROUNDING, plain, r_squared, rmse, within
 from .rollouts import BAND, Ensemble, Rows
 
 QUIET = 1e-3  # runs that differ by less than this share of their widest spread count as alike
@@ -97,11 +98,21 @@ def score_forecasts(bundle: Bundle, runs: list[Run]) -> dict[str, Any]:
         "rmse_ratio": bootstrap.error_ratio(ours, errors)
     }
     del scores["ensemble"]["over_runs"]
-    scores["model"] |= {"width": plain(np.mean(widths, axis=0))} | _path_band(
-        emulator, scenarios, truths
-    )
+    scores["model"] |= _path_band(emulator, scenarios, truths)
+    scores["model"]["width"] = plain(np.mean(widths, axis=0))
+    scores["model"]["exceedance"] = _chances(emulator, scenarios, truths, thresholds_of(bundle))
     summary = {"band": BAND, "runs": len(runs), "in_domain": plain(np.mean(in_domain))}
     return summary | scores | {"over_runs": over_runs}
+
+
+def _chances(
+    emulator: Emulator, scenarios: Floats, truths: list[Floats], thresholds: list[dict[str, float]]
+) -> dict[str, Any]:
+    runs = []
+    for scenario, truth in zip(scenarios, truths, strict=True):
+        answers = [Chances.of(emulator.forecast(scenario, exceed=x), truth, x) for x in thresholds]
+        runs.append(Chances.joined(answers))
+    return score_chances(runs)
 
 
 def _path_band(emulator: Emulator, scenarios: Floats, truths: list[Floats]) -> dict[str, Any]:
@@ -109,11 +120,8 @@ def _path_band(emulator: Emulator, scenarios: Floats, truths: list[Floats]) -> d
         bands = emulator.forecast_batch(scenarios, band="path", alpha=BAND).interval
     except InputError:  # too few training runs for this level
         return {"path_coverage": None, "path_width": None}
-    held = [
-        ((band[: len(truth), :, 0] <= truth) & (truth <= band[: len(truth), :, 1])).all()
-        for band, truth in zip(bands, truths, strict=True)
-    ]
+    held = [within(band[: len(own)], own).all() for band, own in zip(bands, truths, strict=True)]
     return {
-        "path_coverage": plain(np.mean(held)),
+        "path_coverage": plain(float(np.mean(held))),
         "path_width": plain(np.diff(bands).mean(axis=(0, 1, 3))),
     }

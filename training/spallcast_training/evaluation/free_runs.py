@@ -1,5 +1,6 @@
 """A driven model left to itself from each run's first row, beside a linear one."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from spallcast.run import Run
 from ..data.windows import Windows
 from . import bootstrap
 from .baselines import linear_free_run
+from .chances import Chances, score_chances, thresholds_of
 from .metrics import plain, r_squared, rmse
 from .rollouts import BAND, Rows, by_horizon, rolled_out
 
@@ -22,13 +24,14 @@ def linear_response(bundle: Bundle, run: Run, horizon: int) -> Floats:
 
 
 def score_free_runs(bundle: Bundle, runs: list[Run]) -> dict[str, Any]:
-    emulator, model, linear, in_domain = Emulator(bundle), [], [], []
-    for run in runs:
+    emulator, model, chances, linear, in_domain = Emulator(bundle), [], [], [], []
+    for run, exceed in zip(runs, cycle(thresholds_of(bundle))):
         try:
-            result = rolled_out(emulator, run, 1)
+            result = rolled_out(emulator, run, 1, exceed=exceed)
         except DivergenceError:
             continue
         model.append(Rows.of(run.rows[1 : 1 + len(result.mean)], result))
+        chances.append(Chances.of(result, model[-1].truth, exceed))
         linear.append(linear_response(bundle, run, len(result.mean)))
         in_domain.append(result.in_domain)
     summary = {"band": BAND, "runs": len(model), "diverged": len(runs) - len(model)}
@@ -41,8 +44,9 @@ def score_free_runs(bundle: Bundle, runs: list[Run]) -> dict[str, Any]:
             "r2": plain(r_squared(rows.truth, rival)),
             "rmse": plain(rmse(rows.truth, rival)),
         }
+    scores = {"rmse": plain(rmse(rows.truth, rows.mean)), "exceedance": score_chances(chances)}
     return summary | {
-        "model": by_horizon(model) | {"rmse": plain(rmse(rows.truth, rows.mean))},
+        "model": by_horizon(model) | scores,
         "linear": rival_scores,
         "in_domain": plain(np.concatenate(in_domain).mean()),
         "over_runs": {

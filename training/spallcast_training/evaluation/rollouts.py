@@ -1,5 +1,6 @@
 """Rollout scores, beside those of the training ensemble at the same step."""
 
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from spallcast.model.bundle import Bundle
 from spallcast.run import Run
 
 from .baselines import stacked
-from .metrics import crps, plain, r_squared
+from .chances import Chances, score_chances, thresholds_of
+from .metrics import crps, plain, r_squared, within
 
 BAND = 0.9
 HORIZON_BINS = (1, 10, 30, 100, 300, 1000)
@@ -29,14 +31,12 @@ class Rows(NamedTuple):
         """The result may go on past the truth."""
         assert result.paths is not None
         rows = slice(len(truth))
-        low, high = np.moveaxis(result.interval[rows], -1, 0)
-        return cls.drawn(truth, result.mean[rows], result.paths.swapaxes(0, 1)[rows], low, high)
+        draws = result.paths.swapaxes(0, 1)[rows]
+        return cls.drawn(truth, result.mean[rows], draws, result.interval[rows])
 
     @classmethod
-    def drawn(cls, truth: Floats, mean: Floats, draws: Floats, low: Floats, high: Floats) -> "Rows":
-        return cls(
-            truth, mean, crps(draws, truth), ((low <= truth) & (truth <= high)).astype(float)
-        )
+    def drawn(cls, truth: Floats, mean: Floats, draws: Floats, interval: Floats) -> "Rows":
+        return cls(truth, mean, crps(draws, truth), within(interval, truth).astype(float))
 
     @classmethod
     def joined(cls, parts: list["Rows"]) -> "Rows":
@@ -59,20 +59,29 @@ class Ensemble:
 
     def __init__(self, bundle: Bundle, steps: int) -> None:
         self.draws = stacked(bundle.runs, steps).swapaxes(0, 1)
-        self._band = np.quantile(self.draws, [(1 - BAND) / 2, (1 + BAND) / 2], axis=1)
+        ends = np.quantile(self.draws, [(1 - BAND) / 2, (1 + BAND) / 2], axis=1)
+        self._band = np.moveaxis(ends, 0, -1)
 
     def rows(self, truth: Floats, start: int) -> Rows:
         steps = slice(start, start + len(truth))
         return Rows.drawn(
-            truth, self.draws[steps].mean(axis=1), self.draws[steps], *self._band[:, steps]
+            truth, self.draws[steps].mean(axis=1), self.draws[steps], self._band[steps]
         )
 
 
-def rolled_out(model: Emulator, run: Run, start: int, use_step: bool = True) -> Rollout:
+def rolled_out(
+    model: Emulator,
+    run: Run,
+    start: int,
+    use_step: bool = True,
+    exceed: dict[str, float] | None = None,
+) -> Rollout:
     """From the window before row `start`, to the run's end or as far as is scored."""
     first, stop = max(start - model.card.window, 0), min(len(run), start + HORIZON_BINS[-1])
     step, given = start if use_step else None, run.given(first, stop)
-    return model.rollout(run.rows[first:start], stop - start, step, paths=True, alpha=BAND, **given)
+    return model.rollout(
+        run.rows[first:start], stop - start, step, paths=True, exceed=exceed, alpha=BAND, **given
+    )
 
 
 def score_rollouts(
@@ -80,19 +89,22 @@ def score_rollouts(
 ) -> dict[str, Any]:
     """A rollout that diverges is counted, and its run is left out of both sets of scores."""
     emulator, ensemble = Emulator(bundle), Ensemble(bundle, max(map(len, runs)))
-    model, diverged = [], 0
-    for run in (run for run in runs if len(run) > start):
+    model, chances, diverged = [], [], 0
+    for run, exceed in zip((run for run in runs if len(run) > start), cycle(thresholds_of(bundle))):
         try:
-            result = rolled_out(emulator, run, start, use_step)
+            result = rolled_out(emulator, run, start, use_step, exceed)
         except DivergenceError:
             diverged += 1
         else:
-            model.append(Rows.of(run.rows[start : start + len(result.mean)], result))
+            truth = run.rows[start : start + len(result.mean)]
+            model.append(Rows.of(truth, result))
+            chances.append(Chances.of(result, truth, exceed))
     summary = {"start": start, "band": BAND, "runs": len(model), "diverged": diverged}
     if not model:
         return summary
     rival = [ensemble.rows(rows.truth, start) for rows in model]
-    return summary | {"model": by_horizon(model), "ensemble": by_horizon(rival)}
+    scores = by_horizon(model) | {"exceedance": score_chances(chances)}
+    return summary | {"model": scores, "ensemble": by_horizon(rival)}
 
 
 def by_horizon(parts: list[Rows]) -> dict[str, Any]:

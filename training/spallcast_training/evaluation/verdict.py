@@ -7,10 +7,11 @@ import numpy as np
 
 from .metrics import VENTILES
 
-WELL_CALIBRATED = 0.05  # the worst coverage error over the ventiles
+WELL_CALIBRATED = 0.05  # the worst error of a coverage, or of a tenth of the chances
 LEAST_LOCAL_COVERAGE = 0.90  # of the 95 % ellipse, in any part of the run
 LEAST_BAND_COVERAGE = 0.80  # of a rollout's 90 % intervals
 LEAST_IN_DOMAIN = 0.95
+MOST_SURE_AND_WRONG = 0.02  # of the chances under 2 % or over 98 %
 LEVEL = 0.05  # errors within this share of each other count as level
 TOO_FEW = "too few runs to tell"
 _FIFTHS = ("first", "second", "third", "fourth", "last")
@@ -26,8 +27,14 @@ def verdict(scores: Scores) -> dict[str, Any]:
     answers = _one_step_answers(scores)
     if whole:
         answers = _whole_run_answers(whole, title, scores["channels"])
-    weaknesses = [*_whole_run_weaknesses(whole or {}, title), *_one_step_weaknesses(scores)]
-    return answers | {"weaknesses": [*weaknesses, *_rollout_weaknesses(scores)]}
+    weaknesses = [
+        *_miscalibration(answers["calibrated"], title if whole else "one-step"),
+        *_whole_run_weaknesses(whole or {}, title),
+        *_chance_weaknesses((whole or {}).get("model"), f"In {title}s,", scores["channels"]),
+        *_one_step_weaknesses(scores),
+        *_rollout_weaknesses(scores),
+    ]
+    return answers | {"weaknesses": weaknesses}
 
 
 def _percent(share: float) -> str:
@@ -45,16 +52,27 @@ def _with_ends(estimate: Any, form: str, unit: str = "") -> str:
     return f"{value:{form}}{unit}" + ("" if np.isnan(low) else f" ({low:{form}}–{high:{form}})")
 
 
-def _is_calibrated(coverage: Scores, levels: Any) -> str:
+def _is_calibrated(coverage: Scores, levels: Any, reason: str) -> dict[str, Any]:
     """Yes, if the interval over runs also rules out twice the error that is allowed."""
     index, value, low, high = _known(coverage).T
     level = np.broadcast_to(levels, len(coverage["value"]))[index.astype(int)]
-    if ((low > level + WELL_CALIBRATED) | (high < level - WELL_CALIBRATED)).any():
-        return "no"
-    sure = (np.maximum(level - low, high - level) <= 2 * WELL_CALIBRATED).all()
-    if not (sure and len(value)):
-        return TOO_FEW
-    return "yes" if (abs(value - level) <= WELL_CALIBRATED).all() else "partly"
+    sure = len(value) and (np.maximum(level - low, high - level) <= 2 * WELL_CALIBRATED).all()
+    plainly_off = (low > level + WELL_CALIBRATED) | (high < level - WELL_CALIBRATED)
+    off = abs(value - level) > WELL_CALIBRATED
+    if plainly_off.any():
+        answer, off = "no", plainly_off
+    else:
+        answer = ("partly" if off.any() else "yes") if sure else TOO_FEW
+    kinds = {"too narrow": off & (value < level), "wider than needed": off & (value > level)}
+    faults = [kind for kind, where in kinds.items() if where.any() and answer != TOO_FEW]
+    fault = " in places, and elsewhere ".join(faults) or None
+    opening = f"The bands are {fault}. " if fault else ""
+    return {"answer": answer, "fault": fault, "reason": opening + reason}
+
+
+def _miscalibration(calibrated: Scores, kind: str) -> Iterator[str]:
+    if fault := calibrated.get("fault"):
+        yield f"Its {kind} bands are {fault}."
 
 
 def _beats(
@@ -95,7 +113,7 @@ def _one_step_answers(scores: Scores) -> dict[str, Any]:
     area = model[size] / best if best and model[size] else None
     rival = "the better of persistence and the linear fit"
     return {
-        "calibrated": {"answer": _is_calibrated(coverage, VENTILES), "reason": reason},
+        "calibrated": _is_calibrated(coverage, VENTILES, reason),
         "beats_baselines": _beats(
             model["over_runs"]["rmse_ratio"], scores["channels"], rival, area
         ),
@@ -114,11 +132,9 @@ def _whole_run_answers(whole: Scores, title: str, names: list[str]) -> dict[str,
     rival = "a linear model with the same inputs, in a free run"
     if title == "forecast":
         rival = "the better of the ensemble's mean and a linear regression"
+    reason = f"A {title}'s 90 % intervals hold {', '.join(held) or 'no row that varies'}."
     return {
-        "calibrated": {
-            "answer": _is_calibrated(coverage, whole["band"]),
-            "reason": f"A {title}'s 90 % intervals hold {', '.join(held) or 'no row that varies'}.",
-        },
+        "calibrated": _is_calibrated(coverage, whole["band"], reason),
         "beats_baselines": _beats(whole["over_runs"]["rmse_ratio"], names, rival),
     }
 
@@ -132,6 +148,17 @@ def _whole_run_weaknesses(whole: Scores, title: str) -> Iterator[str]:
         share := whole.get("model", {}).get("path_coverage")
     ) is not None and share < LEAST_BAND_COVERAGE:
         yield f"The 90 % path band holds only {_percent(share)} of the runs."
+
+
+def _chance_weaknesses(model: Scores | None, opening: str, names: list[str]) -> Iterator[str]:
+    if model is None:
+        return
+    for index, name in enumerate(names):
+        scores = {score: values[index] or 0 for score, values in model["exceedance"].items()}
+        if (error := scores["worst_tenth_error"]) > WELL_CALIBRATED:
+            yield f"{opening} some chances of passing a value of {name} are off by {error:.2f}."
+        if (share := scores["sure_and_wrong"]) > MOST_SURE_AND_WRONG:
+            yield f"{opening} {_percent(share)} of the near-certain chances for {name} are wrong."
 
 
 def _one_step_weaknesses(scores: Scores) -> Iterator[str]:
@@ -156,6 +183,7 @@ def _rollout_weaknesses(scores: Scores) -> Iterator[str]:
         origin = f"From step {rollout['start']},"
         if diverged := rollout["diverged"]:
             yield f"{origin} {diverged} of {diverged + rollout['runs']} rollouts diverge."
+        yield from _chance_weaknesses(rollout.get("model"), origin, scores["channels"])
         for index, name in enumerate(scores["channels"] if rollout["runs"] else ()):
             ours, theirs = (rollout[who]["crps"][index] for who in ("model", "ensemble"))
             if rollout["model"]["r2"][index] is None:  # the channel is constant

@@ -73,6 +73,15 @@ def held_out_text(card: Card) -> str:
     return "\n\n".join(table.text() for table in (*tables, _accuracy(title, names, scores)))
 
 
+def _chance_measures(model: dict[str, Any]) -> dict[str, Any]:
+    scores = model["exceedance"]
+    return {
+        "exceedance: Brier score": (scores["brier"], ".4f"),
+        "… worst tenth's error, beyond sampling": (scores["worst_tenth_error"], ".3f"),
+        "… wrong, of those under 2 % or over 98 %": (scores["sure_and_wrong"], ".4f"),
+    }
+
+
 def whole_run_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
     names = evaluation["channels"]
     if (free := evaluation["free_run"]) and free["runs"]:
@@ -86,7 +95,9 @@ def whole_run_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
         for part in model["by_horizon"]:
             span = "–".join(map(str, dict.fromkeys(part["horizons"])))
             measures[f"… at horizons {span}"] = part["coverage"], ".3f"
-        yield _by_channel("Free runs, from each run's first row", names, measures)
+        yield _by_channel(
+            "Free runs, from each run's first row", names, measures | _chance_measures(model)
+        )
     if forecast := evaluation["forecast"]:
         measures = {
             f"{score}, {who}": (forecast[who][key], form)
@@ -103,7 +114,9 @@ def whole_run_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
         measures["90 % path band holds, of runs"] = [model["path_coverage"]] * len(names), ".3f"
         measures["mean width of the row band"] = model["width"], ".3g"
         measures["mean width of the path band"] = model["path_width"], ".3g"
-        yield _by_channel("Forecasts, from the scenario alone", names, measures)
+        yield _by_channel(
+            "Forecasts, from the scenario alone", names, measures | _chance_measures(model)
+        )
 
 
 def one_step_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
@@ -163,6 +176,8 @@ def rollout_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
         yield Table(
             f"Rollouts from step {rollout['start']} (in brackets: the training ensemble)", rows
         )
+        title = f"Their chances, from step {rollout['start']}"
+        yield _by_channel(title, evaluation["channels"], _chance_measures(rollout["model"]))
 
 
 def evaluation_text(evaluation: dict[str, Any]) -> str:
