@@ -115,7 +115,7 @@ class Calls:
             step: That of the first of them. Without it, an undriven model cannot time the spall.
             method: "sample" sums up possible paths. "mean" feeds each mean back in; see the
                 result's `uncertainty` for what its covariances then describe.
-            samples: The number of paths to return. The bands always rest on at least 256.
+            samples: The number of paths to return. Bands and chances hold however few they are.
             seed: Fixes the paths.
             paths: Whether to return them.
             exceed: Values by channel name, to get each row's chance of lying above them.

@@ -108,6 +108,6 @@ class Predictor:
             "interval": interval,
             "beyond_evidence": band.law.beyond_evidence(alpha, band.choice),
             "uncertainty": "one-step" if outlook.steps else "accumulated",
-            "paths": None if outlook.ranks is None else whole.paths(outlook.ranks, query.seed),
+            "paths": None if outlook.ranks is None else whole.paths(outlook.ranks, query.draws),
             "exceedance": exceedance or None,
         }

@@ -96,6 +96,11 @@ def test_the_distribution_is_lawful(name, task, share, more, alpha):
         assert 0 < chance.min() <= chance.max() < 1
 
 
+def test_a_few_paths_are_the_first_of_many(emulator):
+    few, many = (emulator.forecast([0.3, 0.35, 0.8], paths=True, samples=n) for n in (3, 256))
+    np.testing.assert_allclose(few.paths[..., 1], many.paths[:3, :, 1], atol=1e-12)
+
+
 def test_a_chance_moves_smoothly_with_the_scenario(emulator):
     scenarios = [[speed, 0.35, 0.8] for speed in np.arange(0.15, 0.3, 1e-4)]
     chances = emulator.forecast_batch(scenarios, exceed={"L_long": 14}).exceedance["L_long"][:, -1]

@@ -75,6 +75,12 @@ def test_means_and_intervals_respect_the_declared_physics(model, windows):
     assert result.interval[:, 0].max() <= 29.1
 
 
+def test_a_change_is_never_certain_or_impossible(emulator, windows):
+    alone, batch = emulator.predict(windows[0], 20), emulator.predict_batch(windows)
+    for chance in (alone.chance_of_change, batch.chance_of_change):
+        assert 0 < chance.min() <= chance.max() < 1
+
+
 def test_higher_alpha_gives_a_larger_region(model, window):
     gammas = [model.predict(window, alpha=alpha).ellipse.gamma for alpha in (0.5, 0.9, 0.99)]
     assert gammas[0] < gammas[1] < gammas[2]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 
 import pytest
@@ -75,7 +76,7 @@ def test_a_forecast_follows_the_keyboard(page):
     assert {"L_long (mm)", "S_yy (GPa)", "time (us)", "chance above"} <= page.labels()
     assert len(page.all("#charts .path")) == 12
     page["scrub"].send_keys(Keys.END)
-    assert "above 14 mm: over 99 %" in page["readout"].text
+    assert re.search(r"above 14 mm: (over )?99 %", page["readout"].text)
     plane = page["plane"].text
     page["slider-0"].send_keys(Keys.HOME)
     assert "above 14 mm: under 1 %" in page.settle()["readout"].text

@@ -10,18 +10,19 @@ import numpy as np
 from ..arrays import Bools
 from ..errors import InputError
 from ..uncertainty.ellipse import deviations, ellipse_of
-from ..uncertainty.law import Law
+from ..uncertainty.law import LEAST_CHANCE, Law
 from . import checks
 from .bundle import Bundle
 from .design import Design
 from .domain import WindowLimits
 from .graph import one_step_graph
 from .inputs import Inputs, context_of
-from .physics import FLOATS, Physics
+from .physics import FLOATS, Limits, Physics
 from .query import Query
 from .results import Prediction
 
 LARGEST_OUTPUT = 1e290  # leaves room to multiply a variance by gamma
+POSSIBLE = Limits(LEAST_CHANCE, 1 - LEAST_CHANCE)  # the graph rounds a far chance to 0 or 1
 
 
 class OneStep:
@@ -29,9 +30,10 @@ class OneStep:
         self.manifest = manifest = bundle.manifest
         self.graph, self.physics = one_step_graph(bundle.graphs), Physics(manifest.channels)
         self._limits = WindowLimits(manifest)
-        self.design = manifest.design and Design(
-            manifest.design, manifest.scenario, np.array([run.scenario for run in bundle.runs])
-        )
+        self.design: Design | None = None
+        if manifest.design:
+            points = np.array([run.scenario for run in bundle.runs])
+            self.design = Design(manifest.design, manifest.scenario, points)
         self._outputs = ["mean", "covariance", "novelty"]
         self._outputs += ["chance_of_change"] * manifest.gives_chance_of_change
         self._steps = range(manifest.window, manifest.domain.steps)
@@ -105,7 +107,7 @@ class OneStep:
             (novelty <= 1) & self.plausible(inputs) & ~beyond,
             beyond,
             beyond_evidence=query.alpha > min(law.supported),
-            chance_of_change=chance[0] if chance else None,
+            chance_of_change=POSSIBLE.impose(chance[0]) if chance else None,
         )
 
     def predict_one(self, inputs: Inputs, query: Query) -> Prediction:
@@ -148,7 +150,7 @@ class OneStep:
             familiar and lawful and designed,
             beyond,
             beyond_evidence=beyond_evidence,
-            chance_of_change=outputs[3][row] if manifest.gives_chance_of_change else None,
+            chance_of_change=POSSIBLE.impose(outputs[3][row]) if outputs[3:] else None,
         )
 
     def too_large(self, inputs: Inputs, query: Query) -> InputError:

@@ -30,7 +30,7 @@ class Outlook:
         distribution: Calibrated, unless the query or the recipe says otherwise.
         familiar: Whether the engine has met nothing unlike the training data so far; it broadcasts.
         uncalibrated: Whether a row lies past those that calibration reached; it broadcasts.
-        ranks: Of the paths, if the query wants any: `n × horizon × k × samples`.
+        ranks: Of the paths, if the query wants any: `n × horizon × k × samples`, among its draws.
         steps: With method "mean" and no drive: each fed-back mean, with its one-step error.
         whole_runs: With band "path": the rows under a law that holds for them all at once.
     """

@@ -52,7 +52,7 @@ class Forecaster:
         return self._model.physics.confine_paths(self._graph(inputs, "mean")[0])
 
     def cost(self, query: Query) -> int:
-        return query.horizon * (query.samples // 4 if query.paths else 1) // 2
+        return query.horizon * (query.draws // 4 if query.paths else 1) // 2
 
     def run(self, inputs: Inputs, query: Query) -> Outlook:
         model, settings, errors = self._model, self._settings, self._errors
@@ -77,10 +77,10 @@ class Forecaster:
     def _ranks(self, means: Floats, near: Neighbours, query: Query) -> np.ndarray:
         """A path follows the mean plus one neighbour's error, and so jumps as a real run does."""
         ranks = np.empty((*means.shape, query.samples), np.int32)
-        shares = stratified(query.samples, query.seed)
+        shares = stratified(query.draws, query.seed)
         for case, (mean, runs, weights) in enumerate(zip(means, *near[:2], strict=True)):
             checkpoint()
             draws = Draws.of(runs[np.searchsorted(weights.cumsum()[:-1], shares)])
             paths = self._model.physics.confine_paths(mean + self._errors.errors[draws.chosen])
-            ranks[case] = draws.ranks(np.moveaxis(paths, 0, -1))
+            ranks[case] = draws.ranks(np.moveaxis(paths, 0, -1), query.samples)
         return ranks

@@ -41,7 +41,7 @@ class FreeRun:
         self._no_growth = (AT_REST * np.where(span > 0, span, np.inf)) ** 2
 
     def cost(self, query: Query) -> int:
-        return query.horizon * (LONE_CALL + (query.samples // 8 if query.paths else 0))
+        return query.horizon * (LONE_CALL + (query.draws // 8 if query.paths else 0))
 
     def run(self, inputs: Inputs, query: Query) -> Outlook:
         model, card, context = self._model, self._model.manifest, inputs.context(False)
@@ -66,7 +66,7 @@ class FreeRun:
         if ranks is not None:
             for case, fresh in enumerate((growth * stirred / variance).clip(0, 1)):
                 for rows, errors in _drifting(fresh, correlation, query):
-                    ranks[case, rows] = ranks_of(errors)
+                    ranks[case, rows] = ranks_of(errors, query.samples)
         familiar = np.logical_and.accumulate(novelty <= 1, axis=1)
         return Outlook(distribution, familiar, moved.cumsum(axis=1) > settings.horizons[-1], ranks)
 
@@ -88,10 +88,10 @@ def _accumulated(memory: Floats, growth: Floats) -> Floats:
 
 
 def _drifting(fresh: Floats, correlation: Floats, query: Query) -> Iterator[tuple[slice, Floats]]:
-    """Normal errors, `rows × k × samples`, of whose variance each row renews the share `fresh`."""
+    """Normal errors, `rows × k × draws`, of whose variance each row renews the share `fresh`."""
     rng, root = np.random.default_rng(query.seed), np.linalg.cholesky(correlation)
-    error = root @ rng.standard_normal((len(root), query.samples))
-    for rows in stretches(query.horizon, query.samples):
+    error = root @ rng.standard_normal((len(root), query.draws))
+    for rows in stretches(query.horizon, query.draws):
         checkpoint()
         renewed = fresh[rows, :, None]
         errors = np.sqrt(renewed) * (root @ rng.standard_normal((len(renewed), *error.shape)))

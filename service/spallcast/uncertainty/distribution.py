@@ -13,15 +13,11 @@ from ..arrays import Floats, Ints
 from ..cancel import checkpoint
 from ..model.physics import Limits, Physics, Rule
 from .law import Law
-from .ranks import stratified
 from .shape import Curves, Situation
 from .spread import Spread, in_sides
 
 BLOCK = 2**13  # rows worked on at a time, so that their curves stay in the cache
 PATH_BLOCK = 2**15  # likewise, rows × samples
-# A path holds its rank for many rows, so one far out in a heavy tail would be absurd throughout.
-# None lies beyond the middle of the outermost of so many equally likely parts.
-FEWEST_PARTS = 256
 SIGNS = np.array([-1.0, 1.0])[:, None, None]
 FAR = 1e4  # more than any log-odds
 
@@ -71,11 +67,10 @@ class Distribution:
             chances[cases] = np.where(own.limits.most <= value, 0.0, chance)
         return chances
 
-    def paths(self, ranks: np.ndarray, seed: int) -> Floats:
-        """`n × samples × rows × k`, from their `n × rows × k × samples` ranks."""
+    def paths(self, ranks: np.ndarray, draws: int) -> Floats:
+        """`n × samples × rows × k`, from their `n × rows × k × samples` ranks among `draws`."""
         count, rows, k, samples = ranks.shape
-        rarest = 0.5 / max(samples, FEWEST_PARTS)
-        chances = np.sort(stratified(samples, seed)).clip(rarest, 1 - rarest)
+        chances = (np.arange(draws) + 0.5) / draws
         paths = np.empty((count, samples, rows, k))
         scores = [self.law.scores_at(chances, channel) for channel in range(k)]
         for case in range(count):
@@ -140,30 +135,33 @@ class _Channel:
     def ordered(self, series: Floats) -> Floats:
         """Quantiles, chances and paths of a never-decreasing channel do not fall either.
 
-        Both ways of seeing to that keep quantiles and chances in agreement. Sorting is the more
-        accurate, but in a rollout a row must not depend on the horizon, or on a later drive.
+        Any rule made of minima and maxima keeps quantiles and chances in agreement. A forecast is
+        sorted between its first and last value, which is the most accurate. In a rollout, a row
+        must not depend on the horizon or on a later drive.
         """
         if not self._rule.rising:
             return series
         if self._whole.last is None:
-            return np.sort(series, axis=-1)
+            return np.maximum(np.minimum(np.sort(series), series[..., -1:]), series[..., :1])
         return np.maximum.accumulate(series, axis=-1)
 
     def paths(self, scores: Floats, ranks: np.ndarray) -> Floats:
-        """Of one case: `samples × rows`, from `tables × samples` scores and `rows × samples`."""
-        count, samples = ranks.shape
+        """Of one case: `samples × rows`, from `tables × draws` scores and `rows × samples`."""
+        (count, samples), draws = ranks.shape, scores.shape[1]
         choice = np.broadcast_to(self._whole.choice[0], count)
-        quantiles, together = np.empty(ranks.shape), max(1, PATH_BLOCK // samples)
+        paths, together = np.empty(ranks.shape), max(1, PATH_BLOCK // samples)
         for start in range(0, count, together):
             checkpoint()
             rows = slice(start, start + together)
-            quantiles[rows] = self._values(rows, scores.take(choice[rows], axis=0))
-        row_starts = samples * np.arange(count)[:, None]
-        paths = quantiles.take(ranks + row_starts)
+            if samples < draws:
+                paths[rows] = self._values(rows, scores[choice[rows, None], ranks[rows]])
+            else:  # interpolation is several times as fast for scores that are in order
+                quantiles = self._values(rows, scores[choice[rows]])
+                paths[rows] = np.take_along_axis(quantiles, ranks[rows], axis=1)
         if self._rule.rising:
             # Ordering each path moves the rows' quantiles. Handing them out anew puts them back.
-            order = self.ordered(paths.T).T.argsort(axis=1)
-            paths.put(order + row_starts, self.ordered(quantiles.T).T)
+            quantiles, order = self.ordered(np.sort(paths).T).T, self.ordered(paths.T).T.argsort()
+            np.put_along_axis(paths, order, quantiles, axis=1)
         return self.limits.impose(self.ordered(paths.T))
 
     def _values(self, rows: slice, scores: Floats) -> Floats:

@@ -23,19 +23,14 @@ class Draws(NamedTuple):
         chosen, copies, counts = np.unique(candidates, return_inverse=True, return_counts=True)
         return cls(chosen, counts, copies)
 
-    def first(self, count: int) -> "Draws":
-        """The first paths alone. Candidates that only later ones follow are drawn 0 times."""
-        copies = self.copies[:count]
-        return Draws(self.chosen, np.bincount(copies, minlength=len(self.chosen)), copies)
-
-    def ranks(self, values: Floats) -> np.ndarray:
-        """Each path's rank among the paths, `... × paths`, from `... × chosen` values."""
+    def ranks(self, values: Floats, samples: int) -> np.ndarray:
+        """The first paths' ranks among all, `... × samples`, from `... × chosen` values."""
         # Equal values keep their order from row to row, so that resting paths do not trade places.
         order = values.argsort(axis=-1, kind="stable")
         counts = self.counts.astype(np.int32)[order]
         lowest = np.empty_like(counts)
         np.put_along_axis(lowest, order, counts.cumsum(axis=-1, dtype=np.int32) - counts, axis=-1)
-        return lowest.take(self.copies, axis=-1) + self._among_copies()
+        return lowest.take(self.copies[:samples], axis=-1) + self._among_copies()[:samples]
 
     def _among_copies(self) -> np.ndarray:
         """For each path, how many earlier ones follow the same candidate."""
@@ -45,12 +40,12 @@ class Draws(NamedTuple):
         return earlier
 
 
-def ranks_of(values: Floats) -> np.ndarray:
+def ranks_of(values: Floats, samples: int) -> np.ndarray:
     """`Draws.ranks`, for `... × paths` values that are all distinct."""
     order = values.argsort(axis=-1)
     ranks = np.empty(order.shape, np.int32)
     np.put_along_axis(ranks, order, np.arange(order.shape[-1], dtype=np.int32), axis=-1)
-    return ranks
+    return ranks[..., :samples]
 
 
 def stratified(count: int, seed: int | list[int]) -> Floats:

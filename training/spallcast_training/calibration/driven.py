@@ -19,7 +19,7 @@ from ..networks.free_run_errors import ErrorNetwork, FreeRuns, fit_errors
 from ..networks.response import ResponseNetwork
 from ..networks.trunk import Encoder
 from .floor import variance_floor
-from .routine import Trials, calibrate, folds_of, thresholds
+from .routine import Trials, calibrate, calibrate_steps, folds_of
 
 
 class DrivenCalibration:
@@ -66,16 +66,27 @@ class DrivenCalibration:
         bands = calibrate(predict, len(self._data.runs), physics, self._seed)
         return FreeRunSettings(correlation=correlation(self.served, runs).tolist(), **dict(bands))
 
-    def tune_one_step(self, inputs: Inputs, runs: Ints, error: Floats) -> None:
-        """Set every network's correlation and floor, from the rows of the first fold alone."""
-        tuning, judge = self._folds[0][runs], self._lacking[self._folds[0].tobytes()]
-        given, error = inputs.take(tuning), error[tuning]
-        judge.correlation = _correlation(error / deviations(self._covariance(judge, given)))
-        overall = error.T @ error / len(error) + judge.floor
-        sizes = len(self._data), judge.parameters
-        floor = judge.floor + variance_floor(error, self._covariance(judge, given), overall, *sizes)
-        for network in (self.served, *self._lacking.values()):
-            network.correlation, network.floor = judge.correlation, floor
+    def one_step(
+        self, runs: Ints, truth: Floats, given: dict[str, Inputs], means: dict[str, Floats]
+    ) -> dict[str, Thresholds]:
+        """By context, from left-out `means`. It sets every network's correlation and floor."""
+        fullest, served = next(iter(given)), self.served
+        inputs, error = given[fullest], truth - means[fullest]
+        correlation = _correlation(error / deviations(self._covariance(served, inputs)))
+        networks = served, *self._lacking.values()
+        for network in networks:
+            network.correlation = correlation
+        covariance, sizes = self._covariance(served, inputs), (len(self._data), served.parameters)
+
+        def floor_of(rows: Bools) -> Floats:
+            overall = error[rows].T @ error[rows] / np.count_nonzero(rows) + served.floor
+            return variance_floor(error[rows], covariance[rows], overall, *sizes)
+
+        predicted = {c: Spread.even(means[c], self.covariance(given[c], runs)) for c in given}
+        floor, tables = calibrate_steps(runs, truth, predicted, floor_of, self._seed)
+        for network in networks:
+            network.floor = network.floor + floor
+        return tables
 
     def covariance(self, inputs: Inputs, runs: Ints) -> Floats:
         """Of one step: each row's, from the network that lacked its run."""
@@ -85,11 +96,6 @@ class DrivenCalibration:
             network = self._lacking[fold.tobytes()]
             found[fold[runs]] = self._covariance(network, inputs.take(fold[runs]))
         return found
-
-    def one_step(self, runs: Ints, truth: Floats, predicted: Spread) -> Thresholds:
-        """From the rows that `tune_one_step` did not see."""
-        rest = ~self._folds[0][runs]
-        return thresholds(runs[rest], truth[rest], predicted.take(rest))
 
     def _covariance(self, network: ErrorNetwork, inputs: Inputs) -> Any:
         return network.outputs(with_defaults(inputs, self._data))["covariance"].numpy()

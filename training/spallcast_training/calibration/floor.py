@@ -1,4 +1,4 @@
-"""The floor under one step's covariance. It is tuned on runs that do not set the thresholds."""
+"""Tunes the floor under one step's covariance."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def variance_floor(
     """A covariance to add to every prediction, so that no row lies absurdly far outside.
 
     It is the `plain` covariance of all errors, scaled down channel by channel as far as the normal
-    likelihood of these errors allows. A surprise is too rare to count on seeing one, so
+    likelihood of these held-out errors allows. A surprise is too rare to count on seeing one, so
     we also charge for one plain error among the training `windows`, and for more where the
     network has enough `weights` to learn them by heart.
     """

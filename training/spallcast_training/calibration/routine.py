@@ -2,8 +2,8 @@
 
     split the runs ─▶ tune on the others ─▶ floor σ ─▶ fit the errors' shape ─▶ score ─▶ thresholds
 
-Whole runs take every stage, in `calibrate`. One step has no shape, and its floor is part of its
-graph (`floor.py`), so its held-out runs go straight to `thresholds`.
+Whole runs take every stage, in `calibrate`. One step has no shape, and its floor is tuned and goes
+into its graph: that is `calibrate_steps`.
 """
 
 from collections.abc import Callable, Sequence
@@ -90,10 +90,29 @@ def calibrate(
     return ByHorizon(floor=floor.tolist(), shapes=shapes, horizons=ends, thresholds=tables)
 
 
-def thresholds(runs: Ints, truth: Floats, predicted: Spread) -> Thresholds:
-    """For rows whose score is their miss itself. `runs` has each row's run."""
-    distance = mahalanobis_sq(truth - predicted.mean, predicted.covariance)
-    return _table(runs, distance, predicted.misses(truth), np.ones(truth.shape, dtype=bool))
+def calibrate_steps(
+    runs: Ints,
+    truth: Floats,
+    predicted: dict[str, Spread],
+    floor_of: Callable[[Bools], Floats],
+    seed: int,
+) -> tuple[Floats, dict[str, Thresholds]]:
+    """The covariance to add to every step's, and the thresholds by context.
+
+    Args:
+        runs, truth: Of each predicted row.
+        predicted: By context, with no floor yet.
+        floor_of: Tunes the floor on the marked rows.
+        seed: Splits the runs.
+    """
+    floors, tables = np.empty((*truth.shape, truth.shape[1])), {}
+    for fold in folds_of(int(runs.max()) + 1, seed):
+        floors[fold[runs]] = floor_of(~fold[runs])
+    for context, (mean, covariance, _) in predicted.items():
+        floored, every = Spread.even(mean, covariance + floors), np.ones(truth.shape, dtype=bool)
+        distance = mahalanobis_sq(truth - mean, floored.covariance)
+        tables[context] = _table(runs, distance, floored.misses(truth), every)
+    return floor_of(np.ones(len(runs), dtype=bool)), tables
 
 
 def _table(runs: Ints, distance: Floats, scores: Floats, telling: Bools) -> Thresholds:

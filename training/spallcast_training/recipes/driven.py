@@ -9,7 +9,6 @@ from spallcast.errors import TrainingError
 from spallcast.model.inputs import Inputs
 from spallcast.model.physics import Physics
 from spallcast.reading import Dataset
-from spallcast.uncertainty.spread import Spread
 
 from ..calibration.driven import DrivenCalibration
 from ..data.windows import Windows, contexts, fold_numbers
@@ -50,12 +49,10 @@ def driven(data: Dataset, plan: Plan) -> Fitted:
 
     fullest = next(iter(given))
     errors = DrivenCalibration(response, encoder, free_runs, windows, plan.seed, plan.epochs)
-    errors.tune_one_step(inputs, runs, truth - means[fullest])
-    steps = {name: Spread.even(means[name], errors.covariance(given[name], runs)) for name in given}
     fields: dict[str, Any] = {
         "calibrations": ["conformal", "gaussian"],
         "gives_chance_of_change": True,
-        "calibration": {name: errors.one_step(runs, truth, steps[name]) for name in given},
+        "calibration": errors.one_step(runs, truth, given, means),
         "free_run": {name: errors.free_run(name, physics) for name in given},
     }
 
@@ -67,7 +64,7 @@ def driven(data: Dataset, plan: Plan) -> Fitted:
     free = trials.windows(MOST_ROWS, ~first), trials.windows(MOST_ROWS, first)
     novelty = fit_novelty(known, held_out, encoder, plan.seed, plan.epochs, free)
     graphs = export_one_step([response, errors.served, *novelty], windows, physics)
-    one_step = NextRows(truth, steps[fullest].mean, steps[fullest].covariance)
+    one_step = NextRows(truth, means[fullest], errors.covariance(inputs, runs))
     scores = _scores(data, plan.window, folds, inputs, folds[runs], one_step, trials)
     parameters = response.parameters + errors.served.parameters
     return Fitted(graphs, parameters, len(data.runs), scores, fields)

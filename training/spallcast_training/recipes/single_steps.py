@@ -2,8 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
+from spallcast.arrays import Bools, Floats
 from spallcast.errors import TrainingError
 from spallcast.model.graph import Graph, one_step_graph
+from spallcast.model.inputs import Inputs
 from spallcast.model.physics import Physics
 from spallcast.reading import Dataset
 from spallcast.run import Run
@@ -11,14 +15,14 @@ from spallcast.uncertainty.conformal import Thresholds
 from spallcast.uncertainty.spread import Spread
 
 from ..calibration.floor import MOST_ROWS, variance_floor
-from ..calibration.routine import thresholds
+from ..calibration.routine import calibrate_steps
 from ..data.windows import TEST_SHARE, Windows, contexts, split
 from ..evaluation.baselines import fit_baselines
 from ..evaluation.metrics import r_squared
 from ..evaluation.one_step import NextRows, baseline_rows
 from ..networks.export import export_one_step
 from ..networks.features import with_defaults
-from ..networks.next_row import fit_next_row
+from ..networks.next_row import NextRowNetwork, fit_next_row
 from ..networks.novelty import fit_novelty
 from ..networks.paper import fit_paper
 from ..networks.trunk import Encoder
@@ -58,33 +62,52 @@ def calibrated(data: Dataset, plan: Plan) -> Fitted:
     network = fit_next_row(
         Windows(fitted, d), Windows(validation, d), encoder, plan.seed, plan.epochs
     )
-    inputs, targets = known.sample(MOST_ROWS)
-    found = network.outputs(with_defaults(inputs, known))
-    error, covariance = targets - found["mean"].numpy(), found["covariance"].numpy()
-    sizes = len(known) + len(calibration), network.parameters
-    network.floor += variance_floor(error, covariance, network.linear_covariance, *sizes)
+    physics, windows = Physics(data.channels), len(known) + len(calibration)
+    floor, tables = _calibrated(
+        network, physics, Windows(validation, d), calibration, windows, plan
+    )
+    network.floor += floor
 
     novelty = fit_novelty(known, calibration, encoder, plan.seed, plan.epochs)
-    graphs = export_one_step([network, *novelty], known, Physics(data.channels))
+    graphs = export_one_step([network, *novelty], known, physics)
     _check_converged(served := one_step_graph(graphs), known, data)
     fields = {
         "calibrations": ["conformal", "gaussian"],
         "gives_chance_of_change": True,
-        "calibration": _thresholds(served, calibration),
+        "calibration": tables,
     }
     return Fitted(
         graphs, network.parameters, len(held_out), _scores(served, known, held_out), fields
     )
 
 
-def _thresholds(graph: Graph, held_out: Windows) -> dict[str, Thresholds]:
-    """By context."""
-    chosen, tables = held_out.some(MOST_ROWS), {}
-    inputs, truth = held_out.one_step(chosen)
-    for given in contexts(inputs):
-        predicted = Spread.even(*graph(given, "mean", "covariance"))
-        tables[given.context(True)] = thresholds(held_out.run_of[chosen], truth, predicted)
-    return tables
+def _calibrated(
+    network: NextRowNetwork,
+    physics: Physics,
+    validation: Windows,
+    held_out: Windows,
+    windows: int,
+    plan: Plan,
+) -> tuple[Floats, dict[str, Thresholds]]:
+    """The validation runs help to tune the floor, as surprises are rare. `windows` counts all."""
+
+    def predict(given: Inputs) -> Spread:
+        found = network.outputs(with_defaults(given, held_out))
+        mean = physics.confine(found["mean"].numpy(), given["window"][:, -1])
+        return Spread.even(mean, found["covariance"].numpy())
+
+    chosen = held_out.some(MOST_ROWS)
+    (inputs, truth), (more, more_truth) = held_out.one_step(chosen), validation.sample(MOST_ROWS)
+    predicted = {given.context(True): predict(given) for given in contexts(inputs)}
+    tuning = Spread.joined([predicted[inputs.context(True)], predict(more)])
+    error = np.concatenate([truth, more_truth]) - tuning.mean
+
+    def floor_of(rows: Bools) -> Floats:
+        rows = np.pad(rows, (0, len(more_truth)), constant_values=True)
+        plain, sizes = network.linear_covariance, (windows, network.parameters)
+        return variance_floor(error[rows], tuning.covariance[rows], plain, *sizes)
+
+    return calibrate_steps(held_out.run_of[chosen], truth, predicted, floor_of, plan.seed)
 
 
 def _scores(graph: Graph, known: Windows, held_out: list[Run]) -> dict[str, Any]:
