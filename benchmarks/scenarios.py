@@ -23,7 +23,7 @@ from spallcast.reading import ReadOptions
 from spallcast.reading.design import read_design
 from spallcast_training import train
 from spallcast_training.evaluation.forecasts import differing_rows
-from spallcast_training.evaluation.metrics import crps
+from spallcast_training.evaluation.metrics import crps, within
 from spallcast_training.pool import run_jobs
 
 SEEDS, COMPONENTS, LEVEL, SPALLED, START = (0, 1, 2), 10, 0.9, 14.0, 280
@@ -65,7 +65,7 @@ PEERS = {"PCA and GPs": gaussian_processes, "pyBASS": bass}
 
 
 def judged(known: Floats, truth: Floats, mean: Floats, interval: Floats) -> dict[str, Any]:
-    held, differ = (interval[..., 0] <= truth) & (truth <= interval[..., 1]), differing_rows(known)
+    held, differ = within(interval, truth), differing_rows(known)
     squares = [np.mean((truth - found) ** 2, axis=(0, 1)) for found in (mean, known.mean(axis=0))]
     return {
         "error": np.sqrt(squares[0] / squares[1]),
@@ -79,9 +79,7 @@ def ours(x: Floats, y: Floats, new: Floats, truth: Floats, seed: int) -> dict[st
     found = model.forecast_batch(new, alpha=LEVEL, paths=True, exceed={"1": SPALLED})
     band = model.forecast_batch(new, alpha=LEVEL, band="path").interval
     scores = judged(y, truth, found.mean, found.interval) | {
-        "90 % path band holds": ((band[..., 0] <= truth) & (truth <= band[..., 1]))
-        .all((1, 2))
-        .mean(),
+        "90 % path band holds": within(band, truth).all(axis=(1, 2)).mean(),
         "its width ÷ the row band's": np.diff(band).mean((0, 1, 3))
         / np.diff(found.interval).mean((0, 1, 3)),
         "in domain": found.in_domain.mean(),

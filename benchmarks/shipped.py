@@ -22,11 +22,12 @@ from spallcast_training.data.windows import Windows
 from spallcast_training.evaluation.baselines import linear_free_run, regress_on_scenario, stacked
 from spallcast_training.evaluation.bootstrap import error_ratio, over_runs, share
 from spallcast_training.evaluation.forecasts import differing_rows
-from spallcast_training.evaluation.metrics import crps, gaussian_nll
+from spallcast_training.evaluation.metrics import crps, gaussian_nll, within
 from spallcast_training.evaluation.one_step import OneStepScores
 
 FRESH = BUILD / "fresh"
 SPALLED, START, LEVEL = 14.0, 280, 0.9  # mm; a row in the midst of the tension; of the bands
+LAYERS_A_SHOT = 20
 Rows = Iterator[tuple[str, Any]]
 
 
@@ -36,7 +37,7 @@ def simulate(flags: str, *more: object) -> None:
 
 def fresh_plates() -> list[Run]:
     if not (design := FRESH / "plates.csv").exists():
-        flags = "--runs 120 --seed 6 --yield-stress 0.25:0.5 --strength 0.5:1.3"
+        flags = "--runs 300 --seed 6 --yield-stress 0.25:0.5 --strength 0.5:1.3"
         simulate(flags, "--design", design, "--out", FRESH / "plates")
     return read_runs([FRESH / "plates"], ReadOptions(design=design)).runs
 
@@ -51,10 +52,6 @@ def fresh_layers() -> list[Run]:
 def mean_of(values: Any) -> dict[str, Any]:
     """Over the first two axes: runs, and their rows."""
     return share([np.asarray(run, dtype=float) for run in values])
-
-
-def within(interval: Floats, truth: Floats) -> Any:
-    return (interval[..., 0] <= truth) & (truth <= interval[..., 1])
 
 
 def one_step(name: str, paper: str, runs: list[Run]) -> Rows:
@@ -206,7 +203,7 @@ def whole_runs(name: str, runs: list[Run]) -> Rows:
 
 def layers(name: str, runs: list[Run]) -> Rows:
     """The layers of one shot hang together, so the interval is over shots."""
-    bundle, shots = read_bundle(name), len(runs) // 20
+    bundle, shots = read_bundle(name), len(runs) // LAYERS_A_SHOT
     data = Windows(runs, bundle.manifest.window)
     inputs, truth = data.take(np.flatnonzero(data.steps == data.window), 479)
     found = Emulator(bundle).rollout_batch(
@@ -221,12 +218,13 @@ def layers(name: str, runs: list[Run]) -> Rows:
     for label, mean in (("free run: R²", found.mean), ("… of a linear model", linear)):
         yield label, over_runs(lambda a, b: 1 - a / b, by_shot((truth - mean) ** 2), variation)
     held = within(found.interval, truth)
-    yield "90 % intervals hold", over_runs(np.divide, by_shot(held), by_shot(held | True))
+    rows = by_shot(np.ones(truth.shape))
+    yield "90 % intervals hold", over_runs(np.divide, by_shot(held), rows)
     yield (
         "… once a layer has damage",
         over_runs(np.divide, by_shot(held & (truth > 0)), by_shot(truth > 0)),
     )
-    yield "in domain", over_runs(np.divide, by_shot(found.in_domain), by_shot(held | True))
+    yield "in domain", over_runs(np.divide, by_shot(found.in_domain), rows)
 
 
 def show(title: str, rows: Rows) -> None:

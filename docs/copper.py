@@ -27,9 +27,8 @@ if __name__ == "__main__":
     rows = np.unique(np.searchsorted(times, clock[1:-1]).clip(max=len(times) - 1))
     measured = np.interp(times[rows], clock, velocity)
     draws = posterior(model, rows, measured[:, None], np.array([NOISE]))
-    fits = model.forecast_batch(draws[:: len(draws) // 200], paths=True, samples=2).paths[
-        :, 0, :, 0
-    ]
+    paths = model.forecast_batch(draws[:: len(draws) // 200], paths=True, samples=32).paths
+    fits = paths.reshape(-1, len(times))
     low, middle, high = np.quantile(fits, [0.05, 0.5, 0.95], axis=0)
 
     figure = Figure((9, 3.4), layout="constrained")

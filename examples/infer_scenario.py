@@ -17,7 +17,7 @@ import spallcast
 
 Array = NDArray[np.float64]
 
-WALKERS, STEPS = 24, 400
+STARTS, WALKERS, STEPS = 400, 24, 400
 FREEDOM = 4  # of a Student-t: a spall that comes a little early is a large error
 # One correlation serves all scenarios, so the rows look more independent than they are. Dividing
 # the log-likelihood by this made the intervals hold on 60 stand-in shots with known scenarios.
@@ -35,7 +35,10 @@ def posterior(
         return np.sqrt(forecast.covariance[:, rows].diagonal(0, -2, -1) + noise**2)
 
     # The correlation of the errors, from sampled paths all over the design.
-    starts = rng.uniform(low, high, (400, len(low)))
+    starts = np.empty((0, len(low)))
+    while len(starts) < STARTS:  # a design with constraints may fill little of its box
+        tried = rng.uniform(low, high, (STARTS, len(low)))
+        starts = np.vstack([starts, tried[model.forecast_batch(tried).in_domain[:, 0]]])
     sampled = model.forecast_batch(starts, samples=8, paths=True, seed=seed)
     errors = sampled.paths[:, :, rows] - sampled.mean[:, None, rows]
     errors = (errors + noise * rng.standard_normal(errors.shape)) / sigma_of(sampled)[:, None]
