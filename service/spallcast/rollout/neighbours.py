@@ -11,7 +11,7 @@ from ..run import Run
 from ..uncertainty.spread import Spread, correlation_of
 from .library import ScenarioLikeness
 
-FLOOR = 1e-6  # the least spread, as a share of the channel's size; float32 rounds at a tenth of it
+LEAST_SPREAD = 1e-6  # as a share of the channel's size; float32 rounds at a tenth of it
 NEAREST, MOST_ISOLATED = 5, 10.0
 
 
@@ -68,7 +68,7 @@ class LeftOutErrors:
         halves = np.stack([np.minimum(scaled, 0), np.maximum(scaled, 0)], axis=1)
         self._squares = np.ascontiguousarray(2 * halves**2)  # runs × (below, above) × k × T
         second = np.einsum("nit,njt->ijt", scaled, scaled, dtype=float) / count
-        second += FLOOR**2 * np.eye(k)[..., None]
+        second += LEAST_SPREAD**2 * np.eye(k)[..., None]
         self._variance = second.diagonal().T.copy()
         self._correlation = np.ascontiguousarray(correlation_of(second.T).T)
         # `k × T`: the mean squared difference of two runs.
@@ -107,7 +107,7 @@ class LeftOutErrors:
         if near.without is not None:
             own = self._squares[near.without].mean(axis=1, keepdims=True)
             pooled = np.maximum(known * pooled - own, 0) / (known - 1)
-        squares = local + (how.pooling * pooled + FLOOR**2)
+        squares = local + (how.pooling * pooled + LEAST_SPREAD**2)
         squares *= (near.stretch[:, None, None, None] * self._size) ** 2
         return squares
 

@@ -23,7 +23,7 @@ from ..data.windows import fold_numbers, spread
 from .shape import Outcomes, averaged, blank_shape, fit_shape
 
 FOLDS = 3
-FLOOR = 3e-3  # under σ, as a share of its root mean square
+FLOOR_SHARE = 3e-3  # under σ, as a share of its root mean square
 LEAST_FLOOR = 1e-6  # as a share of the channel's spread
 QUIET = 3.0  # floors. A row with a smaller σ is at rest, and would narrow the others' bands.
 FEWEST_SCORES = 200  # in a table; with fewer, the quiet rows count too
@@ -70,7 +70,7 @@ def calibrate(
     fold_of = np.repeat(np.arange(FOLDS), [len(part.run) for part in parts])
 
     sigma = deviations(trials.spread.covariance)
-    floor = FLOOR * np.sqrt(np.mean(sigma**2, axis=0))
+    floor = FLOOR_SHARE * np.sqrt(np.mean(sigma**2, axis=0))
     floor = np.maximum(floor, LEAST_FLOOR * spread(trials.truth))
     trials.spread.add_noise(floor.tolist())
 

@@ -38,7 +38,7 @@ class ScenarioEncoder:
         positive, p = (scenarios > 0).all(axis=0), scenarios.shape[1]
         self._least = np.where(positive, scenarios.min(axis=0) / 4, 1.0)
         both = np.hstack([scenarios, np.log(np.maximum(scenarios / self._least, 1))])
-        used = np.concatenate([positive | True, positive]) & (np.ptp(both, axis=0) > 0)
+        used = np.concatenate([np.ones(p, dtype=bool), positive]) & (np.ptp(both, axis=0) > 0)
         self._center, self._weight = both.mean(axis=0), used / spread(both)
         # Whole vectors: onnxruntime rounds a logarithm differently in what is left over.
         self._to_ratios = np.eye(p, -(-p // VECTOR) * VECTOR) / self._least[:, None]
@@ -152,9 +152,8 @@ def _blend(predictions: Floats, truth: np.ndarray) -> Floats:
     """Non-negative weights that sum to 1, for the least squared error."""
     errors = (predictions - truth).reshape(len(predictions), -1).T.astype(float)
     errors /= np.sqrt((errors**2).sum(axis=0).min()) or 1
-    weights = nnls(
-        np.vstack([errors, np.ones(len(predictions))]), np.eye(1, len(errors) + 1)[0, ::-1]
-    )[0]
+    no_error_and_sum_1 = np.append(np.zeros(len(errors)), 1.0)
+    weights = nnls(np.vstack([errors, np.ones(len(predictions))]), no_error_and_sum_1)[0]
     weights *= weights >= LEAST_BLEND * weights.sum()
     return weights / weights.sum()
 
@@ -169,10 +168,10 @@ def fit_forecaster(runs: list[Run], seed: int, epochs: int | None) -> Forecaster
     scenarios, k = np.array([run.scenario for run in runs]), runs[0].rows.shape[1]
     encoder, folds = ScenarioEncoder(scenarios), fold_numbers(len(runs), FOLDS, seed)
     features, epochs = encoder(tf.constant(scenarios)).numpy(), min(epochs or EPOCHS, 10 * EPOCHS)
+    bases = [Basis.of([run.rows[:, channel] for run in runs]) for channel in range(k)]
     channels = [
-        ChannelForecaster(basis, features, folds, seed, epochs, f"forecaster {c + 1} of {k}")
-        for c in range(k)
-        for basis in [Basis.of([run.rows[:, c] for run in runs])]
+        ChannelForecaster(basis, features, folds, seed, epochs, f"forecaster {number} of {k}")
+        for number, basis in enumerate(bases, 1)
     ]
 
     def forward(inputs: Tensors) -> Tensors:

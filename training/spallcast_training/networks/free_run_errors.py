@@ -18,6 +18,7 @@ from .trunk import Encoder, Trunk
 
 WIDTHS = 24, 24
 STARTS = 300, 2000  # the fewest and the most from a first row; as many again start anywhere
+MOST_COVARIANCES = 2_000_000  # numbers, which calibration holds at once for those from a first row
 LONGEST_HORIZON, TRAINED_HORIZON = 1024, 200
 BATCH, EPOCHS, BATCHES_PER_EPOCH, PEAK_RATE, WEIGHT_DECAY = 8, 30, 20, 1e-2, 0.1
 FREEDOM = 8.0  # of the Student-t loss
@@ -56,7 +57,8 @@ def left_out_free_runs(
 ) -> FreeRuns:
     """Half start from a run's first row, as users' do, and the rest anywhere."""
     rng, horizon = np.random.default_rng(seed), min(LONGEST_HORIZON, int(data.rows_left.max()))
-    count = int(np.clip(len(data.runs), *STARTS))
+    affordable = MOST_COVARIANCES // (horizon * data.channels**2)
+    count = int(np.clip(min(len(data.runs), affordable), *STARTS))
     firsts = np.resize(rng.permutation(np.flatnonzero(data.steps == data.window)), count)
     starts = np.concatenate([firsts, rng.integers(len(data), size=count)])
     parts = []

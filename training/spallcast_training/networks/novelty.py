@@ -42,11 +42,12 @@ class NoveltyNetwork(Network):
         self.spoiled = self.dense(WIDTHS[1], 1, 0.0)
         self.paired, self._reach = paired, None
         if data.driven and not paired:  # a free run's rows and drive meet no other check of range
-            forms = [
-                encoder.forms.above(entries[0], ends.mean(axis=1)) / (np.diff(ends) / 2)
-                for entries, rows in encoder.forms.series
-                for ends in [plausible_range(rows)]
-            ]
+            forms = []
+            for entries, rows in encoder.forms.series:
+                ends = plausible_range(rows)
+                forms.append(
+                    encoder.forms.above(entries[0], ends.mean(axis=1)) / (np.diff(ends) / 2)
+                )
             self._reach = Affine(np.concatenate(forms))
 
     def outputs(self, inputs: Tensors) -> Tensors:
