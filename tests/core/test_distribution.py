@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from servers import ROOT
 from spallcast import Client, Emulator
 from spallcast.model.bundle import read_bundle
+from spallcast.uncertainty.ranks import Draws, stratified
 from spallcast_training.evaluation.metrics import within
 
 PULL = np.concatenate([np.linspace(0, 1.4, 60), np.zeros(60)])[:, None]  # and then rest
@@ -99,6 +100,17 @@ def test_the_distribution_is_lawful(name, task, share, more, alpha):
 def test_a_few_paths_are_the_first_of_many(emulator):
     few, many = (emulator.forecast([0.3, 0.35, 0.8], paths=True, samples=n) for n in (3, 256))
     np.testing.assert_allclose(few.paths[..., 1], many.paths[:3, :, 1], atol=1e-12)
+
+
+def test_the_first_path_is_as_likely_to_take_any_rank():
+    first = []
+    for seed in range(400):
+        shares = stratified(256, seed)
+        draws = Draws.of((4 * shares).astype(int), shares)
+        ranks = draws.ranks(np.array([3.0, 1.0, 2.0, 0.0]), 256)
+        assert sorted(ranks) == list(range(256))
+        first.append(ranks[0])
+    assert np.mean(first) == pytest.approx(127.5, abs=10)
 
 
 def test_a_chance_moves_smoothly_with_the_scenario(emulator):

@@ -24,7 +24,7 @@ from .library import Library, ScenarioLikeness, summary
 def draw_analogs(candidates: int, reach: float, count: int, *seed: int) -> Draws:
     """By likeness, with a chance that falls by a factor e over each share `reach` of them."""
     share = -reach * np.log1p(stratified(count, list(seed)) * np.expm1(-1 / reach))
-    return Draws.of(np.minimum((share * candidates).astype(int), candidates - 1))
+    return Draws.of(np.minimum((share * candidates).astype(int), candidates - 1), share)
 
 
 class Cases(NamedTuple):

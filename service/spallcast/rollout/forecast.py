@@ -80,7 +80,7 @@ class Forecaster:
         shares = stratified(query.draws, query.seed)
         for case, (mean, runs, weights) in enumerate(zip(means, *near[:2], strict=True)):
             checkpoint()
-            draws = Draws.of(runs[np.searchsorted(weights.cumsum()[:-1], shares)])
+            draws = Draws.of(runs[np.searchsorted(weights.cumsum()[:-1], shares)], shares)
             paths = self._model.physics.confine_paths(mean + self._errors.errors[draws.chosen])
             ranks[case] = draws.ranks(np.moveaxis(paths, 0, -1), query.samples)
         return ranks

@@ -17,11 +17,18 @@ class Draws(NamedTuple):
     chosen: Ints  # the distinct candidates
     counts: Ints
     copies: Ints  # for each path, its index into `chosen`
+    places: np.ndarray  # for each path, its place among those that follow the same candidate
 
     @classmethod
-    def of(cls, candidates: Ints) -> "Draws":
+    def of(cls, candidates: Ints, shares: Floats) -> "Draws":
+        """`shares` drew the candidates. They also set the places, so that no path is favoured."""
         chosen, copies, counts = np.unique(candidates, return_inverse=True, return_counts=True)
-        return cls(chosen, counts, copies)
+        places, firsts = (
+            np.empty(len(copies), np.int32),
+            np.repeat(counts.cumsum() - counts, counts),
+        )
+        places[np.lexsort((shares, copies))] = np.arange(len(copies)) - firsts
+        return cls(chosen, counts, copies, places)
 
     def ranks(self, values: Floats, samples: int) -> np.ndarray:
         """The first paths' ranks among all, `... × samples`, from `... × chosen` values."""
@@ -30,14 +37,7 @@ class Draws(NamedTuple):
         counts = self.counts.astype(np.int32)[order]
         lowest = np.empty_like(counts)
         np.put_along_axis(lowest, order, counts.cumsum(axis=-1, dtype=np.int32) - counts, axis=-1)
-        return lowest.take(self.copies[:samples], axis=-1) + self._among_copies()[:samples]
-
-    def _among_copies(self) -> np.ndarray:
-        """For each path, how many earlier ones follow the same candidate."""
-        earlier = np.empty(len(self.copies), np.int32)
-        firsts = np.repeat(self.counts.cumsum() - self.counts, self.counts)
-        earlier[self.copies.argsort(kind="stable")] = np.arange(len(earlier)) - firsts
-        return earlier
+        return lowest.take(self.copies[:samples], axis=-1) + self.places[:samples]
 
 
 def ranks_of(values: Floats, samples: int) -> np.ndarray:

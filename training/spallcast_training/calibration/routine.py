@@ -26,6 +26,7 @@ FOLDS = 3
 FLOOR_SHARE = 3e-3  # under σ, as a share of its root mean square
 LEAST_FLOOR = 1e-6  # as a share of the channel's spread
 QUIET = 3.0  # floors. A row with a smaller σ is at rest, and would narrow the others' bands.
+BLOCK = 4096
 FEWEST_SCORES = 200  # in a table; with fewer, the quiet rows count too
 
 
@@ -65,9 +66,9 @@ def calibrate(
     predict: Predict, runs: int, physics: Physics, seed: int, by_horizon: bool = False
 ) -> ByHorizon:
     """There is one table; with `by_horizon`, they end at horizons 1, 3, 9, 27 … and the longest."""
-    parts = [predict(fold) for fold in folds_of(runs, seed)]
-    trials = Trials.joined(parts)
-    fold_of = np.repeat(np.arange(FOLDS), [len(part.run) for part in parts])
+    folds = folds_of(runs, seed)
+    trials = Trials.joined([predict(fold) for fold in folds])
+    fold_of = np.argmax(folds, axis=0)[trials.run]
 
     sigma = deviations(trials.spread.covariance)
     floor = FLOOR_SHARE * np.sqrt(np.mean(sigma**2, axis=0))
@@ -77,7 +78,7 @@ def calibrate(
     rng = np.random.default_rng(seed)
     fitted = [_shaped(trials, c, physics, fold_of, rng) for c in range(len(floor))]
     scores = np.column_stack([own for _, own in fitted])
-    distance = mahalanobis_sq(trials.truth - trials.spread.mean, trials.spread.covariance)
+    distance = _distances(trials.truth, trials.spread)
 
     longest, telling = int(trials.horizon.max()), sigma > QUIET * floor
     ends = [3**power for power in range(9) if by_horizon and 1.5 * 3**power < longest] + [longest]
@@ -110,9 +111,15 @@ def calibrate_steps(
         floors[fold[runs]] = floor_of(~fold[runs])
     for context, (mean, covariance, _) in predicted.items():
         floored, every = Spread.even(mean, covariance + floors), np.ones(truth.shape, dtype=bool)
-        distance = mahalanobis_sq(truth - mean, floored.covariance)
-        tables[context] = _table(runs, distance, floored.misses(truth), every)
+        tables[context] = _table(runs, _distances(truth, floored), floored.misses(truth), every)
     return floor_of(np.ones(len(runs), dtype=bool)), tables
+
+
+def _distances(truth: Floats, predicted: Spread) -> Floats:
+    """Squared Mahalanobis distances, a block at a time, as each takes several covariances' room."""
+    error, starts = truth - predicted.mean, range(0, len(truth), BLOCK)
+    blocks = (slice(start, start + BLOCK) for start in starts)
+    return np.concatenate([mahalanobis_sq(error[b], predicted.covariance[b]) for b in blocks])
 
 
 def _table(runs: Ints, distance: Floats, scores: Floats, telling: Bools) -> Thresholds:
