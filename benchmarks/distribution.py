@@ -20,7 +20,7 @@ from spallcast.arrays import Floats, Ints
 from spallcast.model.bundle import Bundle, read_bundle
 from spallcast_training import train
 from spallcast_training.evaluation.bootstrap import over_runs
-from spallcast_training.evaluation.chances import SURE, Chances, score_chances, thresholds_of
+from spallcast_training.evaluation.chances import Chances, score_chances, thresholds_of
 from spallcast_training.evaluation.metrics import within
 
 Call = Callable[..., Rollout]  # takes a slice of the cases, and then options
@@ -39,8 +39,7 @@ def chances(call: Call, truth: Floats, thresholds: list[dict[str, float]], group
     by_group = (part.reshape(groups, -1, truth.shape[-1]) for part in (chance, passed))
     scores = score_chances(list(map(Chances, *by_group)))
     yield "chances: the worst tenth's error, beyond its sampling error", scores["worst_tenth_error"]
-    sure = np.minimum(chance, 1 - chance) < SURE
-    wrong = sure & ((chance > 0.5) != passed)
+    sure, wrong = Chances(chance, passed).sure_and_wrong()
     share = over_runs(np.divide, totals(wrong, groups), totals(sure, groups))
     yield "of chances under 2 % or over 98 %, wrong", share
 

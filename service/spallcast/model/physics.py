@@ -64,12 +64,6 @@ class Rule(NamedTuple):
         least, most = self.limits(last, ops)
         return Limits(ops.where(lawful, least, -math.inf), ops.where(lawful, most, math.inf))
 
-    def confine(self, series: Floats, limits: Limits, axis: int = -1) -> Floats:
-        """Raise or lower, in place, the values of series that run along `axis`."""
-        if self.rising:
-            np.maximum.accumulate(series, axis=axis, out=series)
-        return limits.impose(series) if self.declared else series
-
 
 class Physics:
     """The rules of all the channels."""
@@ -89,5 +83,9 @@ class Physics:
         """Likewise for whole paths, `... × rows × k`, that follow `... × k` rows."""
         last = self.lower if previous is None else previous
         for channel, rule in enumerate(self.rules):
-            rule.confine(paths[..., channel], rule.limits(last[..., channel, None]))
+            series = paths[..., channel]
+            if rule.rising:
+                np.maximum.accumulate(series, axis=-1, out=series)
+            if rule.declared:
+                rule.limits(last[..., channel, None]).impose(series)
         return paths

@@ -25,7 +25,7 @@ class Agreement:
     def __init__(self, errors: LeftOutErrors, how: Neighbourhood, bundle: Bundle) -> None:
         self._errors, self._how, self._window = errors, how, bundle.manifest.window
         self._compared = np.unique(np.linspace(0, self._window - 1, ROWS).astype(int))
-        self._margin = np.sqrt(np.mean(errors.errors**2, axis=(0, 1)))[:, None]
+        self._margin = errors.typical[:, None]
         self._limit_with_step, self._limit_without = self._limits(bundle)
 
     def holds(self, inputs: Inputs, forecasts: Floats, timed: bool) -> Bools:

@@ -49,7 +49,8 @@ class FreeRun:
         mean, memory, growth, novelty = self._course(inputs, query.horizon)
         stirred = growth > self._no_growth
         least = np.minimum(growth[:, :1], self._no_growth)
-        variance = _accumulated(memory, growth * stirred) + least
+        added = growth * stirred
+        variance = _accumulated(memory, added) + least
         correlation = np.array(settings.correlation)
 
         moved = np.diff(mean, axis=1, prepend=last[:, None]).any(axis=2)
@@ -64,7 +65,7 @@ class FreeRun:
         )
         ranks = blank_ranks(inputs.count, query, card)
         if ranks is not None:
-            for case, fresh in enumerate((growth * stirred / variance).clip(0, 1)):
+            for case, fresh in enumerate((added / variance).clip(0, 1)):
                 for rows, errors in _drifting(fresh, correlation, query):
                     ranks[case, rows] = ranks_of(errors, query.samples)
         familiar = np.logical_and.accumulate(novelty <= 1, axis=1)

@@ -60,6 +60,7 @@ class LeftOutErrors:
         for row in np.flatnonzero(self.reached < count):  # runs that go on stand in
             going = observed[:, row]
             errors[~going, row] = np.resize(errors[going, row], (count - going.sum(), k))
+        self.typical = np.sqrt(np.mean(errors**2, axis=(0, 1)))  # each channel's error
         size = np.abs(left_out).max(axis=(0, 1))
         self._size = np.where(size > 0, size, 1e-6)[:, None]
         # In units of the size, so that float32 holds the squares whatever the channel's unit. Rows

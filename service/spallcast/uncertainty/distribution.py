@@ -130,7 +130,7 @@ class _Channel:
                 scores = np.broadcast_to(scores, (len(scores), *self.mean.shape))
             flat = self._curves.miss_at(scores.reshape(len(scores), -1))
             misses = flat.reshape(len(scores), *self.mean.shape)
-        return self.ordered(self.mean + np.where(misses < 0, self._below, self._above) * misses)
+        return self.ordered(_missed_by(misses, self.mean, self._below, self._above))
 
     def ordered(self, series: Floats) -> Floats:
         """Quantiles, chances and paths of a never-decreasing channel do not fall either.
@@ -168,15 +168,20 @@ class _Channel:
         """`value_at` for many scores a row, `rows × samples`, and not yet ordered."""
         mean, below, above = (part[0, rows, None] for part in (self.mean, self._below, self._above))
         if self._curves is None:
-            return mean + np.where(scores < 0, below, above) * scores
+            return _missed_by(scores, mean, below, above)
         misses, unshifted, shift = self._curves
         knots = _coarse(unshifted[:, : len(shift)][:, rows].T + shift[rows, None])
-        values = mean + np.where(misses < 0, below, above) * misses
+        values = _missed_by(misses, mean, below, above)
         # The rows' curves, each made flat at both ends, are laid end to end for one interpolation.
         knots = np.hstack([knots[:, :1] - FAR, knots, knots[:, -1:] + FAR])
         values = np.hstack([values[:, :1], values, values[:, -1:]])
         apart = 3 * FAR * np.arange(len(mean))[:, None]
         return np.interp(_coarse(scores) + apart, (knots + apart).ravel(), values.ravel())
+
+
+def _missed_by(misses: Floats, mean: Floats, below: Floats, above: Floats) -> Floats:
+    """The values that lie so many sides from the mean."""
+    return mean + np.where(misses < 0, below, above) * misses
 
 
 def _coarse(log_odds: Floats) -> Floats:

@@ -8,9 +8,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import model_validator
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
+from ..model.card import Record
 from ..model.physics import Limits
 
 NEAR = 3.0  # a limit within so many sides of the mean makes the spread lean away from it
@@ -42,6 +43,13 @@ def knot_weights(values: Floats, knots: Floats) -> np.ndarray:
     return weights.clip(0, 1, out=weights)
 
 
+def between_knots(values: Floats, knots: Floats) -> tuple[Ints, Floats]:
+    """The knot below each value, and its share of the way to the next. The ends hold."""
+    place = np.interp(values, knots, np.arange(len(knots)))
+    knot = np.minimum(place.astype(int), len(knots) - 2)
+    return knot, place - knot
+
+
 class Curves(NamedTuple):
     """For each of n values, the log-odds of lying below each of some misses. Mostly float32."""
 
@@ -50,10 +58,9 @@ class Curves(NamedTuple):
     shift: Floats  # n
 
     def log_odds(self, misses: Floats) -> Floats:
-        place = np.interp(misses, self.misses, np.arange(len(self.misses)))
-        knot = np.minimum(place.astype(int), len(self.misses) - 2)
+        knot, share = between_knots(misses, self.misses)
         low, high = self._around(knot)
-        return low + (place - knot) * (high - low) + self.shift
+        return low + share * (high - low) + self.shift
 
     def miss_at(self, log_odds: Floats) -> np.ndarray:
         """The inverse of `log_odds`, for a few rows of n."""
@@ -70,10 +77,8 @@ class Curves(NamedTuple):
         return flat.take(index), flat[width:].take(index)
 
 
-class Shape(BaseModel):
+class Shape(Record):
     """Knots of the situation, and the curve at each. Between knots, all is linear."""
-
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     misses: list[float]
     sizes: list[float]

@@ -88,7 +88,7 @@ class _Tuner:
 def _path_band(tuner: _Tuner, floor: list[float], seed: int) -> tuple[Floats, Thresholds]:
     """A run's score is that of its worst row and channel. Its margin is chosen without it."""
     runs, everyone = tuner.runs, np.ones(len(tuner.runs), dtype=bool)
-    typical = np.sqrt(np.mean(tuner.errors.errors**2, axis=(0, 1)))
+    typical = tuner.errors.typical
     margins, folds = np.outer(MARGINS, typical), folds_of(len(runs), seed)
     distances, misses = np.empty(len(runs)), np.empty((len(margins), len(runs)))
     sides = np.zeros(len(typical))

@@ -41,10 +41,10 @@ class Trials(NamedTuple):
 
     @classmethod
     def of(cls, run: int, last: Floats, truth: Floats, spread: Spread) -> "Trials":
-        """The consecutive rows of one run. The prediction may go on past the truth."""
+        """The consecutive rows of one run."""
         count = len(truth)
         horizon, lasts = np.arange(1, count + 1), np.broadcast_to(last, truth.shape)
-        return cls(np.full(count, run), horizon, lasts, truth, spread.take(slice(count)))
+        return cls(np.full(count, run), horizon, lasts, truth, spread)
 
     @classmethod
     def joined(cls, parts: Sequence["Trials"]) -> "Trials":

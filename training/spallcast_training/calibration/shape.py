@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit, logit
 
 from spallcast.arrays import Bools, Floats, Ints
-from spallcast.uncertainty.shape import FREEDOM, Shape, Situation, knot_weights
+from spallcast.uncertainty.shape import FREEDOM, Shape, Situation, between_knots, knot_weights
 
 _POSITIVE = np.array([0.05, 0.15, 0.3, 0.5, 0.75, 1, 1.4, 2, 3, 5, 10, 30, 300])
 MISSES = np.concatenate([-_POSITIVE[::-1], [0], _POSITIVE])
@@ -66,11 +66,16 @@ class Outcomes(NamedTuple):
         return np.where(self.at_least | self.at_most, drawn, found)
 
 
+def _emphasised(situation: Situation, power: float) -> Floats:
+    """Each row's weight: that power of its spread's size."""
+    return np.exp(power * (situation.size - situation.size.max()))
+
+
 def blank_shape(situation: Situation) -> Shape:
     """The usual shape, with knots where these rows lie."""
 
     def knots(values: Floats, levels: Floats, emphasis: float) -> list[float]:
-        weights = np.exp(emphasis * (situation.size - situation.size.max()))
+        weights = _emphasised(situation, emphasis)
         found = np.quantile(values, levels, weights=weights, method="inverted_cdf")
         return np.unique(found).tolist()
 
@@ -88,7 +93,7 @@ def blank_shape(situation: Situation) -> Shape:
 
 
 def fit_shape(blank: Shape, outcomes: Outcomes, rng: np.random.Generator) -> Shape:
-    chances = np.exp(SETTINGS.emphasis * (outcomes.situation.size - outcomes.situation.size.max()))
+    chances = _emphasised(outcomes.situation, SETTINGS.emphasis)
     count = min(SETTINGS.rows, 4 * len(chances))
     sample = outcomes.take(rng.choice(len(chances), count, p=chances / chances.sum()))
     weight = min(SETTINGS.rows_a_run * len(np.unique(outcomes.run)), len(chances)) / count
@@ -136,9 +141,7 @@ class _Misfit:
     """Minus the log-likelihood of some outcomes, and its slopes by the forms and the shifts."""
 
     def __init__(self, blank: Shape, outcomes: Outcomes) -> None:
-        place = np.interp(outcomes.miss, MISSES, np.arange(len(MISSES)))
-        knot = np.minimum(place.astype(int), len(MISSES) - 2)
-        self._share = place - knot
+        knot, self._share = between_knots(outcomes.miss, MISSES)
         shares = sparse.coo_array(blank.weights(outcomes.situation, len(knot)).T)
         row, column = shares.row, shares.col * len(MISSES) + knot[shares.row]
         shape = len(knot), len(blank.log_odds) * len(MISSES)

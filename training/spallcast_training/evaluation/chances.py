@@ -33,6 +33,11 @@ class Chances(NamedTuple):
     def joined(cls, parts: list["Chances"]) -> "Chances":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def sure_and_wrong(self) -> tuple[Bools, Bools]:
+        """Which answers are near-certain, and which of those did not come true."""
+        sure = np.minimum(self.chance, 1 - self.chance) < SURE
+        return sure, sure & ((self.chance > 0.5) != self.passed)
+
 
 def thresholds_of(bundle: Bundle) -> list[dict[str, float]]:
     """Several values for `exceed`, spread over the range of the training runs."""
@@ -43,10 +48,9 @@ def thresholds_of(bundle: Bundle) -> list[dict[str, float]]:
 
 def score_chances(runs: list[Chances]) -> dict[str, Any]:
     """Each score has one entry a channel."""
-    chance, passed = Chances.joined(runs)
+    chance, passed = everything = Chances.joined(runs)
     run_of = np.repeat(np.arange(len(runs)), [len(run.chance) for run in runs])
-    sure = np.minimum(chance, 1 - chance) < SURE
-    wrong = sure & ((chance > 0.5) != passed)
+    sure, wrong = everything.sure_and_wrong()
     errors = [_worst_tenth(*pair, run_of) for pair in zip(chance.T, passed.T, strict=True)]
     with np.errstate(invalid="ignore"):
         return {
