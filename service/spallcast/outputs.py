@@ -1,4 +1,4 @@
-"""Keeps a command's outputs off its inputs."""
+"""Keeps a command's outputs off its inputs, and whole."""
 
 import os
 from collections.abc import Iterable
@@ -54,3 +54,8 @@ def write_whole(path: Path, content: bytes) -> None:
         unfinished.replace(target)
     finally:
         unfinished.unlink(missing_ok=True)
+
+
+def as_text(cell: str) -> str:
+    """A spreadsheet would run a name that starts like a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

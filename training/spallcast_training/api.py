@@ -15,9 +15,9 @@ from spallcast.model.card import NAME_PATTERN
 from spallcast.model.saving import check_destination, write_bundle
 from spallcast.outputs import bundle_files, check_inputs_spared, prepare_file, write_whole
 from spallcast.reading import Dataset, Limits
+from spallcast.reading.given import Data, Design, Reading, load
 
 from .data.declarations import check_limits, declare
-from .data.given import Data, Design, Reading, load
 from .evaluation.scores import score
 from .progress import showing_progress
 from .recipes.plan import RECIPES, Plan

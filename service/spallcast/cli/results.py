@@ -16,7 +16,7 @@ from ..model.bundle import locate
 from ..model.card import Card
 from ..model.query import DEFAULT_ALPHA, DEFAULT_SAMPLES
 from ..model.results import Forecast, Prediction, Rollout, Sweep
-from ..outputs import bundle_files, prepare_file, same_file
+from ..outputs import as_text, bundle_files, prepare_file, same_file
 from .arguments import real, seed, warn, whole
 
 Columns = list[tuple[str, Any]]
@@ -133,12 +133,7 @@ def write_csv(path: Path | None, runs: Iterable[tuple[str, Columns]]) -> None:
     first, *_ = runs = list(runs)  # an error in a later run must not cost an earlier file
     with path.open("w", newline="", encoding="utf-8") if path else nullcontext(sys.stdout) as out:
         writer = csv.writer(out, lineterminator="\n")
-        writer.writerow(map(_as_text, chain(["run"], (title for title, _ in first[1]))))
+        writer.writerow(map(as_text, chain(["run"], (title for title, _ in first[1]))))
         for name, columns in runs:
             rows = zip(*(values.tolist() for _, values in columns), strict=True)
-            writer.writerows([_as_text(name), *row] for row in rows)
-
-
-def _as_text(cell: str) -> str:
-    """A spreadsheet would run a name that starts like a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+            writer.writerows([as_text(name), *row] for row in rows)

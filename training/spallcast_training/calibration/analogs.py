@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spallcast.arrays import Bools, Floats, Ints
+from spallcast.arrays import Bools, Floats, Ints, spread
 from spallcast.model.manifest import AnalogSettings, Matching
 from spallcast.model.physics import Physics
 from spallcast.model.query import DEFAULT_SAMPLES
@@ -20,7 +20,7 @@ from spallcast.rollout.library import Library, summary
 from spallcast.uncertainty.ranks import Draws
 from spallcast.uncertainty.spread import spread_of
 
-from ..data.windows import fold_numbers, spread
+from ..data.windows import fold_numbers
 from ..evaluation.metrics import crps
 from .propagator import fit_propagator
 from .routine import Trials, calibrate

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from spallcast.arrays import Bools, Floats
+from spallcast.arrays import Bools, Floats, spread
 from spallcast.run import Run
 
-from ..data.windows import Windows, flat_rows, spread
+from ..data.windows import Windows, flat_rows
 
 REWEIGHTINGS = 20
 MOST_ROWS, WORK = 20_000, 300_000_000  # a round's products; wide windows are fitted on fewer rows

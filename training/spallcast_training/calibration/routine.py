@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spallcast.arrays import Bools, Floats, Ints
+from spallcast.arrays import Bools, Floats, Ints, spread
 from spallcast.model.manifest import ByHorizon
 from spallcast.model.physics import Physics
 from spallcast.uncertainty.conformal import Thresholds
@@ -19,7 +19,7 @@ from spallcast.uncertainty.ellipse import deviations, mahalanobis_sq
 from spallcast.uncertainty.shape import Shape, Situation
 from spallcast.uncertainty.spread import Spread, in_sides
 
-from ..data.windows import fold_numbers, spread
+from ..data.windows import fold_numbers
 from .shape import Outcomes, averaged, blank_shape, fit_shape
 
 FOLDS = 3

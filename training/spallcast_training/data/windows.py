@@ -106,10 +106,3 @@ def split(items: Sequence[T], share: float, seed: int) -> tuple[list[T], list[T]
 def fold_numbers(count: int, folds: int, seed: int) -> Ints:
     """For each run, the fold that leaves it out."""
     return np.random.default_rng(seed).permutation(count) % folds
-
-
-def spread(rows: Floats) -> Floats:
-    """Each channel's standard deviation; for a constant channel, a millionth of its size."""
-    size = np.abs(rows).max(axis=0)
-    varies = np.ptp(rows, axis=0) > 1e-12 * size
-    return np.where(varies, rows.std(axis=0), 1e-6 * np.where(size > 0, size, 1))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from spallcast.arrays import Floats
+from spallcast.arrays import Floats, spread
 from spallcast.model.inputs import Inputs
 from spallcast.model.manifest import Baselines
 from spallcast.run import Run
 
-from ..data.windows import Windows, flat_rows, spread
+from ..data.windows import Windows, flat_rows
 
 
 def fit_linear(data: Windows) -> Floats:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from spallcast.arrays import Floats
+from spallcast.arrays import Floats, spread
 
-from ..data.windows import Windows, flat_rows, spread
+from ..data.windows import Windows, flat_rows
 from .backend import Tensor, tf
 from .features import Affine, RowForms
 

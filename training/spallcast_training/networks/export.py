@@ -7,6 +7,7 @@ import numpy as np
 import onnx
 import tf2onnx
 
+from spallcast.arrays import spread
 from spallcast.errors import TrainingError
 from spallcast.model.bundle import GRAPH, WITH_SCENARIO
 from spallcast.model.graph import Graph
@@ -14,7 +15,7 @@ from spallcast.model.inputs import UNKNOWN_STEP, Inputs
 from spallcast.model.physics import Physics
 from spallcast.uncertainty.ellipse import deviations
 
-from ..data.windows import Windows, spread
+from ..data.windows import Windows
 from .backend import tf
 from .features import Tensors, last_row
 from .fusing import fuse

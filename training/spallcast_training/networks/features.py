@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from spallcast.arrays import Floats
+from spallcast.arrays import Floats, spread
 from spallcast.model.inputs import INPUTS, Inputs
 
-from ..data.windows import Windows, flat_rows, spread
+from ..data.windows import Windows, flat_rows
 from .backend import Tensor, tf
 
 Tensors = dict[str, Tensor]

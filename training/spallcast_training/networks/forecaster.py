@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from spallcast.arrays import Floats, Ints
+from spallcast.arrays import Floats, Ints, spread
 from spallcast.model.inputs import Inputs
 from spallcast.run import Run
 
-from ..data.windows import fold_numbers, spread
+from ..data.windows import fold_numbers
 from .backend import Tensor, tf
 from .export import export
 from .features import Tensors

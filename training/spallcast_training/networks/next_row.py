@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logit
 
-from spallcast.arrays import Floats
+from spallcast.arrays import Floats, spread
 
-from ..data.windows import HIDDEN_SHARE, Windows, partly_hidden, spread
+from ..data.windows import HIDDEN_SHARE, Windows, partly_hidden
 from ..evaluation.baselines import fit_linear, linear_errors
 from .backend import Tensor, keras, tf
 from .features import Affine, Tensors, flat_tensor, last_row

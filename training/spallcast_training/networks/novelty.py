@@ -9,10 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spallcast.arrays import Floats
+from spallcast.arrays import Floats, spread
 from spallcast.model.inputs import INPUTS, Inputs
 
-from ..data.windows import HIDDEN_SHARE, Windows, partly_hidden, spread
+from ..data.windows import HIDDEN_SHARE, Windows, partly_hidden
 from .backend import Tensor, tf
 from .features import Affine, Tensors, flat_tensor, with_defaults
 from .fitting import BATCHES_PER_CALL, Cases, Schedule, annealed, fit

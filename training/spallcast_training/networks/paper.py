@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from spallcast.arrays import spread
 from spallcast.uncertainty.spread import JITTER
 
-from ..data.windows import Windows, spread
+from ..data.windows import Windows
 from .backend import Tensor, keras, tf
 from .features import Tensors, flat_tensor
 from .fitting import Schedule, fit, shuffled

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from spallcast.arrays import Floats, Ints
+from spallcast.arrays import Floats, Ints, spread
 from spallcast.model.inputs import Inputs
 from spallcast.model.physics import Physics
 
-from ..data.windows import HIDDEN_SHARE, Windows, partly_hidden, spread
+from ..data.windows import HIDDEN_SHARE, Windows, partly_hidden
 from .activity import Activity
 from .backend import Tensor, tf
 from .features import Affine, Tensors, flat_tensor, last_row

@@ -1,4 +1,4 @@
-"""Runs from what a caller of `train` or `evaluate` holds: paths, or arrays."""
+"""Runs from what a Python caller holds: paths, or arrays."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -9,16 +9,17 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spallcast.errors import DataError
-from spallcast.model.card import Card
-from spallcast.reading import Dataset, Limits, ReadOptions, read_runs
-from spallcast.reading.choice import find, has_all
-from spallcast.reading.collector import Collector
-from spallcast.reading.design import with_scenarios
-from spallcast.reading.matching import expecting, match
-from spallcast.reading.names import column_of
-from spallcast.reading.options import Arrangement
-from spallcast.reading.source import ArraySource
+from ..errors import DataError
+from ..model.card import Card
+from .choice import find, has_all
+from .collector import Collector
+from .dataset import Dataset
+from .design import with_scenarios
+from .gather import read_runs
+from .matching import expecting, match
+from .names import column_of
+from .options import Arrangement, Limits, ReadOptions
+from .source import ArraySource
 
 Data = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Sequence[ArrayLike] | ArrayLike
 Design = str | os.PathLike[str] | Mapping[str, ArrayLike] | ArrayLike
