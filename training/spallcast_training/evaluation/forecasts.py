@@ -8,6 +8,7 @@ from spallcast import Emulator, InputError
 from spallcast.arrays import Bools, Floats
 from spallcast.model.bundle import Bundle
 from spallcast.run import Run
+from spallcast.surrogate.learning import learning_of
 
 from ..data.windows import fold_numbers
 from . import bootstrap
@@ -27,8 +28,22 @@ def differing_rows(runs: Floats) -> Bools:
     )
 
 
-def left_out_errors(runs: list[Run], left_out: Floats, seed: int) -> dict[str, Any]:
-    """For the card: RMSE ÷ the ensemble mean's, each run predicted without it."""
+def left_out_scores(runs: list[Run], left_out: Floats, seed: int) -> dict[str, dict[str, Any]]:
+    """For the card: the errors of the model and of a linear one, and what more runs would buy."""
+    errors = _left_out_errors(runs, left_out, seed)
+    scenarios = np.array([run.scenario for run in runs])
+    channels = ([run.rows[:, channel] for run in runs] for channel in range(left_out.shape[2]))
+    factor, scatter = np.transpose([learning_of(scenarios, series, seed) for series in channels])
+    scores = {who: {"forecast_error": plain(error)} for who, error in errors.items()}
+    scores["model"] |= {
+        "forecast_error_with_twice_the_runs": plain(factor * errors["model"]),
+        "forecast_scatter_share": plain(scatter),
+    }
+    return scores
+
+
+def _left_out_errors(runs: list[Run], left_out: Floats, seed: int) -> dict[str, Floats]:
+    """RMSE ÷ the ensemble mean's, each run predicted without it."""
     steps, folds = left_out.shape[1], fold_numbers(len(runs), 5, seed)
     squares = {name: np.zeros(left_out.shape[2]) for name in ("model", "linear", "ensemble")}
     for fold in np.unique(folds):
@@ -45,10 +60,7 @@ def left_out_errors(runs: list[Run], left_out: Floats, seed: int) -> dict[str, A
             ):
                 total += np.sum((truth - found[: len(truth)]) ** 2, axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
-        return {
-            name: plain(np.sqrt(squares[name] / squares["ensemble"]))
-            for name in ("model", "linear")
-        }
+        return {name: np.sqrt(squares[name] / squares["ensemble"]) for name in ("model", "linear")}
 
 
 def score_forecasts(bundle: Bundle, runs: list[Run]) -> dict[str, Any]:

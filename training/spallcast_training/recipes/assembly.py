@@ -20,8 +20,8 @@ from ..calibration.analogs import fit_analogs
 from ..calibration.forecast import calibrate_forecast
 from ..data.windows import Windows
 from ..evaluation.baselines import fit_baselines
-from ..evaluation.forecasts import left_out_errors
-from ..networks.forecaster import fit_forecaster
+from ..evaluation.forecasts import left_out_scores
+from ..forecaster.fit import fit_forecaster
 from ..networks.novelty import plausible_range
 from .driven import driven
 from .plan import FEWEST_RUNS, Fitted, Plan
@@ -46,9 +46,10 @@ def build(data: Dataset, plan: Plan) -> Bundle:
             fitted.graphs[FORECASTER], left_out, weights = fit_forecaster(
                 data.runs, plan.seed, plan.epochs
             )
-            errors = left_out_errors(data.runs, physics.confine_paths(left_out), plan.seed)
-            for name, scores in (fields["scores"] or {}).items():
-                scores |= {"forecast_error": errors[name]} if name in errors else {}
+            if scores := fields["scores"]:
+                confined = physics.confine_paths(left_out)
+                for who, found in left_out_scores(data.runs, confined, plan.seed).items():
+                    scores[who] |= found
             left_out = _compact(left_out[kept])
             fields |= {"forecast": calibrate_forecast(runs, left_out, physics, plan.seed)}
             fields["parameters"] += weights

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from spallcast.model.card import Card
 
 QUESTIONS = {"calibrated": "Is it calibrated?", "beats_baselines": "Does it beat the baselines?"}
+MOSTLY_SCATTER = 0.6  # of the squared error; twice the runs then gain about a tenth or less
 _FORECASTERS = ("model", "persistence", "linear")
 
 
@@ -70,7 +71,21 @@ def held_out_text(card: Card) -> str:
                 _by_channel(title, names, {w: (scores[w][key], ".3f") for w in ("model", "linear")})
             )
     title = f"One step ahead, on {card.provenance.held_out_runs} held-out run(s)"
-    return "\n\n".join(table.text() for table in (*tables, _accuracy(title, names, scores)))
+    texts = [table.text() for table in (*tables, _accuracy(title, names, scores))]
+    return "\n\n".join(filter(None, [*texts, _more_runs_text(card, scores["model"])]))
+
+
+def _more_runs_text(card: Card, model: dict[str, Any]) -> str:
+    keys = "forecast_error", "forecast_error_with_twice_the_runs", "forecast_scatter_share"
+    lines, figures = [], zip(card.channels, *(model.get(key, []) for key in keys), strict=False)
+    for channel, now, then, scatter in figures:
+        if now is None or then is None:  # every run is the same
+            continue
+        lines.append(f"  {channel.name}: from {now:.2g} to about {then:.2g}.")
+        if scatter > MOSTLY_SCATTER:
+            lines[-1] += " The solver's own scatter is the limit: like scenarios give unlike runs."
+    opening = f"With twice the runs, {2 * card.provenance.runs}, a forecast's error would go"
+    return "\n".join([opening, *lines]) if lines else ""
 
 
 def _chance_measures(model: dict[str, Any]) -> dict[str, Any]:

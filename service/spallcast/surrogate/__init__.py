@@ -1,0 +1,4 @@
+"""The fast model: a Gaussian process from scenario to run, which fits in milliseconds.
+
+Training blends it into the forecaster, and `suggest` asks it where it is unsure.
+"""

@@ -1,0 +1,48 @@
+"""What twice the runs would buy, from the fast model's learning curve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from .process import Kernel, fit_kernel
+from .variables import Features, departures, evenly
+
+MOST_RUNS, HALVES = 1000, 8
+
+
+class Learning(NamedTuple):
+    """Of one channel.
+
+    Attributes:
+        factor: The error with twice the runs ÷ the error now.
+        scatter: The share of the squared error that the scenario does not explain.
+    """
+
+    factor: float
+    scatter: float
+
+
+def learning_of(scenarios: Floats, series: list[Floats], seed: int) -> Learning:
+    """Apart from the scatter, the next doubling is taken to gain as much as the last one did.
+
+    The curve is that of the error which the process expects. The errors that it makes on a few
+    dozen runs are too noisy to give a slope.
+    """
+    chosen, rng = evenly(len(series), MOST_RUNS), np.random.default_rng(seed)
+    features, table = Features(scenarios)(scenarios[chosen]), departures(series)[1][chosen]
+    if not table.any():
+        return Learning(1.0, 0.0)
+    kernel, count = fit_kernel(features, table), len(features)
+    halves = [rng.permutation(count)[: count // 2 + 1] for _ in range(HALVES)]
+    before = sum(_unlearnt(kernel, features[half]) for half in halves) / HALVES
+    now = _unlearnt(kernel, features)
+    after = now * min(now / before, 1)
+    total = now + kernel.nugget
+    return Learning(float(np.sqrt((after + kernel.nugget) / total)), kernel.nugget / total)
+
+
+def _unlearnt(kernel: Kernel, features: Floats) -> float:
+    """The mean variance of a run given the others, less the scatter."""
+    variances = 1 / np.linalg.inv(kernel.among_runs(features)).diagonal()
+    return max(float(variances.mean()) - kernel.nugget, 1e-12)

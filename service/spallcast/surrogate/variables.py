@@ -1,0 +1,50 @@
+"""What a model of whole runs reads and predicts."""
+
+import numpy as np
+
+from ..arrays import Floats, spread
+
+FARTHEST = 6.0  # standard deviations; a scenario beyond is forecast as if it lay there
+
+
+class Features:
+    """Each value of a scenario and, where it is always positive, its logarithm; standardised."""
+
+    def __init__(self, scenarios: Floats) -> None:
+        positive = (scenarios > 0).all(axis=0)
+        self.least = np.where(positive, scenarios.min(axis=0) / 4, 1.0)
+        both = self._with_logarithms(scenarios)
+        used = np.concatenate([np.ones_like(positive), positive]) & (np.ptp(both, axis=0) > 0)
+        self.center, self.weight = both.mean(axis=0), used / spread(both)
+
+    def _with_logarithms(self, scenarios: Floats) -> Floats:
+        return np.hstack([scenarios, np.log(np.maximum(scenarios / self.least, 1))])
+
+    def __call__(self, scenarios: Floats) -> Floats:
+        """`n × 2p`. A feature that says nothing is zero."""
+        scaled = (self._with_logarithms(scenarios) - self.center) * self.weight
+        return scaled.clip(-FARTHEST, FARTHEST)
+
+
+def departures(series: list[Floats]) -> tuple[Floats, Floats]:
+    """One channel's mean run, and each run's departure from it: `T`, and `runs × T`.
+
+    A run that has ended keeps its last departure from the mean of those that go on.
+    """
+    steps, origin = max(map(len, series)), series[0][0]
+    table = np.array(
+        [np.pad(s - origin, (0, steps - len(s)), constant_values=np.nan) for s in series]
+    )
+    mean = np.zeros(steps)
+    mean[0] = table[:, 0].mean()
+    mean[1:] = mean[0] + np.nanmean(np.diff(table), axis=0).cumsum()  # no jump as a run ends
+    table -= mean
+    for row, run in zip(table, series, strict=True):
+        row[len(run) :] = row[len(run) - 1]
+    center = table.mean(axis=0)
+    return origin + mean + center, table - center
+
+
+def evenly(count: int, most: int) -> np.ndarray:
+    """The indices of all `count` items, or of `most` that are evenly spaced among them."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)

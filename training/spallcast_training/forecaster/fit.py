@@ -1,0 +1,89 @@
+"""Fits the forecaster: for each channel, a blend of models that give a run's principal components.
+
+A Gaussian process does best with few runs, and small networks with many. Each predicts every run
+without having seen it, and those errors decide the blend.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spallcast.arrays import Floats, Ints, spread
+from spallcast.model.inputs import Inputs
+from spallcast.run import Run
+from spallcast.surrogate.variables import FARTHEST, Features
+
+from ..data.windows import fold_numbers
+from ..networks.backend import Tensor, tf
+from ..networks.export import export
+from ..networks.features import Tensors
+from .basis import Basis
+from .blend import blend, blended_left_out
+from .networks import EPOCHS, FittedNetworks
+from .process import MOST_RUNS, VECTOR, FittedProcess
+
+FOLDS = 8
+
+
+class Forecaster(NamedTuple):
+    graph: bytes
+    left_out: Floats  # runs × T × k
+    parameters: int
+
+
+def fit_forecaster(runs: list[Run], seed: int, epochs: int | None) -> Forecaster:
+    scenarios, k = np.array([run.scenario for run in runs]), runs[0].rows.shape[1]
+    features, folds = Features(scenarios), fold_numbers(len(runs), FOLDS, seed)
+    known, epochs = features(scenarios), min(epochs or EPOCHS, 10 * EPOCHS)
+    bases = [Basis.of([run.rows[:, channel] for run in runs]) for channel in range(k)]
+    channels = [
+        ChannelForecaster(basis, known, folds, seed, epochs, f"forecaster {number} of {k}")
+        for number, basis in enumerate(bases, 1)
+    ]
+
+    def forward(inputs: Tensors) -> Tensors:
+        # With one row more: onnxruntime rounds a product of a single row differently.
+        encoded = tf.pad(_encoded(features, inputs["scenario"]), [[0, 1], [0, 0]])
+        return {"mean": tf.stack([channel(encoded) for channel in channels], axis=2)[:-1]}
+
+    scale = spread(np.concatenate([run.rows for run in runs[:1000]]))
+    graph = export(forward, Inputs(scenario=scenarios[:64]), scale)
+    left_out = np.stack([channel.left_out for channel in channels], axis=2)
+    return Forecaster(graph, left_out, sum(channel.parameters for channel in channels))
+
+
+def _encoded(features: Features, scenarios: Tensor) -> Tensor:
+    """What `features` gives, within the graph."""
+    p = len(features.least)
+    to_ratios = np.eye(p, -(-p // VECTOR) * VECTOR) / features.least[:, None]
+    ratios = tf.clip_by_value(tf.cast(scenarios @ to_ratios, tf.float32), 1.0, 1e30)
+    logs = tf.cast(tf.math.log(ratios)[:, :p], tf.float64)
+    scaled = (tf.concat([scenarios, logs], axis=1) - features.center) * features.weight
+    return tf.clip_by_value(tf.cast(scaled, tf.float32), -FARTHEST, FARTHEST)
+
+
+class ChannelForecaster:
+    def __init__(
+        self, basis: Basis, features: Floats, folds: Ints, seed: int, epochs: int, title: str
+    ) -> None:
+        targets, self._basis = basis.coefficients, basis
+        kinds: list[FittedNetworks | FittedProcess]
+        kinds = [FittedNetworks(features, targets, folds, seed, epochs, title)]
+        if len(targets) <= MOST_RUNS:
+            kinds.append(FittedProcess(features, targets, folds))
+        left_out = np.concatenate([kind.left_out for kind in kinds])
+        counts = [len(kind.left_out) for kind in kinds]
+        prior = np.repeat(1 / np.array(counts), counts) / len(kinds)  # each kind is as likely
+        coefficients = blended_left_out(left_out, targets, prior, folds)
+        self.left_out = basis.mean + coefficients @ basis.components
+        shares = np.split(blend(left_out, targets, prior), np.cumsum(counts)[:-1])
+        served = [kind.served(own) for kind, own in zip(kinds, shares, strict=True) if own.any()]
+        self._parts = [part for part, _ in served]
+        self.parameters = sum(size for _, size in served)
+
+    def __call__(self, features: Tensor) -> Tensor:
+        """`n × T`."""
+        coefficients = tf.add_n([part(features) for part in self._parts])
+        size = np.abs(self._basis.components).max() or 1.0
+        departure = coefficients @ (self._basis.components / size).astype(np.float32)
+        return size * tf.cast(departure, tf.float64) + self._basis.mean

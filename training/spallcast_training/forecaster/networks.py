@@ -1,0 +1,95 @@
+"""Small networks from a scenario's features to a run's principal components.
+
+No one strength of regularisation suits both a smooth velocity and a noisy crack, so each is tried
+on every fold of the runs.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from spallcast.arrays import Floats, Ints
+from spallcast.model.inputs import Inputs
+
+from ..networks.backend import Tensor, tf
+from ..networks.features import Tensors
+from ..networks.fitting import BATCHES_PER_CALL, Cases, Schedule, annealed, fit
+from ..networks.network import Network
+from .basis import COMPONENTS
+
+HIDDEN, LAYERS = 48, 3
+PENALTIES = (3e-4, 1e-2, 0.1, 0.3)  # on the squared weights, against the runs' summed error
+SPARSITY = 3.0  # the penalty on each input's weights together, which drops idle inputs
+BATCH, EPOCHS, PEAK_RATE = 96, 30, 1e-2
+
+
+def _coefficients(features: Tensor, kernels: list[Tensor], biases: list[Tensor]) -> Tensor:
+    """Of many networks at once; the weights have a leading axis for them."""
+    hidden = features
+    for kernel, bias in zip(kernels[:LAYERS], biases, strict=False):
+        hidden = hidden @ kernel + bias
+        hidden *= tf.sigmoid(hidden)
+    return hidden @ kernels[LAYERS] + biases[LAYERS] + features @ kernels[-1]
+
+
+class Candidates(Network):
+    """One network for each penalty and fold."""
+
+    def __init__(self, inputs: int, folds: int, runs: int, seed: int) -> None:
+        super().__init__(seed)
+        self._penalty = np.repeat(PENALTIES, folds).astype(np.float32) / runs
+        sizes, count = [inputs, *[HIDDEN] * LAYERS, COMPONENTS], len(self._penalty)
+        shapes = [*pairwise(sizes), (inputs, COMPONENTS)]
+        self.kernels = [self.add_weight((count, *shape), "zeros") for shape in shapes]
+        self.biases = [self.add_weight((count, 1, size), "zeros") for size in sizes[1:]]
+        rng = np.random.default_rng(seed)
+        for kernel, gain in zip(self.kernels, [0.5, *[1] * (LAYERS - 1), 0.1], strict=False):
+            kernel.assign(gain * rng.standard_normal(kernel.shape) / np.sqrt(kernel.shape[1]))
+
+    def objective(self, inputs: Tensors, targets: Tensor, training: bool) -> Tensor:
+        found = _coefficients(inputs["features"][None], self.kernels, self.biases)
+        seen = tf.tile(tf.transpose(inputs["seen"]), (len(PENALTIES), 1))
+        misfit = tf.reduce_mean(seen * tf.reduce_sum((found - targets) ** 2, axis=2), axis=1)
+        squares = tf.add_n([tf.reduce_sum(kernel * kernel, axis=(1, 2)) for kernel in self.kernels])
+        by_input = tf.sqrt(tf.reduce_sum(self.kernels[0] ** 2, axis=2) + 1e-8)
+        return misfit + self._penalty * (squares + SPARSITY * tf.reduce_sum(by_input, axis=1))
+
+
+class FittedNetworks:
+    """A model for each penalty: the mean of its folds' networks.
+
+    Attributes:
+        left_out: `models × runs × COMPONENTS`, each from the network that did not see the run.
+    """
+
+    def __init__(
+        self, features: Floats, targets: Floats, folds: Ints, seed: int, epochs: int, title: str
+    ) -> None:
+        count, runs, rng = int(folds.max()) + 1, len(folds), np.random.default_rng(seed)
+        network, batch = Candidates(features.shape[1], count, runs, seed), min(BATCH, runs)
+        seen = 1 - np.eye(count, dtype=np.float32)[folds]
+        known = Inputs(features=features.astype(np.float32), seen=seen)
+
+        def cases(_: int) -> Iterator[Cases]:
+            chosen = np.ravel([rng.choice(runs, batch, False) for _ in range(BATCHES_PER_CALL)])
+            yield known.take(chosen), targets[chosen].astype(np.float32)
+
+        optimizer = annealed(PEAK_RATE, epochs * BATCHES_PER_CALL)
+        fit(network, Schedule(optimizer, batch, epochs, title), cases)
+        found = _coefficients(known["features"][None], network.kernels, network.biases).numpy()
+        self.left_out = found.reshape(len(PENALTIES), count, runs, -1)[:, folds, np.arange(runs)]
+        self._network, self._folds = network, count
+
+    def served(self, shares: Floats) -> tuple[Callable[[Tensor], Tensor], int]:
+        """The models' sum with these weights, and its number of parameters."""
+        by_network, network = np.repeat(shares / self._folds, self._folds), self._network
+        kept = by_network > 0
+        weights = [[w.numpy()[kept] for w in ws] for ws in (network.kernels, network.biases)]
+        summing = np.kron(by_network[kept, None], np.eye(COMPONENTS)).astype(np.float32)
+
+        def coefficients(features: Tensor) -> Tensor:
+            found = tf.transpose(_coefficients(features[None], *weights), (1, 0, 2))
+            return tf.reshape(found, (-1, len(summing))) @ summing
+
+        return coefficients, sum(array.size for arrays in weights for array in arrays)
