@@ -21,6 +21,7 @@ class Predictor:
     def __init__(self, bundle: Bundle) -> None:
         manifest = bundle.manifest
         self.card, self.one_step = manifest.card(), (model := OneStep(bundle))
+        self.runs = bundle.runs
         self._forecaster = Forecaster(model, bundle) if manifest.forecast else None
         self._engines: dict[str, Engine]  # by method
         if manifest.free_run:

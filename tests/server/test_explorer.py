@@ -7,7 +7,7 @@ import shutil
 
 import pytest
 from selenium import webdriver
-from selenium.webdriver import Keys
+from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.select import Select
 
 from servers import Server, run, wait_until
@@ -84,6 +84,24 @@ def test_a_forecast_follows_the_keyboard(page):
     assert page["plane"].text != plane
     assert not page["domain"].is_displayed()
     assert not [entry for entry in page.browser.get_log("browser") if entry["level"] == "SEVERE"]
+
+
+def test_a_click_on_the_map_sets_the_sliders(page):
+    assert page["map-title"].text == "Chance that L_long passes 14 mm"
+    assert 0 < len(page.all("#map .passed")) < len(page.all("#map .trained")) == 300
+    page["scrub"].send_keys(Keys.END)
+    for place, speed, chance in ((-25, 0.077, "under 1 %"), (24, 0.883, "(over )?99 %")):
+        cell = page.all("#map .cell")[place]
+        page.browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", cell)
+        assert re.fullmatch(chance, cell.get_attribute("textContent"))
+        ActionChains(page.browser).click(cell).perform()
+        assert abs(float(page.settle()["value-0"].get_attribute("value")) - speed) < 0.01
+        assert re.search(f"above 14 mm: {chance}", page["readout"].text)
+    assert float(page["slider-2"].get_attribute("value")) == pytest.approx(0.516, abs=0.01)
+    page.choose("map-x", "2")
+    assert [label.text for label in page.all("#map .label")] == ["strength (GPa)", "speed (km/s)"]
+    page.choose("mode", "rollout")
+    assert not page["map"].is_displayed()
 
 
 def test_it_warns_out_of_domain_and_shows_the_servers_errors(page):

@@ -25,6 +25,37 @@ def test_every_route_answers_as_the_emulator_does(server, emulator, series, wind
         assert response.content == to_json(call(**arguments).to_dict()), path
 
 
+SHOT = {"speed": 0.3, "yield_stress": 0.3, "strength": 1.0}
+MAP = {"scenario": SHOT, "across": "strength", "up": "speed", "exceed": {"S_yy": 1.5}}
+
+
+def test_a_map_holds_the_forecasts_chances(server, emulator):
+    found = server.post("/v1/map", **MAP).json()
+    assert found["up"]["edges"][-1] == pytest.approx(emulator.card.scenario[0].high)
+    for row, column in (0, 0), (4, 20), (9, 2):
+        at = {"speed": found["up"]["centers"][row], "strength": found["across"]["centers"][column]}
+        forecast = emulator.forecast(SHOT | at, exceed=MAP["exceed"])
+        assert found["chance"][row][column] == pytest.approx(forecast.exceedance["S_yy"].max())
+        assert found["in_domain"][row][column] == forecast.in_domain[0]
+    assert max(found["runs"], key=lambda run: run["up"])["passed"]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"up": "strength"}, "two of the values that vary"),
+        ({"across": "colour"}, "speed, yield_stress, strength"),
+        ({"exceed": {}}, "takes one"),
+        ({"scenario": None}, "scenario"),
+        ({"model": "layer-damage"}, "is driven"),
+    ],
+)
+def test_a_map_that_cannot_be_drawn_is_explained(server, change, message):
+    response = server.post("/v1/map", **MAP | change)
+    assert response.status_code == 422
+    assert message in response.json()["detail"]
+
+
 def test_models_and_health(server):
     names = [card["name"] for card in server.http.get("/v1/models").json()["models"]]
     assert names == server.http.get("/health").json()["models"]

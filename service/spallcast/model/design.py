@@ -30,6 +30,14 @@ class Scale:
         with np.errstate(over="ignore"):
             return ((self._bent(scenarios) - self._low) / self._span).clip(-1e6, 1e6)
 
+    def scenarios(self, points: Floats) -> Floats:
+        """The inverse."""
+        scenarios = self._low + self._span * points
+        for index, knee in enumerate(self.knees):
+            if knee:
+                scenarios[:, index] = knee * np.sinh(scenarios[:, index])
+        return scenarios
+
     def _bent(self, scenarios: Floats) -> Floats:
         bent = np.array(scenarios, dtype=float)
         for index, knee in enumerate(self.knees):
@@ -56,22 +64,22 @@ def _unevenness(ordered: Floats) -> float:
 
 class Design:
     def __init__(self, limits: DesignLimits, values: list[ScenarioValue], points: Floats) -> None:
-        self._scale = Scale(values, limits.knees) if limits.knees else Scale.of(values, points)
-        if not limits.knees and any(self._scale.knees):  # format 2 took every value as linear
+        self.scale = Scale(values, limits.knees) if limits.knees else Scale.of(values, points)
+        if not limits.knees and any(self.scale.knees):  # format 2 took every value as linear
             from .design_limits import design_limits  # scipy.spatial is slow to load
 
             limits = design_limits(points, points, values)
-        self._points, self._radius = self._scale(points), limits.radius
+        self._points, self._radius = self.scale(points), limits.radius
         self._squares = (self._points**2).sum(axis=1)
         # However near to zero the design goes, a value that never changed its sign may not.
-        axes, zero = np.eye(len(values)), self._scale(np.zeros((1, len(values))))[0]
+        axes, zero = np.eye(len(values)), self.scale(np.zeros((1, len(values))))[0]
         positive, negative = (points >= 0).all(axis=0), (points <= 0).all(axis=0)
         self._normals = np.vstack([limits.normals, -axes[positive], axes[negative]])
         self._offsets = np.concatenate([limits.offsets, -zero[positive], zero[negative]])
 
     def excess(self, scenarios: Floats) -> Floats:
         """How far each lies outside the design, as a share of the ranges; 0 within it."""
-        scaled = self._scale(scenarios)
+        scaled = self.scale(scenarios)
         excess = (scaled @ self._normals.T - self._offsets).max(axis=1, initial=0)
         for start in range(0, len(scaled), BLOCK):
             block, own = scaled[start : start + BLOCK], excess[start : start + BLOCK]

@@ -44,19 +44,24 @@ def _edges(heights: Floats, least_margin: float) -> Floats:
 
 def _constraints(points: Floats) -> Iterator[tuple[Floats, float]]:
     """Half-spaces that hold the points, but cut off many whose values were shuffled apart."""
-    if len(points) <= EVIDENCE or not (normals := list(_directions(points))):
+    if len(points) <= EVIDENCE or not (normals := list(candidate_normals(points))):
         return
-    rng, directions = np.random.default_rng(0), np.array(normals)
-    shuffled = np.column_stack([rng.choice(column, SHUFFLES) for column in points.T])
+    directions = np.array(normals)
     offsets = _edges(points @ directions.T, 1e-4)
-    beyond = shuffled @ directions.T > offsets
+    beyond = shuffled(points) @ directions.T > offsets
     while (counts := beyond.sum(axis=0)).max() * len(points) >= EVIDENCE * len(beyond) > 0:
         best = int(counts.argmax())
         yield directions[best], float(offsets[best])
         beyond = beyond[~beyond[:, best]]
 
 
-def _directions(points: Floats) -> Iterator[Floats]:
+def shuffled(points: Floats) -> Floats:
+    """Many points like these, but whose values are independent."""
+    rng = np.random.default_rng(0)
+    return np.column_stack([rng.choice(column, SHUFFLES) for column in points.T])
+
+
+def candidate_normals(points: Floats) -> Iterator[Floats]:
     """The edges of each pair's convex hull, and the directions in which the design is thinnest."""
     varying, axes = np.flatnonzero(np.ptp(points, axis=0) > 0), np.eye(points.shape[1])
     if len(varying) < 2:

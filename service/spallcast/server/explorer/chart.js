@@ -12,27 +12,45 @@ export function extent(values, padding = 0.05) {
   return [low - room, high + room];
 }
 
-function ticks([low, high], count) {
+function ticks({ range: [low, high], knee }, count) {
+  if (knee) return decades(low, high, knee, count);
   const rough = (high - low) / count, decade = 10 ** Math.floor(Math.log10(rough));
   const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough * 0.999);
   const first = Math.ceil(low / step);
   return counting(Math.floor(high / step) - first + 1, first).map((index) => index * step);
 }
 
+function decades(low, high, knee, count) {
+  const least = Math.ceil(Math.log10(knee)), most = Math.floor(Math.log10(Math.max(-low, high)));
+  const sizes = counting(most - least + 1, least).map((power) => 10 ** power);
+  const within = [...sizes.map((size) => -size).reverse(), 0, ...sizes].filter((value) => value >= low && value <= high);
+  return within.filter((_, index) => index % Math.ceil(within.length / count) === 0);
+}
+
+/** From an axis's values to pixels, and back. With a knee, the axis goes by decades. */
+function scale({ range, knee }, from, to) {
+  const bent = (value) => (knee ? Math.asinh(value / knee) : value), [low, high] = range.map(bent);
+  const pixel = (value) => +(from + ((bent(value) - low) / (high - low)) * (to - from)).toFixed(1);
+  pixel.inverse = (place) => {
+    const share = (place - from) / (to - from), value = low + share * (high - low);
+    return share < 0 || share > 1 ? NaN : knee ? knee * Math.sinh(value) : value;
+  };
+  return pixel;
+}
+
 export class Chart {
-  /** Each axis is `{ label, range }`. */
+  /** Each axis is `{ label, range }`, and perhaps `knee`. */
   constructor(parent, height, x, y) {
     const width = parent.clientWidth, right = width - MARGIN.right, bottom = height - MARGIN.bottom;
-    const along = ([low, high], from, to) => (value) => +(from + ((value - low) / (high - low)) * (to - from)).toFixed(1);
-    this.x = along(x.range, MARGIN.left, right);
-    this.y = along(y.range, bottom, MARGIN.top);
+    this.x = scale(x, MARGIN.left, right);
+    this.y = scale(y, bottom, MARGIN.top);
     this.yRange = y.range;
     this.node = svg("svg", { width, height, role: "img", "aria-label": `${y.label} against ${x.label}` });
-    for (const value of ticks(x.range, Math.max(3, width / 110))) {
+    for (const value of ticks(x, Math.max(3, width / 110))) {
       this.add("line", { class: "grid", x1: this.x(value), x2: this.x(value), y1: MARGIN.top, y2: bottom });
       this.add("text", { x: this.x(value), y: bottom + 14, "text-anchor": "middle" }, number(value, 7));
     }
-    for (const value of ticks(y.range, Math.max(3, height / 45))) {
+    for (const value of ticks(y, Math.max(3, height / 45))) {
       this.add("line", { class: "grid", x1: MARGIN.left, x2: right, y1: this.y(value), y2: this.y(value) });
       this.add("text", { x: MARGIN.left - 5, y: this.y(value) + 4, "text-anchor": "end" }, number(value, 7));
     }
@@ -63,7 +81,19 @@ export class Chart {
   }
 
   dot(kind, x, y, r = 2.5) {
-    this.add("circle", { class: kind, cx: this.x(x), cy: this.y(y), r });
+    return this.add("circle", { class: kind, cx: this.x(x), cy: this.y(y), r });
+  }
+
+  box(kind, [left, right], [bottom, top]) {
+    const x = this.x(left), y = this.y(top);
+    return this.add("rect", { class: kind, x, y, width: this.x(right) - x, height: this.y(bottom) - y });
+  }
+
+  /** The values under a pointer, if it is between the axes. */
+  at({ clientX, clientY }) {
+    const { left, top } = this.node.getBoundingClientRect();
+    const point = [this.x.inverse(clientX - left), this.y.inverse(clientY - top)];
+    return point.some(Number.isNaN) ? null : point;
   }
 
   cursor(x) {

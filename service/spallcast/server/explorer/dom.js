@@ -33,3 +33,9 @@ export function number(value, digits = 3) {
 export const label = ({ name, unit }) => (unit ? `${name} (${unit})` : name);
 export const amount = (value, { unit }, digits) => `${number(value, digits)} ${unit ?? ""}`.trim();
 export const counting = (count, from = 0) => Array.from({ length: count }, (_, i) => from + i);
+
+/** Only a certainty reads as 0 % or 100 %. */
+export function percent(chance) {
+  const whole = Math.round(100 * chance);
+  return `${Number.isInteger(chance) ? whole : ({ 0: "under 1", 100: "over 99" }[whole] ?? whole)} %`;
+}

@@ -2,6 +2,7 @@
 
 import { showCard } from "./card.js";
 import { byId, html, label, number, offer, say } from "./dom.js";
+import { drawMap, keepAxesApart, offerAxes, updateMap } from "./map.js";
 import { modesOf, requestFor } from "./requests.js";
 import { NeedsKey, asCurl, call, useKey } from "./server.js";
 import { readRun } from "./table.js";
@@ -77,6 +78,14 @@ async function ask() {
   if (!byId("scrub").max) Object.assign(byId("scrub"), { max: answer.mean.length - 1, value: (answer.mean.length * 2) / 3 });
   view.draw();
   if (ownRun) byId("run-status").textContent = observed ? view.comparison : "";
+  // The map takes far longer, so it waits until the controls are still.
+  if (!changed) await updateMap(card, chosen, mode() === "forecast", setSliders);
+}
+
+/** `values` are pairs of a slider's id and its value. */
+function setSliders(values) {
+  for (const [id, value] of values) byId(`slider-${id}`).value = sliders.get(id).value = number(value, 5);
+  update();
 }
 
 /** One request at a time. Changes that come meanwhile are answered together. */
@@ -126,6 +135,7 @@ async function chooseModel() {
   if (chosen !== cards[byId("model").selectedIndex]) return;
   [card, example, ownRun, view] = [chosen, { ...run, first: 0 }, null, null];
   showCard(card);
+  offerAxes(card);
   offer("mode", modesOf(card));
   for (const id of ["threshold-channel", "plane-x", "plane-y"]) offer(id, card.channels.map(({ name }, c) => [c, name]));
   byId("plane-y").value = 1;
@@ -159,6 +169,11 @@ for (const name of ["input", "change"]) {
   byId("controls").addEventListener(name, (event) => follows(event) && update());
   for (const id of ["scrub", "plane-x", "plane-y"]) byId(id).addEventListener(name, () => view?.showMoment());
 }
+for (const id of ["map-x", "map-y"])
+  byId(id).onchange = () => {
+    keepAxesApart(id);
+    update();
+  };
 byId("run").oninput = readOwnRun;
 byId("file").onchange = () => loadFile(byId("file").files[0]);
 byId("clear").onclick = () => {
@@ -176,6 +191,9 @@ for (const name of ["dragover", "dragleave", "drop"])
     byId("drop").classList.toggle("over", name === "dragover");
     if (name === "drop" && card) loadFile(event.dataTransfer.files[0]);
   });
-addEventListener("resize", () => view?.draw());
+addEventListener("resize", () => {
+  view?.draw();
+  drawMap();
+});
 
 open().catch(report);

@@ -1,7 +1,7 @@
 // Shows one answer: its charts over time, and the moment under the cursor.
 
 import { Chart, extent, outline } from "./chart.js";
-import { amount, byId, counting, label, list, number, say } from "./dom.js";
+import { amount, byId, counting, label, list, number, percent, say } from "./dom.js";
 
 export class View {
   /** `run` is what was observed, if anything; `threshold` is `{ channel, value }`, if set. */
@@ -90,9 +90,8 @@ export class View {
       return `${channel.name}: ${amount(answer.mean[row][c], channel)}, between ${number(low)} and ${number(high)}`;
     });
     if (this.chances) {
-      const channel = card.channels[threshold.channel], percent = Math.round(100 * this.chances[row]);
-      const share = Number.isInteger(this.chances[row]) ? percent : ({ 0: "under 1", 100: "over 99" }[percent] ?? percent);
-      lines.push(`Chance that ${channel.name} is above ${amount(threshold.value, channel, 6)}: ${share} %`);
+      const channel = card.channels[threshold.channel];
+      lines.push(`Chance that ${channel.name} is above ${amount(threshold.value, channel, 6)}: ${percent(this.chances[row])}`);
     }
     list("readout", lines);
     byId("plane").replaceChildren();

@@ -4,6 +4,7 @@ from typing import Any
 
 from fastapi import APIRouter
 
+from ...chance_map import ChanceMap
 from ...model.card import Card
 from ...model.query import Query, Task
 from ...model.results import Prediction
@@ -64,8 +65,23 @@ def _example(service: Service, task: Task, batch: bool) -> dict[str, Any]:
     return example | ({"horizon": EXAMPLE_HORIZON} if task == "rollout" else {})
 
 
+def _map_operation(service: Service) -> Operation:
+    def prepare(request: Request) -> Job:
+        body = parse(request.body, schemas.MapRequest, service)
+        model = service.model(body.model)
+        asked = ChanceMap(model, body.scenario, body.across, body.up, body.exceed)
+        return Job(asked.cost, lambda: json_reply(asked.answer()))
+
+    example = _example(service, "forecast", batch=False)
+    names = list(example.get("scenario", [""]))
+    channel = service.model(example["model"]).card.channels[0]
+    example |= {"across": names[0], "up": names[-1], "exceed": {channel.name: 1.0}}
+    summary = "Map the chance of passing a threshold over two of a scenario's values"
+    return Operation("/v1/map", summary, schemas.MapRequest, schemas.Map, example, prepare)
+
+
 def operations(service: Service) -> list[Operation]:
-    return [_operation(service, *route) for route in _ROUTES]
+    return [*(_operation(service, *route) for route in _ROUTES), _map_operation(service)]
 
 
 def router(service: Service) -> APIRouter:

@@ -78,6 +78,36 @@ def request(name: str, task: Task, batch: bool) -> type[Body]:
     return create_model(f"{name}Request", __base__=base, model=model, **fields)
 
 
+class MapRequest(Body):
+    model: str | None = Field(None, description="default the first served")
+    scenario: Named | None = Field(None, description="every value; the two axes' are not used")
+    across: str = Field(description="the name of the value along each row of the map")
+    up: str = Field(description="the name of the value from row to row")
+    exceed: Named = Field(description="one channel, and its threshold")
+
+
+class Axis(BaseModel):
+    edges: list[float] = Field(description="of the cells; they span the design's range")
+    centers: list[float]
+    knee: float | None = Field(description="if set, the cells are even in asinh(value / knee)")
+
+
+class MappedRun(BaseModel):
+    across: float
+    up: float
+    passed: bool
+    distance: float = Field(description="from the scenario in the other values, in their ranges")
+
+
+class Map(BaseModel):
+    model: str
+    across: Axis
+    up: Axis
+    chance: list[list[float]] = Field(description="up x across: the largest of any row's chances")
+    in_domain: list[list[bool]]
+    runs: list[MappedRun] = Field(description="the training runs")
+
+
 class ModelList(BaseModel):
     models: list[Card]
     limits: dict[str, int]
