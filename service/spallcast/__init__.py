@@ -1,6 +1,8 @@
 """Emulate a fracture simulation, and say how far to trust each prediction."""
 
+from importlib import import_module
 from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
 
 from .client import Client
 from .emulator import Emulator
@@ -17,6 +19,13 @@ from .errors import (
 from .model.card import Card, Channel, ScenarioValue
 from .model.results import Forecast, Prediction, Rollout, Sweep
 from .uncertainty.ellipse import Ellipse
+
+if TYPE_CHECKING:
+    from .planning.api import suggest
+    from .planning.table import Suggestion
+
+# Loaded on first use, so that a server or a client does not pay for scipy's statistics.
+_LAZY = {"suggest": ".planning.api", "Suggestion": ".planning.table"}
 
 __version__ = version("spallcast")
 
@@ -36,7 +45,15 @@ __all__ = [
     "ScenarioValue",
     "ServerError",
     "SpallcastError",
+    "Suggestion",
     "Sweep",
     "TrainingError",
     "UnknownModelError",
+    "suggest",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_LAZY[name], __name__), name)

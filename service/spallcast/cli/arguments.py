@@ -68,8 +68,9 @@ def add_bundle(parser: ArgumentParser) -> None:
     parser.add_argument("bundle", metavar="BUNDLE", help="a folder, or a shipped model's name")
 
 
-def add_data(parser: ArgumentParser) -> None:
-    parser.add_argument("data", nargs="+", metavar="DATA", help="files or folders of runs")
+def add_data(parser: ArgumentParser, required: bool = True) -> None:
+    count = "+" if required else "*"
+    parser.add_argument("data", nargs=count, metavar="DATA", help="files or folders of runs")
     add = parser.add_argument_group("reading DATA").add_argument
     listed: dict[str, Any] = {"type": several(str), "default": (), "metavar": "A,B"}
     add("--columns", **listed, help="the channels, by name or 1-based number")

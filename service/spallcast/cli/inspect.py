@@ -66,9 +66,9 @@ def _spans(lines: set[int]) -> list[list[int]]:
     return [[first, last] for first, last in zip(firsts, lasts, strict=True)]
 
 
-def _run_line(runs: Dataset, run: Run) -> str:
+def _run_line(runs: Dataset, run: Run, lines: dict[str | None, int]) -> str:
     values = ", ".join(f"{name} {value:g}" for name, value in _scenario(runs, run).items())
-    pairing = f"; design line {runs.design_lines[run.name]}: {values}" if values else ""
+    pairing = f"; design line {lines[run.name]}: {values}" if values else ""
     return f"{run.name}: {len(run)}{pairing}"
 
 
@@ -89,6 +89,7 @@ def _text(runs: Dataset) -> str:
     if runs.dt:
         time += f", step {runs.dt:g} {(runs.time and runs.time.unit) or ''}".rstrip()
     steps = f"{min(lengths)} to {max(lengths)}" if np.ptp(lengths) else lengths[0]
+    design_lines = {row.run: row.line for row in runs.design}
     lines = [
         "columns   " + ", ".join(f"{n} {name}" for n, name in enumerate(runs.columns, 1)),
         f"time      {time}",
@@ -102,7 +103,7 @@ def _text(runs: Dataset) -> str:
             for values in [np.concatenate([np.asarray(run.drive)[:, index] for run in runs.runs])]
         ),
         f"runs      {len(lengths)}, of {steps} steps",
-        *_listed([_run_line(runs, run) for run in runs.runs]),
+        *_listed([_run_line(runs, run, design_lines) for run in runs.runs]),
         f"skipped   {sum(map(len, runs.skipped.values()))} line(s) of titles, notes and other text",
         *_listed([_skipped_line(*pair) for pair in runs.skipped.items()]),
     ]

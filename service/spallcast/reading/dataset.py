@@ -3,12 +3,20 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ..arrays import Floats, Ints
 from ..errors import DataError
 from ..model.card import Channel
 from ..run import Run
 from .names import Column
+
+
+class DesignRow(NamedTuple):
+    label: str | None  # if the table names its runs
+    line: int
+    values: Floats
+    run: str | None = None  # the name of the run that it is paired with
 
 
 @dataclass
@@ -24,7 +32,7 @@ class Dataset:
     start_time: float | None = None  # the median of the runs' first times
     warnings: list[str] = field(default_factory=list)
     skipped: dict[str, set[int]] = field(default_factory=dict)  # by file, lines that are no data
-    design_lines: dict[str, int] = field(default_factory=dict)  # by run, its line of the design
+    design: list[DesignRow] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)  # every one that was opened
 
     @property

@@ -12,7 +12,7 @@ from ..arrays import Floats
 from ..errors import DataError
 from . import cells, choice, vocabulary
 from .arrays import NUMPY
-from .dataset import Dataset
+from .dataset import Dataset, DesignRow
 from .files import lines_of, read_bytes
 from .folders import natural_order
 from .lines import DELIMITERS, is_blank, is_comment
@@ -28,7 +28,7 @@ _LABEL = re.compile(r"(file|folder|dir)?_?(name)?|id|label")
 
 @dataclass(frozen=True)
 class Design:
-    path: Path
+    path: Path | str  # or what to call a table that is in memory
     columns: list[Column]
     values: Floats  # rows × columns
     lines: list[int]
@@ -151,12 +151,23 @@ def with_scenarios(data: Dataset, options: ReadOptions) -> Dataset:
     assert options.design
     names = [run.name for run in data.runs]
     design = read_design(options.design, options, names)
-    rows = _rows_by_label(design, names, data.warnings) or _rows_in_order(design, names)
-    runs = [
-        replace(run, scenario=design.values[row]) for run, row in zip(data.runs, rows, strict=True)
-    ]
-    lines = {name: design.lines[row] for name, row in zip(names, rows, strict=True)}
-    return replace(data, runs=runs, scenario=design.columns, design_lines=lines)
+    rows = _rows_by_label(design, names, [] if options.pending else data.warnings)
+    return paired(data, design, rows or _rows_in_order(design, names, options.pending))
+
+
+def paired(data: Dataset, design: Design, rows: list[int]) -> Dataset:
+    """`rows` has each run's row of the design."""
+    run_of = dict(zip(rows, data.runs, strict=True))
+    names = {row: run.name for row, run in run_of.items()}
+    return replace(
+        data,
+        runs=[replace(run, scenario=design.values[row]) for row, run in run_of.items()],
+        scenario=design.columns,
+        design=[
+            DesignRow(design.labels[row] if design.labels else None, line, values, names.get(row))
+            for row, (line, values) in enumerate(zip(design.lines, design.values, strict=True))
+        ],
+    )
 
 
 def _rows_by_label(design: Design, names: list[str], warnings: list[str]) -> list[int] | None:
@@ -196,12 +207,12 @@ def _rows_by_label(design: Design, names: list[str], warnings: list[str]) -> lis
     return rows
 
 
-def _rows_in_order(design: Design, names: list[str]) -> list[int]:
+def _rows_in_order(design: Design, names: list[str], pending: bool) -> list[int]:
     order, count = (
         sorted(range(len(names)), key=lambda i: natural_order(names[i])),
         len(design.lines),
     )
-    if count != len(names):
+    if count != len(names) and not (pending and count > len(names) and _are_the_first(names)):
         odd = (
             f"Line {design.lines[len(names)]} has no run"
             if count > len(names)
@@ -212,3 +223,10 @@ def _rows_in_order(design: Design, names: list[str]) -> list[int]:
             "a run, in the natural order of their names, or add a column of run names."
         )
     return np.argsort(order).tolist()
+
+
+def _are_the_first(names: list[str]) -> bool:
+    """Whether the runs are numbered from 0 or 1 with no gap."""
+    numbers = ([int(number) for number in re.findall(r"\d+", name)] for name in names)
+    whole = [list(range(start, start + len(names))) for start in (0, 1)]
+    return any(sorted(own) in whole for own in zip(*numbers, strict=False))

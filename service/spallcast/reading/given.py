@@ -14,7 +14,8 @@ from ..model.card import Card
 from .choice import find, has_all
 from .collector import Collector
 from .dataset import Dataset
-from .design import with_scenarios
+from .design import Design as Table
+from .design import paired, read_design, with_scenarios
 from .gather import read_runs
 from .matching import expecting, match
 from .names import column_of
@@ -44,9 +45,10 @@ def load(
     reading: Reading,
     card: Card | None = None,
     from_start: bool = True,
+    pending: bool = False,
 ) -> Dataset:
-    """With a `card`, the runs must also match its model."""
-    options = _options(reading)
+    """With a `card`, the runs must also match its model. With `pending`, rows may lack runs."""
+    options = replace(options_of(reading), pending=pending)
     options = expecting(card, options) if card else options
     if _is_path(design):
         options = replace(options, design=Path(design))  # type: ignore[arg-type]
@@ -65,7 +67,7 @@ def _is_path(value: object) -> bool:
     return isinstance(value, str | os.PathLike)
 
 
-def _options(reading: Reading) -> ReadOptions:
+def options_of(reading: Reading) -> ReadOptions:
     fields: dict[str, Any] = dict(reading)
     for name in fields.keys() & {"columns", "drives", "design_columns"}:
         listed = fields[name].split(",") if isinstance(fields[name], str) else fields[name]
@@ -103,29 +105,33 @@ def _from_arrays(items: list[Any], options: ReadOptions) -> Dataset:
 
 def _with_values(data: Dataset, design: Any, options: ReadOptions) -> Dataset:
     """A design that is in memory has its rows in the order of the runs."""
-    if hasattr(design, "keys"):  # a mapping, or a data frame
-        columns, series = (
-            [column_of(str(name)) for name in design],
-            [design[name] for name in design],
-        )
+    count = len(data.runs)
+    return paired(data, load_table(design, "design", options, count), list(range(count)))
+
+
+def load_table(given: Any, label: str, options: ReadOptions, runs: int | None = None) -> Table:
+    """From a path, a mapping of columns, a data frame or an array, with a row for each run."""
+    if _is_path(given):
+        return read_design(Path(given), options)
+    if hasattr(given, "keys"):
+        columns, series = [column_of(str(name)) for name in given], [given[name] for name in given]
     else:
-        series = list(np.atleast_2d(_numbers(design, "design").T))
+        series = list(np.atleast_2d(_numbers(given, label).T))
         columns = [column_of(f"value_{number}") for number in range(1, len(series) + 1)]
     wanted = options.design_columns
     if not wanted and has_all(options.expected_scenario, columns):
         wanted = options.expected_scenario
-    chosen = [find(name, columns, "design", "design_columns") for name in wanted] or range(
-        len(columns)
-    )
-    values = [_numbers(series[index], f"design's {columns[index].name}") for index in chosen]
+    chosen = [find(name, columns, label, "design_columns") for name in wanted]
+    chosen = chosen or list(range(len(columns)))
+    values = [_numbers(series[index], f"{label}'s {columns[index].name}") for index in chosen]
+    if not values or not values[0].size:
+        raise DataError(f"{label} is empty. Give one row a run, and one column a value.")
+    count = max(runs or 0, values[0].size if runs is None or options.pending else 0)
     for index, column in zip(chosen, values, strict=True):
-        if column.shape != (len(data.runs),) or not np.isfinite(column).all():
+        if column.shape != (count,) or not np.isfinite(column).all():
             raise DataError(
-                f"design's {columns[index].name} must be {len(data.runs)} finite numbers, one for "
+                f"{label}'s {columns[index].name} must be {count} finite numbers, one for "
                 f"each run. It has {np.isfinite(column).sum()}, in the shape {column.shape}."
             )
-    runs = [
-        replace(run, scenario=row)
-        for run, row in zip(data.runs, np.column_stack(values), strict=True)
-    ]
-    return replace(data, runs=runs, scenario=[columns[index] for index in chosen])
+    lines = list(range(1, count + 1))
+    return Table(label, [columns[index] for index in chosen], np.column_stack(values), lines, None)

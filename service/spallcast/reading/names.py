@@ -28,6 +28,10 @@ class Column(NamedTuple):
     name: str
     unit: str | None = None
 
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
 
 def column_of(label: str) -> Column:
     """Split "S_yy (GPa)" into name and unit. In "Coords(1)" and "max(p)" there is no unit."""

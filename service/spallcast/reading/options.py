@@ -38,6 +38,7 @@ class ReadOptions:
     design_columns: tuple[str, ...] = ()
     layout: Arrangement | None = None
     limits: Limits = Limits()
+    pending: bool = False  # whether rows of the design may still be waiting for their runs
     # A model's own names: the default, where a file has them.
     expected: tuple[str, ...] = ()
     expected_drives: tuple[str, ...] = ()

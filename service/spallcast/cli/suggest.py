@@ -1,0 +1,74 @@
+"""`spallcast suggest`."""
+
+from argparse import ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .arguments import add_command, add_data, reading_flags, seed, several, whole
+from .results import assignment
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "suggest", suggest)
+    add_data(parser, required=False)
+    add = parser.add_argument
+    add("--count", type=whole(1), required=True, metavar="N", help="the number of runs to choose")
+    add("--out", type=Path, required=True, metavar="FILE.csv", help="it must not exist")
+    add(
+        "--range",
+        type=_range,
+        action="append",
+        default=[],
+        metavar="NAME=LOW:HIGH[:log]",
+        help="default: the design's; repeatable",
+    )
+    add("--candidates", type=Path, metavar="TABLE", help="choose among its rows")
+    add(
+        "--threshold",
+        type=assignment,
+        action="append",
+        default=[],
+        metavar="CHANNEL=VALUE",
+        help="find where the channel's largest value passes VALUE",
+    )
+    add(
+        "--failed",
+        type=several(str),
+        action="extend",
+        default=[],
+        metavar="RUN,RUN",
+        help="rows of the design whose runs failed",
+    )
+    add("--no-constraints", action="store_true", help="ignore rules that the design seems to show")
+    add("--seed", type=seed, default=0, metavar="N")
+
+
+def _range(text: str) -> tuple[str, str]:
+    name, equals, ends = text.rpartition("=")
+    if not equals:
+        raise ArgumentTypeError("give NAME=LOW:HIGH, as in speed=0.1:0.9 or rate=1e2:1e6:log")
+    return name.strip(), ends
+
+
+def suggest(options: Namespace) -> None:
+    """choose the runs to make next, and write their design"""
+    from ..planning.api import suggest
+
+    if len(ranges := dict(options.range)) < len(options.range):
+        raise InputError("--range gives one name twice. Give each value one range.")
+    if len(options.threshold) > 1:
+        raise InputError("--threshold is given twice. Give one at a time.")
+    found = suggest(
+        options.data or None,
+        count=options.count,
+        ranges=ranges,
+        candidates=options.candidates,
+        threshold=dict(options.threshold),
+        failed=options.failed,
+        constraints=not options.no_constraints,
+        seed=options.seed,
+        out=options.out,
+        **reading_flags(options),
+    )
+    print(f"{found}\nWrote {len(found.runs)} run(s) to {options.out}.")

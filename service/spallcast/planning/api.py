@@ -1,0 +1,168 @@
+"""`suggest`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import DataError, InputError, clip
+from ..model import checks
+from ..reading import Dataset, ReadOptions
+from ..reading.dataset import DesignRow
+from ..reading.design import paired
+from ..reading.given import Data, Design, Reading, load, load_table, options_of
+from ..reading.names import Column, key, same_unit
+from .aims import Progress, Threshold, check_near
+from .batch import FEWEST_RUNS, next_batch
+from .constraints import Constraints
+from .ranges import Box, Given
+from .table import Suggestion, fresh_names, prepare_new, write_new
+
+MOST_RUNS = 100_000
+
+
+def suggest(
+    data: Data | None = None,
+    *,
+    count: int,
+    design: Design | None = None,
+    ranges: Mapping[str, Given] | None = None,
+    candidates: Design | None = None,
+    threshold: Mapping[str, float] | None = None,
+    failed: Sequence[str | int] = (),
+    constraints: bool = True,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    **reading: Unpack[Reading],
+) -> Suggestion:
+    """Choose the runs to make next. With none yet, they fill the space.
+
+    Args:
+        data: The runs so far, as for `train`: paths, or runs × steps × columns.
+        count: How many to choose.
+        design: Their scenarios, as for `train`. Rows that have no run yet are taken as coming.
+            In memory, those are the last rows.
+        ranges: By "name" or "name (unit)": `(low, high)` or `(low, high, "log")`. Default: those
+            of the candidates, or else of the design.
+        candidates: A table, like `design`, whose rows are the only runs that can be made.
+        threshold: One channel and a value, as in `{"L_long": 14}`. The runs are then chosen to
+            find where the channel's largest value passes it, and not for accuracy everywhere.
+        failed: Rows of the design whose runs failed, by name or 1-based number.
+        constraints: Whether to keep to rules between values that the design shows.
+        seed: The same seed and inputs give the same runs.
+        out: A file to write the table to. It must not exist.
+        **reading: As for `train`.
+
+    Returns:
+        The runs' names and values, and the reason for each.
+
+    Raises:
+        InputError: If an argument is wrong, or leaves nothing to choose.
+        DataError: If the runs or a table are broken or ambiguous.
+    """
+    count, seed = checks.whole(count, "count", 1, MOST_RUNS), checks.whole(seed, "seed")
+    if not isinstance(ranges := ranges or {}, Mapping):
+        raise InputError(f'ranges is {clip(ranges)}. Give a mapping, as in {{"speed": (0.1, 1)}}.')
+    if out is not None:
+        prepare_new(Path(out))
+    options = options_of(reading)
+    known = _known(data, design, reading)
+    box, offered = _box(known, ranges, candidates, options)
+    progress = _progress(known, failed, len(box.columns))
+    target = _threshold(threshold, progress)
+    rules = Constraints(box.columns, progress.rows if constraints else progress.rows[:0])
+    batch = next_batch(box, progress, count, seed, rules, target, offered)
+
+    notes = [*known.warnings, *_census(progress), *batch.notes]
+    if threshold and not progress.runs:
+        notes.append("With no runs yet, the threshold plays no part.")
+    columns = [column.label for column in box.columns]
+    names = fresh_names([row.label or row.run or "" for row in known.design], count)
+    found = Suggestion(names, columns, batch.scenarios, batch.reasons, notes)
+    if out is not None:
+        write_new(Path(out), found)
+    return found
+
+
+def _known(data: Data | None, design: Design | None, reading: Reading) -> Dataset:
+    if data is not None and design is None:
+        raise InputError("Give --design: each run's scenario, one row a run.")
+    if data is not None:
+        return load(data, design, reading, pending=True)
+    if design is not None:
+        return paired(Dataset(), load_table(design, "design", options_of(reading)), [])
+    return Dataset()
+
+
+def _box(
+    known: Dataset, ranges: Mapping[str, Given], candidates: Design | None, options: ReadOptions
+) -> tuple[Box, Floats | None]:
+    """And the candidates' values, in the order of its columns."""
+    if candidates is not None:
+        names = tuple(column.name for column in known.scenario)
+        table = load_table(candidates, "candidates", replace(options, expected_scenario=names))
+        _check_alike(known.scenario or table.columns, table.columns)
+        return Box.around(known.scenario or table.columns, table.values, ranges), table.values
+    if known.design:
+        rows = np.array([row.values for row in known.design])
+        return Box.around(known.scenario, rows, ranges), None
+    if not ranges:
+        raise InputError(
+            "There is nothing to choose from. Give --range NAME=LOW:HIGH for each value, or "
+            "--candidates, or runs with their --design."
+        )
+    return Box.of(ranges), None
+
+
+def _check_alike(design: list[Column], candidates: list[Column]) -> None:
+    def alike(one: Column, other: Column) -> bool:
+        unnamed = one.name.startswith("value_") or other.name.startswith("value_")
+        return (unnamed or key(one.name) == key(other.name)) and same_unit(one.unit, other.unit)
+
+    if len(design) != len(candidates) or not all(map(alike, design, candidates)):
+        ours, theirs = (", ".join(c.label for c in side) for side in (design, candidates))
+        raise DataError(f"The candidates give {theirs}, but the design {ours}. Give them the same.")
+
+
+def _progress(known: Dataset, failed: Sequence[str | int], values: int) -> Progress:
+    def scenarios(rows: list[DesignRow]) -> Floats:
+        return np.reshape([row.values for row in rows], (-1, values))
+
+    names = failed.split(",") if isinstance(failed, str) else failed
+    places = {_row_named(name, known.design) for name in names}
+    lost = [row for place, row in enumerate(known.design) if place in places]
+    coming = [row for place, row in enumerate(known.design) if not row.run and place not in places]
+    dropped = {row.run for row in lost}
+    runs = [run for run in known.runs if run.name not in dropped]
+    return Progress(runs, known.channels, scenarios(coming), scenarios(lost))
+
+
+def _row_named(name: str | int, rows: list[DesignRow]) -> int:
+    labels = [row.label or str(number) for number, row in enumerate(rows, 1)]
+    for place, (label, row) in enumerate(zip(labels, rows, strict=True)):
+        if name in (label, row.run, place + 1):
+            return place
+    remedy = f"Its rows are {', '.join(labels[:3])} and so on." if rows else "Give --design."
+    raise InputError(f"The failed run {clip(name)} is not in the design. {remedy}")
+
+
+def _threshold(given: Mapping[str, float] | None, progress: Progress) -> Threshold | None:
+    if not given or not progress.runs:
+        return None
+    found = checks.by_channel(given, "threshold", [channel.name for channel in progress.channels])
+    if len(found) > 1:
+        raise InputError(f"threshold names {len(found)} channels. Give one at a time.")
+    threshold = Threshold(*found.popitem())
+    if len(progress.runs) >= FEWEST_RUNS:
+        check_near(progress, threshold)
+    return threshold
+
+
+def _census(progress: Progress) -> list[str]:
+    counts = len(progress.runs), len(progress.pending), len(progress.failed)
+    census = "Of the design's runs, {} are done, {} pending and {} failed.".format(*counts)
+    return [census] if any(counts) else []

@@ -1,0 +1,59 @@
+"""Chooses a batch: one run at a time, each as if those before it had been made."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.blas import dger
+
+from ..arrays import Bools, Floats
+
+
+@dataclass
+class Doubt:
+    """What a process does not know of m scenarios. Choosing a run lessens it.
+
+    Attributes:
+        covariance: m × m.
+        nugget: A run's scatter, which no run removes.
+        weights: How much each scenario's variance matters.
+    """
+
+    covariance: Floats
+    nugget: float
+    weights: Floats
+
+    def total(self) -> float:
+        return max(float(self.weights @ self.covariance.diagonal()), 1e-300)
+
+    def gains(self) -> Floats:
+        """How much of the total a run at each scenario would remove."""
+        squares = np.einsum("ij,ij,j->i", self.covariance, self.covariance, self.weights)
+        return squares / (np.maximum(self.covariance.diagonal(), 0) + self.nugget)
+
+    def learn(self, index: int) -> None:
+        column = self.covariance[index].copy()
+        share = 1 / (max(column[index], 0) + self.nugget)
+        dger(-share, column, column, a=self.covariance.T, overwrite_a=True)
+
+
+class Choice(NamedTuple):
+    place: int  # among the scenarios
+    gains: Floats  # the share of each doubt, as it stood before the batch, that it removes
+
+
+def choose(doubts: list[Doubt], count: int, appeal: Floats, allowed: Bools) -> list[Choice]:
+    """Each choice has the largest sum of gains × `appeal`.
+
+    Scenarios that are not `allowed` are taken only when no other is left.
+    """
+    totals, free, choices = [doubt.total() for doubt in doubts], np.ones(len(appeal), bool), []
+    for _ in range(count):
+        gains = np.array([doubt.gains() for doubt in doubts]).T / totals
+        among = np.flatnonzero(free & allowed if (free & allowed).any() else free)
+        best = int(among[(appeal * gains.sum(axis=1))[among].argmax()])
+        choices.append(Choice(best, gains[best]))
+        free[best] = False
+        for doubt in doubts:
+            doubt.learn(best)
+    return choices

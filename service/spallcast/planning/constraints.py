@@ -1,0 +1,80 @@
+"""The rules that every row of a design obeys, and that independent values would have broken.
+
+`in_domain` looks for the same, but gives a scenario the benefit of the doubt. A solver does not,
+so these have no margin.
+"""
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..model.design_limits import EVIDENCE, candidate_normals, shuffled
+from ..reading.names import Column, same_unit
+from ..surrogate.variables import evenly
+from .ranges import Box
+
+MOST_ROWS = 2000  # that are searched
+ROUNDING = 1e-5  # of a range; values that sum to a constant do so only to their digits
+COPIES, MOST_SHUFFLED = 200, 200
+FALSE_ALARM = 0.02  # the chance of seeing an order among independent values
+PLAIN = 0.7  # an order that is likelier than this needs no rule to explain it
+
+
+class Constraints:
+    """With no rows, there are none."""
+
+    def __init__(self, columns: list[Column], rows: Floats) -> None:
+        self._names, rows = [column.name for column in columns], np.unique(rows, axis=0)
+        self._orders: list[tuple[int, int]] = []
+        self._normals, self._offsets = np.empty((0, len(columns))), np.empty(0)
+        if len(rows) > 1:
+            self._scale = Box.around(columns, rows, {}).scale
+            self._orders = _orders(columns, rows)
+            self._normals, self._offsets = _half_spaces(self._scale(rows))
+
+    def hold(self, scenarios: Floats) -> Bools:
+        holds = np.ones(len(scenarios), dtype=bool)
+        for lesser, greater in self._orders:
+            holds &= scenarios[:, lesser] <= scenarios[:, greater]
+        if len(self._normals):
+            holds &= (self._scale(scenarios) @ self._normals.T <= self._offsets).all(axis=1)
+        return holds
+
+    def __str__(self) -> str:
+        implied = {(i, k) for i, j in self._orders for via, k in self._orders if via == j}
+        direct = [order for order in self._orders if order not in implied]
+        rules = [f"{self._names[i]} ≤ {self._names[j]}" for i, j in direct]
+        sizes = np.abs(self._normals)
+        tied = {tuple(np.flatnonzero(own > 0.2 * own.max())) for own in sizes}
+        tied -= {tuple(sorted(order)) for order in self._orders}
+        names = [" and ".join(self._names[i] for i in own) for own in sorted(tied) if len(own) > 1]
+        return "; ".join([*rules, *(f"a limit on {own}" for own in names)])
+
+
+def _orders(columns: list[Column], rows: Floats) -> list[tuple[int, int]]:
+    """Pairs of values of which the first is never the greater, though their ranges overlap."""
+    alike = np.array([[same_unit(a.unit, b.unit) for b in columns] for a in columns])
+    chance = _in_order(shuffled(rows)).mean(axis=0)  # for one row
+    surprise = -np.log(np.maximum(chance, 1e-4)) * alike
+    held, rng = _in_order(rows).all(axis=0), np.random.default_rng(0)
+    # One order may be chance. Together, they must be more than shuffled copies of the design show.
+    copies = (rng.permuted(rows[evenly(len(rows), MOST_SHUFFLED)], axis=0) for _ in range(COPIES))
+    by_chance = [surprise[_in_order(copy).all(axis=0)].sum() for copy in copies]
+    if surprise[held].sum() <= np.quantile(by_chance, 1 - FALSE_ALARM):
+        return []
+    return [(i, j) for i, j in np.argwhere(held & alike & (chance ** len(rows) < PLAIN)).tolist()]
+
+
+def _in_order(rows: Floats) -> Bools:
+    """`rows × values × values`."""
+    return rows[:, :, None] <= rows[:, None, :]
+
+
+def _half_spaces(points: Floats) -> tuple[Floats, Floats]:
+    """Normals and offsets."""
+    some = points[evenly(len(points), MOST_ROWS)]
+    normals = np.reshape(list(candidate_normals(some)), (-1, points.shape[1]))
+    offsets = (points @ normals.T).max(axis=0) + ROUNDING
+    cut_off = len(some) * np.mean(shuffled(some) @ normals.T > offsets, axis=0)
+    # The more values a plane may lean along, the more it can cut off by chance.
+    real = cut_off >= EVIDENCE + 2 * (np.count_nonzero(normals, axis=1) - 2)
+    return normals[real], offsets[real]
