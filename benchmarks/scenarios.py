@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 
 from harness import print_table
+from pools import error_of, trained
 from spallcast import Emulator
 from spallcast.arrays import Floats
 from spallcast.reading import ReadOptions
 from spallcast.reading.design import read_design
-from spallcast_training import train
 from spallcast_training.evaluation.forecasts import differing_rows
 from spallcast_training.evaluation.metrics import crps, within
 from spallcast_training.pool import run_jobs
@@ -66,16 +66,14 @@ PEERS = {"PCA and GPs": gaussian_processes, "pyBASS": bass}
 
 def judged(known: Floats, truth: Floats, mean: Floats, interval: Floats) -> dict[str, Any]:
     held, differ = within(interval, truth), differing_rows(known)
-    squares = [np.mean((truth - found) ** 2, axis=(0, 1)) for found in (mean, known.mean(axis=0))]
     return {
-        "error": np.sqrt(squares[0] / squares[1]),
+        "error": error_of(mean, truth, known),
         "90 % intervals hold": (held & differ).mean(axis=0).sum(axis=0) / differ.sum(axis=0),
     }
 
 
 def ours(x: Floats, y: Floats, new: Floats, truth: Floats, seed: int) -> dict[str, Any]:
-    cracks = {"bounds": {"1": (0, 29.1), "2": (0, None)}, "never_decreasing": ["1"]}
-    model = Emulator(train(y, design=x, seed=seed, **(cracks if y.shape[2] > 1 else {})))
+    model = Emulator(trained(x, y, seed))
     found = model.forecast_batch(new, alpha=LEVEL, paths=True, exceed={"1": SPALLED})
     band = model.forecast_batch(new, alpha=LEVEL, band="path").interval
     scores = judged(y, truth, found.mean, found.interval) | {
