@@ -30,7 +30,7 @@ def half_spall(speeds: Floats, runs: Floats) -> float:
     def loss(settings: Floats) -> float:
         return -log_expit(signs * settings[1] * (np.log(speeds) - settings[0])).sum()
 
-    found = minimize(loss, [np.log(0.2), 5], bounds=[np.log([0.06, 0.9]), (1, 20)]).x
+    found = minimize(loss, [np.log(0.3), 5], bounds=[np.log([0.06, 0.9]), (1, 20)]).x
     return float(np.exp(found[0]))
 
 
@@ -48,7 +48,7 @@ def searched(job: tuple[str, int]) -> tuple[Floats, Floats]:
 
 
 def main() -> None:
-    shots = [(speed, seed) for seed, speed in enumerate(np.geomspace(0.1, 0.3, 120))]
+    shots = [(speed, seed) for seed, speed in enumerate(np.geomspace(0.15, 0.5, 120))]
     cracks = dict(run_jobs(crack, shots, unit="run"))
     speeds, runs = np.array(shots)[:, 0], np.array([cracks[shot] for shot in shots])
     draws = np.random.default_rng(0).integers(len(shots), size=(200, len(shots)))
