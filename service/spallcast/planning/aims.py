@@ -68,18 +68,19 @@ class Accuracy:
     def __init__(self, progress: Progress, offered: Floats) -> None:
         features, runs = _features(progress, offered), _some(progress)
         done, new = features(np.array([run.scenario for run in runs])), features(offered)
-        self.doubts, self._errors = [], []
+        self.doubts, self._unsure = [], []
         for index, channel in enumerate(progress.channels):
             table = departures([run.rows[:, index] for run in runs])[1]
             if table.any():
                 process = Process.fitted(done, table)
                 self.doubts.append(_doubt(process.kernel, features(progress.rows), new))
-                self._errors.append((channel, process.sigma(new) / np.sqrt(table.shape[1])))
+                sigma = process.sigma(new)  # it is not calibrated, so only its ratios are told
+                self._unsure.append((channel.name, sigma / np.median(sigma)))
 
     def reason(self, choice: Choice) -> str:
-        channel, error = self._errors[choice.gains.argmax()]
+        name, unsure = self._unsure[choice.gains.argmax()]
         return (
-            f"{channel.name} is unsure by about {_amount(error[choice.place], channel, 2)} here; "
+            f"{name} is {unsure[choice.place]:.1f} times as unsure here as is usual; "
             f"this removes {_percent(choice.gains.max())} of the doubt about it everywhere"
         )
 
@@ -145,8 +146,8 @@ def _doubt(kernel: Kernel, rows: Floats, offered: Floats) -> Doubt:
     return Doubt(doubt(kernel, known, offered), kernel.nugget, np.ones(len(offered)))
 
 
-def _amount(value: float, channel: Channel, digits: int = 6) -> str:
-    return f"{float(f'{value:.{digits}g}'):g} {channel.unit or ''}".rstrip()
+def _amount(value: float, channel: Channel) -> str:
+    return f"{value:g} {channel.unit or ''}".rstrip()
 
 
 def _percent(share: float) -> str:
