@@ -8,7 +8,7 @@ import numpy as np
 from spallcast.arrays import Floats
 from spallcast.model.bundle import Bundle
 from spallcast.reading import ReadOptions
-from spallcast.reading.design import read_design
+from spallcast.reading.design.table import read_design
 from spallcast.surrogate.process import Process
 from spallcast.surrogate.variables import Features
 from spallcast_training import train

@@ -21,7 +21,7 @@ from pools import error_of, trained
 from spallcast import Emulator
 from spallcast.arrays import Floats
 from spallcast.reading import ReadOptions
-from spallcast.reading.design import read_design
+from spallcast.reading.design.table import read_design
 from spallcast_training.evaluation.forecasts import differing_rows
 from spallcast_training.evaluation.metrics import crps, within
 from spallcast_training.pool import run_jobs

@@ -11,8 +11,8 @@ from ..errors import InputError
 from ..model.card import Card
 from ..model.query import check_forecasts
 from ..reading import ReadOptions
-from ..reading.design import read_design
-from ..reading.matching import expecting, match_scenario
+from ..reading.checks.model import expecting, match_scenario
+from ..reading.design.table import read_design
 from . import results
 from .arguments import add_bundle, add_command, several, warn
 

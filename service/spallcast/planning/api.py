@@ -13,7 +13,7 @@ from ..errors import DataError, InputError, clip
 from ..model import checks
 from ..reading import Dataset, ReadOptions
 from ..reading.dataset import DesignRow
-from ..reading.design import paired
+from ..reading.design.table import paired
 from ..reading.given import Data, Design, Reading, load, load_table, options_of
 from ..reading.names import Column, key, same_unit
 from .aims import Progress, Threshold, check_near

@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike
 
 from ..errors import DataError
 from ..model.card import Card
-from .choice import find, has_all
-from .collector import Collector
+from .checks.model import expecting, match
 from .dataset import Dataset
-from .design import Design as Table
-from .design import paired, read_design, with_scenarios
-from .gather import read_runs
-from .matching import expecting, match
+from .design.table import Design as Table
+from .design.table import paired, read_design, with_scenarios
 from .names import column_of
 from .options import Arrangement, Limits, ReadOptions
-from .source import ArraySource
+from .runs.assembly import Collector
+from .runs.roles import find, has_all
+from .runs.search import read_runs
+from .tables.source import ArraySource
 
 Data = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Sequence[ArrayLike] | ArrayLike
 Design = str | os.PathLike[str] | Mapping[str, ArrayLike] | ArrayLike

@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from . import cells
+from .tables import cells
 
 _SYMBOL = (
     r"(?:[pnuµμmcdkMG]?(?:m|s|sec|g|Pa|bar|N|J|W|V|A|Hz|eV|mol|erg)|K|°?[CF]|deg[CF]?|rad|k?psi|ksi"

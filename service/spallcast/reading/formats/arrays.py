@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError
+from ...errors import DataError
+from ..names import Column, column_of
+from ..options import ReadOptions
+from ..tables.source import ArraySource
 from .files import NotATable, check_size, library_for
-from .names import Column, column_of
-from .options import ReadOptions
-from .source import ArraySource
 
 NUMPY, ZIP, HDF5, MATLAB = b"\x93NUMPY", b"PK\x03\x04", b"\x89HDF\r\n", b"MATLAB "
 Arrays = dict[str, np.ndarray]  # by their path within the file; a unit follows in brackets

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import DataError
-from . import vocabulary
-from .dataset import Dataset
-from .names import Column, column_of, key, same_unit
-from .options import ReadOptions
-from .source import ArraySource, Source
+from ...arrays import Floats
+from ...errors import DataError
+from ..dataset import Dataset
+from ..names import Column, column_of, key, same_unit
+from ..options import ReadOptions
+from ..tables import vocabulary
+from ..tables.source import ArraySource, Source
 
 
 class Roles(NamedTuple):

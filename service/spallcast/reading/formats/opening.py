@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from .arrangements import run_per_column, run_per_row
+from ..dataset import Dataset
+from ..options import ReadOptions
+from ..runs.layouts import run_per_column, run_per_row
+from ..tables.joining import text_source
+from ..tables.source import Source
 from .arrays import array_sources, is_array_file
-from .dataset import Dataset
 from .files import NotATable, lines_of, read_bytes
-from .options import ReadOptions
-from .source import Source
-from .tables import text_source
 from .workbook import is_workbook, sheets_of
 
 

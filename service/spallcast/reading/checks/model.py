@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import DataError
-from ..model.card import Card, Quantity
-from ..model.inputs import scenario_ranges
-from .dataset import Dataset
-from .gather import read_runs
-from .grid import STEP_TOLERANCE
-from .names import Column, is_misplaced, key, same_unit
-from .options import ReadOptions
+from ...errors import DataError
+from ...model.card import Card, Quantity
+from ...model.inputs import scenario_ranges
+from ..dataset import Dataset
+from ..names import Column, is_misplaced, key, same_unit
+from ..options import ReadOptions
+from ..runs.clock import STEP_TOLERANCE
+from ..runs.search import read_runs
 
 
 def read_runs_for(

@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import DataError
-from ..model.card import Channel
-from ..run import Run
-from . import choice, grid, vocabulary
-from .choice import Roles
-from .dataset import Dataset
-from .files import NotATable
-from .names import Column, is_misplaced, key, same_unit
-from .options import ReadOptions
-from .source import Source, Table
+from ...arrays import Floats
+from ...errors import DataError
+from ...model.card import Channel
+from ...run import Run
+from ..dataset import Dataset
+from ..formats.files import NotATable
+from ..names import Column, is_misplaced, key, same_unit
+from ..options import ReadOptions
+from ..tables import vocabulary
+from ..tables.source import Source, Table
+from . import clock as grid
+from . import roles as choice
+from .roles import Roles
 
 
 class Collector:

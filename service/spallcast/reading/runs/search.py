@@ -7,15 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import DataError
-from ..run import Run
-from . import arrangements, choice, folders, vocabulary
-from .collector import Collector
-from .dataset import Dataset
-from .design import DESIGN_NAME, read_design, with_scenarios
-from .files import NotATable
-from .opening import sources_in
-from .options import ReadOptions
+from ...errors import DataError
+from ...run import Run
+from ..dataset import Dataset
+from ..design.table import DESIGN_NAME, read_design, with_scenarios
+from ..formats.files import NotATable
+from ..formats.opening import sources_in
+from ..options import ReadOptions
+from ..tables import vocabulary
+from . import folders
+from . import layouts as arrangements
+from . import roles as choice
+from .assembly import Collector
 
 
 def read_runs(sources: Sequence[str | Path], options: ReadOptions | None = None) -> Dataset:

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ..arrays import Ints
-from ..errors import DataError
-from . import choice
-from .dataset import Dataset
-from .files import NotATable
-from .layout import find_layout
+from ...arrays import Ints
+from ...errors import DataError
+from ..dataset import Dataset
+from ..formats.files import NotATable
+from ..names import Column, column_of, key, same_unit
+from ..options import ReadOptions
+from ..runs import roles as choice
 from .lines import is_blank, is_mostly_numbers
-from .names import Column, column_of, key, same_unit
-from .options import ReadOptions
 from .sections import FEWEST_ROWS, sections_of
 from .source import ArraySource, Source, Table
+from .structure import find_structure
 from .text import TextTable
 
 
@@ -20,12 +20,12 @@ def text_source(lines: list[str], label: str, options: ReadOptions, data: Datase
     def table(span: range) -> TextTable:
         own = lines if len(span) == len(lines) else lines[span.start : span.stop]
         own = own if span.stop == len(lines) else [*own, ""]
-        layout = find_layout(own, label, span.start, options.names_wanted or options.expected)
-        return TextTable(label, own, span.start, layout, data)
+        structure = find_structure(own, label, span.start, options.names_wanted or options.expected)
+        return TextTable(label, own, span.start, structure, data)
 
     try:
         whole, problem = table(range(len(lines))), None
-        if whole.is_plain and not any(map(is_mostly_numbers, whole.layout.header)):
+        if whole.is_plain and not any(map(is_mostly_numbers, whole.structure.header)):
             return whole
     except DataError as error:
         problem = error

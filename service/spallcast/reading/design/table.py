@@ -8,17 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import DataError
-from . import cells, choice, vocabulary
-from .arrays import NUMPY
-from .dataset import Dataset, DesignRow
-from .files import lines_of, read_bytes
-from .folders import natural_order
-from .lines import DELIMITERS, is_blank, is_comment
-from .names import Column, key, read_header
-from .options import ReadOptions
-from .workbook import is_workbook, sheets_of
+from ...arrays import Floats
+from ...errors import DataError
+from ..dataset import Dataset, DesignRow
+from ..formats.arrays import NUMPY
+from ..formats.files import lines_of, read_bytes
+from ..formats.workbook import is_workbook, sheets_of
+from ..names import Column, key, read_header
+from ..options import ReadOptions
+from ..runs import roles as choice
+from ..runs.folders import natural_order
+from ..tables import cells, vocabulary
+from ..tables.lines import DELIMITERS, is_blank, is_comment
 
 DESIGN_NAME = re.compile(
     r"design|param|scenario|(?<![a-z])(doe|lhs|inputs?|samples)(?![a-z])", re.I

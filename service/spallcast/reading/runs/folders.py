@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..errors import DataError
+from ...errors import DataError
 
 _STRAY = re.compile(
     r"^(readme|licen[cs]e|makefile|~\$)|(\.(md|rst|json|ya?ml|toml|ini|py|sh|html|svg|png|pdf|bak)|~)$",

@@ -8,8 +8,8 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from ..errors import DataError
-from .options import Limits
+from ...errors import DataError
+from ..options import Limits
 
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook. Save it as .xlsx or CSV",

@@ -2,7 +2,7 @@
 
 import re
 
-from .names import Column, is_time_unit, key
+from ..names import Column, is_time_unit, key
 
 # In order of preference.
 _TIMES = (

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import DataError
-from .names import Column
+from ...arrays import Floats, Ints
+from ...errors import DataError
+from ..names import Column
 
 
 @dataclass(frozen=True)

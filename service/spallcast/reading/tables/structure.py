@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
 
-from ..errors import DataError
+from ...errors import DataError
+from ..formats.files import NotATable
+from ..names import Column, column_of, labels, listed_columns, read_header
 from . import cells, vocabulary
-from .files import NotATable
 from .lines import DELIMITERS, PIECES, is_blank, is_comment, is_mostly_numbers
-from .names import Column, column_of, labels, listed_columns, read_header
 from .source import numbered_columns
 
 TABULATE = "Write it as a table, with one row a step."
@@ -17,7 +17,7 @@ SAMPLE_ROWS = 5
 
 
 @dataclass(frozen=True)
-class Layout:
+class Structure:
     delimiter: str | None  # None for white space
     numeric: list[bool]  # for each column
     columns: list[Column]
@@ -35,7 +35,7 @@ def is_row(row: list[str], numeric: list[bool]) -> bool:
     return 2 * sum(map(cells.stands_for_number, expected)) >= len(expected)
 
 
-def find_layout(lines: list[str], path: str, offset: int, wanted: tuple[str, ...]) -> Layout:
+def find_structure(lines: list[str], path: str, offset: int, wanted: tuple[str, ...]) -> Structure:
     """`lines` follow `offset` others in their file. `wanted` are names that the user looks for."""
     sample = _sample(lines)
     delimiter, rows = _choose_delimiter(sample)
@@ -72,7 +72,7 @@ def find_layout(lines: list[str], path: str, offset: int, wanted: tuple[str, ...
             _refuse_mismatched_header(header, delimiter, len(numeric), place)
     numeric += [False] * (len(columns or numeric) - len(numeric))
     named, columns = columns is not None, columns or numbered_columns(len(numeric))
-    return Layout(delimiter, numeric, columns, named, header, first, tuple(doubts))
+    return Structure(delimiter, numeric, columns, named, header, first, tuple(doubts))
 
 
 def _with_spare_names(

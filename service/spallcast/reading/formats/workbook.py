@@ -4,9 +4,9 @@ import io
 import zipfile
 from pathlib import Path
 
-from ..errors import DataError
+from ...errors import DataError
+from ..options import Limits
 from .files import check_size, library_for
-from .options import Limits
 
 
 def is_workbook(content: bytes) -> bool:

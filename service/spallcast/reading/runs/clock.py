@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import DataError
+from ...arrays import Floats, Ints
+from ...errors import DataError
 
 STEP_TOLERANCE = 0.005  # time steps closer than this share are the same
 MOST_OF_A_BLOCK = 0.75

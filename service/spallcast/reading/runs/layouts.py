@@ -9,14 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import DataError
-from . import cells, choice, vocabulary
-from .dataset import Dataset
-from .files import NotATable
-from .lines import DELIMITERS, is_blank, is_comment
-from .names import Column, column_of, key
-from .options import ReadOptions
-from .source import ArraySource, Source, View
+from ...errors import DataError
+from ..dataset import Dataset
+from ..formats.files import NotATable
+from ..names import Column, column_of, key
+from ..options import ReadOptions
+from ..tables import cells, vocabulary
+from ..tables.lines import DELIMITERS, is_blank, is_comment
+from ..tables.source import ArraySource, Source, View
+from . import roles as choice
 
 VALUE = "value"  # the name of a lone channel that has none
 _RUN_NUMBER = (

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Ints
-from ..errors import DataError
+from ...arrays import Bools, Ints
+from ...errors import DataError
+from ..dataset import Dataset
+from ..names import column_of, key, labels
 from . import cells
-from .dataset import Dataset
-from .layout import TABULATE, Layout, is_row
 from .lines import is_blank, is_comment, is_message
-from .names import column_of, key, labels
 from .source import Table
+from .structure import TABULATE, Structure, is_row
 from .vocabulary import time_column
 
 
@@ -20,13 +20,20 @@ class TextTable:
     """One table of a text file as a `Source`. Its `lines` follow `offset` others."""
 
     def __init__(
-        self, label: str, lines: list[str], offset: int, layout: Layout, data: Dataset
+        self, label: str, lines: list[str], offset: int, structure: Structure, data: Dataset
     ) -> None:
-        self.part, self.label, self.layout = "", label, layout
-        self.columns, self.numeric, self.named = layout.columns, layout.numeric, layout.named
+        self.part, self.label, self.structure = "", label, structure
+        self.columns, self.numeric, self.named = (
+            structure.columns,
+            structure.numeric,
+            structure.named,
+        )
         self._lines, self._offset, self._data, self._warnings = lines, offset, data, data.warnings
-        self.first_line, self.start = offset + layout.first_row + 1, self._place(layout.first_row)
-        self.title = layout.header[-1].strip() if layout.header else ""
+        self.first_line, self.start = (
+            offset + structure.first_row + 1,
+            self._place(structure.first_row),
+        )
+        self.title = structure.header[-1].strip() if structure.header else ""
 
     def place(self, line: int) -> str:
         return f"{self.label}, line {line}"
@@ -36,7 +43,7 @@ class TextTable:
 
     @cached_property
     def row_count(self) -> int:
-        body = range(self.layout.first_row, len(self._lines))
+        body = range(self.structure.first_row, len(self._lines))
         return sum(is_row(self._cells(index), self.numeric) for index in body)
 
     @property
@@ -50,7 +57,7 @@ class TextTable:
         if used is not None:
             others[used - self._offset - 1] = False
         words = {word for column in self.columns for word in column if word and self.named}
-        naming = self.layout.header[-max(2, len(words)) :] if used is not None else ()
+        naming = self.structure.header[-max(2, len(words)) :] if used is not None else ()
         names = [line for line in naming if any(word in line for word in words)]
         lines = ((index, self._lines[index]) for index in np.flatnonzero(others).tolist())
         self._data.skip(
@@ -59,9 +66,9 @@ class TextTable:
         )
 
     def numbers(self, chosen: list[int]) -> Table:
-        self._warnings += self.layout.doubts
+        self._warnings += self.structure.doubts
         counted = list(map(str, range(max(len(self.columns), 2))))
-        if not self.named and self._cells(self.layout.first_row) == counted:
+        if not self.named and self._cells(self.structure.first_row) == counted:
             self._warnings.append(
                 f"{self.start}: read as data, but it may be the column numbers that pandas "
                 "writes. If so, remove it or name the columns."
@@ -79,7 +86,7 @@ class TextTable:
 
     def _cells(self, index: int) -> list[str]:
         line = self._lines[index]
-        return cells.split(line.partition(" #")[0], self.layout.delimiter)
+        return cells.split(line.partition(" #")[0], self.structure.delimiter)
 
     def _place(self, index: int) -> str:
         return self.place(self._offset + index + 1)
@@ -87,7 +94,7 @@ class TextTable:
     @cached_property
     def _loaded(self) -> tuple[np.ndarray, Ints] | None:
         """Every row by `numpy.loadtxt`, with its line number; None unless the table is clean."""
-        first, numeric = self.layout.first_row, self.numeric
+        first, numeric = self.structure.first_row, self.numeric
         body, top = self._lines[first:], self._cells(first)
         if not any(body) or any(top[len(numeric) :]):
             return None
@@ -97,7 +104,7 @@ class TextTable:
         ]
         try:
             fields = [(str(column), kind) for column, kind in enumerate(kinds)]
-            rows = np.loadtxt(body, fields, None, self.layout.delimiter, ndmin=1, quotechar='"')
+            rows = np.loadtxt(body, fields, None, self.structure.delimiter, ndmin=1, quotechar='"')
         except ValueError:
             return None
         if len(rows) == len(body) - 1:
@@ -139,7 +146,7 @@ class TextTable:
         numeric, rows = self.numeric, dict[int, list[str]]()
         odd: list[int] = []
         notes: list[tuple[int, int]] = []  # each with the number of rows before it
-        for index in range(self.layout.first_row, len(self._lines)):
+        for index in range(self.structure.first_row, len(self._lines)):
             line = self._lines[index]
             if is_blank(line):
                 continue
@@ -156,7 +163,7 @@ class TextTable:
                 self._drop(odd, "before the repeated header")
             elif is_comment(line):
                 notes.append((index, len(rows)))
-            elif line not in self.layout.header:
+            elif line not in self.structure.header:
                 odd.append(index)
         self._refuse_a_block_a_step(notes)
         if broken := [i for i in odd if is_row(self._cells(i), numeric) and not self._is_note(i)]:
@@ -199,18 +206,20 @@ class TextTable:
         indices.clear()
 
     def _repeats_header(self, index: int) -> bool:
-        line, layout = self._lines[index], self.layout
-        if not layout.named:
-            return bool(layout.header) and line == layout.header[0]
-        names = [key(column.name) for column in layout.columns]
-        found = [column_of(label) for label in labels(line, layout.delimiter, len(names)) or []]
+        line, structure = self._lines[index], self.structure
+        if not structure.named:
+            return bool(structure.header) and line == structure.header[0]
+        names = [key(column.name) for column in structure.columns]
+        found = [column_of(label) for label in labels(line, structure.delimiter, len(names)) or []]
         if sorted(key(column.name) for column in found) != sorted(names):
             # A killed job leaves half a row, and its restart writes the header straight after it.
-            named_by = (old for old in layout.header if labels(old, layout.delimiter, len(names)))
+            named_by = (
+                old for old in structure.header if labels(old, structure.delimiter, len(names))
+            )
             return any(line != old and line.endswith(old) for old in named_by)
         if any(
             key(new.name) != key(old.name) or (new.unit and new.unit != old.unit)
-            for new, old in zip(found, layout.columns, strict=True)
+            for new, old in zip(found, structure.columns, strict=True)
         ):
             raise DataError(
                 f"{self._place(index)}: the header repeats with its columns in another order or "
@@ -241,7 +250,7 @@ class TextTable:
         if points := [(i, cell) for i, cell in used if "." in cell and cells.is_number(cell)]:
             index, cell = min(commas, points, key=len)[0]
             problem = "the file mixes decimal commas and points, or groups thousands"
-        elif self.layout.delimiter != ";" and all(cells.may_be_grouped(c) for _, c in commas):
+        elif self.structure.delimiter != ";" and all(cells.may_be_grouped(c) for _, c in commas):
             index, cell = commas[0]
             problem = "the comma could mark decimals or thousands"
         else:
@@ -259,7 +268,7 @@ class TextTable:
         if is_comment(self._lines[last]) or (self._lines[last].strip()[0].isalpha() and numeric[0]):
             return
         final = len(numeric) - 1
-        above = map(self._cells, range(max(self.layout.first_row, last - 30), last))
+        above = map(self._cells, range(max(self.structure.first_row, last - 30), last))
         shapes = {_shape(cells[final]) for cells in above if len(cells) > final}
         unfinished = len(row) < len(numeric)
         if not unfinished and numeric[final] and len(row) == len(numeric):

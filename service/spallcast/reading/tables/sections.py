@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..names import column_of, key, labels
 from .lines import Shape, is_blank, is_message, shape_of
-from .names import column_of, key, labels
 from .vocabulary import are_names
 
 FEWEST_ROWS = (

@@ -1,0 +1,1 @@
+"""Stage 4: the design table, and which of its rows is each run's."""

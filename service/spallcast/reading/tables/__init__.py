@@ -1,0 +1,1 @@
+"""Stage 2: from lines to tables with named columns. Start at `joining.py`."""
