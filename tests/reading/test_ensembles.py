@@ -78,11 +78,12 @@ def test_a_design_is_paired_with_the_runs(cli, runs, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a,b\n1,2\n3,4\n", "2 rows, but there are 3 runs.*run11.csv has no row"),
-        ("a,b\n1,2\n3,4\n5,6\n7,8\n", "Line 5 has no run"),
+        ("a,b\n1,2\n3,4\n", "2 rows, but there are 3 runs.*column of run names"),
+        ("a,b\n1,2\n3,4\n5,6\n7,8\n", "4 rows, but there are 3 runs. Nothing shows which"),
         ("a,b\n1,2\n3,fast\n5,6\n", "line 3, column b: 'fast'"),
         ("a,b\nslow,2\n3,4\n5,6\n", "line 2, column a: 'slow'"),
         ("a,b\n1,2\n,4\n5,6\n", "line 3, column a: the cell is empty"),
+        ("run,a\nrun2,n/a\nrun10,2\nrun11,3\n", "line 2, column a: 'n/a'"),
         ("a,b\n1,2\n3\n5,6\n", "line 3: the row has 1 cells"),
         ("run,a\nrun2,1\nrun10,2\nrun12,3\n", "no row for the run run11.csv"),
         ("run,a\nrun2,1\nrun10,2\nrun10,3\n", "line 4.*also on line 3"),

@@ -34,6 +34,7 @@ def with_line_7(line):
         ("time,a,b\n0,0,5,1,5\n1,0,6,1,6\n2,0,7,1,7\n", "line 2.*Decimal commas"),
         ("case,time,a\n" + "".join(f"{c},{t},1\n" for c in "AB" for t in range(9)), "--run case"),
         ("\n".join([LINES[0], "O.0,0.5,-0.25", *LINES[2:], ""]), "line 2.*neither names nor"),
+        ("\n".join([LINES[0], "ca 0,1,2", *LINES[2:], ""]), "line 2.*neither names nor"),
         ("", "no rows"),
     ],
 )

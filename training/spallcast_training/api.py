@@ -68,8 +68,7 @@ def train(
         epochs: For each network. Default: its own.
         progress: Whether to show it on standard error.
         on_read: Called with the runs once they are read. Default: issue their warnings.
-        **reading: `columns`, `drives`, `time`, `run`, `dt`, `design_columns` and `layout`, as the
-            flags of those names; and `limits`.
+        **reading: The flags that read DATA, such as `columns` and `skip_failed`; and `limits`.
 
     Returns:
         The bundle, to pass to `spallcast.Emulator` or `evaluate`.

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from ..reading import Limits, ReadOptions
-from ..reading.options import Arrangement
+from ..reading.given import Reading
+from ..reading.options import Layout
 
 T = TypeVar("T")
 MOST_WARNINGS = 12
@@ -80,7 +81,13 @@ def add_data(parser: ArgumentParser, required: bool = True) -> None:
     add("--dt", type=positive, metavar="STEP", help="resample to this time step")
     add("--design", type=Path, metavar="TABLE", help="each run's scenario, one row a run")
     add("--design-columns", **listed, help="default: all of the design's")
-    add("--layout", choices=get_args(Arrangement), help="default: one table a run")
+    add("--design-label", metavar="COLUMN|none", help="names the runs; none pairs them by order")
+    add("--skip-failed", action="store_true", help="leave out failed runs, with their design rows")
+    add("--keep-failed", action="store_true", help="keep runs whose values only look wrong")
+    add("--header-line", type=whole(0), metavar="N", help="the line with the names; 0 for none")
+    add("--rows", metavar="FIRST:LAST[:EVERY]", help="the lines that hold the rows")
+    add("--column-names", **listed, help='"name (unit)" for every column of the file')
+    add("--layout", choices=get_args(Layout), help="default: one table a run")
     for name, meaning in _LIMITS.items():
         default = getattr(Limits, name)
         flag, text = "--" + name.replace("_", "-"), f"{meaning} (default: {default})"
@@ -88,7 +95,7 @@ def add_data(parser: ArgumentParser, required: bool = True) -> None:
 
 
 def reading_flags(options: Namespace) -> dict[str, Any]:
-    names = "columns", "drives", "time", "run", "dt", "design", "design_columns", "layout"
+    names = {"design", *Reading.__annotations__} - {"limits"}
     limits = Limits(**{name: getattr(options, name) for name in _LIMITS})
     return {name: getattr(options, name) for name in names} | {"limits": limits}
 

@@ -70,7 +70,7 @@ def _scenarios(card: Card, options: Namespace) -> list[tuple[str, Any]]:
             raise InputError("--set gives one name twice. Give each value once.")
         return [("1", values)]
     reading = expecting(card, ReadOptions(design_columns=options.design_columns))
-    design = read_design(options.design, reading)
-    warn(match_scenario(card, design.columns))
+    design = read_design(options.design, reading, notes := list[str]())
+    warn(notes + match_scenario(card, design.columns))
     names = design.labels or [str(number) for number in range(1, len(design.values) + 1)]
     return list(zip(names, design.values, strict=True))

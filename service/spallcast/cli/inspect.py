@@ -36,6 +36,8 @@ def _summary(runs: Dataset) -> dict[str, Any]:
         "columns": runs.columns,
         "drives": [drive.name for drive in runs.drives],
         "scenario": [value.name for value in runs.scenario],
+        "pairing": runs.pairing,
+        "failed": runs.failed,
         "runs": [
             {
                 "name": run.name,
@@ -104,6 +106,7 @@ def _text(runs: Dataset) -> str:
         ),
         f"runs      {len(lengths)}, of {steps} steps",
         *_listed([_run_line(runs, run, design_lines) for run in runs.runs]),
+        *([f"design    paired {runs.pairing}"] if runs.pairing else []),
         f"skipped   {sum(map(len, runs.skipped.values()))} line(s) of titles, notes and other text",
         *_listed([_skipped_line(*pair) for pair in runs.skipped.items()]),
     ]

@@ -81,3 +81,5 @@ def _announce(data: Dataset) -> None:
     }
     read = "; ".join(f"{role} {', '.join(labels)}" for role, labels in parts.items() if labels)
     print(f"Read {len(data.runs)} runs {read}.", file=sys.stderr)
+    if data.pairing:
+        print(f"They are paired with the design {data.pairing}.", file=sys.stderr)

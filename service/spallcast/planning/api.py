@@ -13,9 +13,9 @@ from ..errors import DataError, InputError, clip
 from ..model import checks
 from ..reading import Dataset, ReadOptions
 from ..reading.dataset import DesignRow
-from ..reading.design.table import paired
 from ..reading.given import Data, Design, Reading, load, load_table, options_of
 from ..reading.names import Column, key, same_unit
+from ..reading.reader import rows_of
 from .aims import Progress, Threshold, check_near
 from .batch import FEWEST_RUNS, next_batch
 from .constraints import Constraints
@@ -51,7 +51,8 @@ def suggest(
         candidates: A table, like `design`, whose rows are the only runs that can be made.
         threshold: One channel and a value, as in `{"L_long": 14}`. The runs are then chosen to
             find where the channel's largest value passes it, and not for accuracy everywhere.
-        failed: Rows of the design whose runs failed, by name or 1-based number.
+        failed: Rows of the design whose runs failed, by name or 1-based number. Those
+            that the reader finds to have failed count too.
         constraints: Whether to keep to rules between values that the design shows.
         seed: The same seed and inputs give the same runs.
         out: A file to write the table to. It must not exist.
@@ -92,10 +93,12 @@ def _known(data: Data | None, design: Design | None, reading: Reading) -> Datase
     if data is not None and design is None:
         raise InputError("Give --design: each run's scenario, one row a run.")
     if data is not None:
-        return load(data, design, reading, pending=True)
+        return load(data, design, reading | {"skip_failed": True}, pending=True)
+    known = Dataset()
     if design is not None:
-        return paired(Dataset(), load_table(design, "design", options_of(reading)), [])
-    return Dataset()
+        table = load_table(design, "design", options_of(reading), warnings=known.warnings)
+        known.scenario, known.design = table.columns, rows_of(table, [], [], {})
+    return known
 
 
 def _box(
@@ -134,6 +137,7 @@ def _progress(known: Dataset, failed: Sequence[str | int], values: int) -> Progr
 
     names = failed.split(",") if isinstance(failed, str) else failed
     places = {_row_named(name, known.design) for name in names}
+    places |= {place for place, row in enumerate(known.design) if row.failed}
     lost = [row for place, row in enumerate(known.design) if place in places]
     coming = [row for place, row in enumerate(known.design) if not row.run and place not in places]
     dropped = {row.run for row in lost}

@@ -1,8 +1,8 @@
-"""The one reader behind every command's DATA. Its folders are its stages, and see docs/data.md."""
+"""The one reader behind every command's DATA. Start at `reader.py`, and see docs/data.md."""
 
 from .checks.model import read_runs_for
 from .dataset import Dataset
 from .options import Limits, ReadOptions
-from .runs.search import read_runs
+from .reader import read_runs
 
 __all__ = ["Dataset", "Limits", "ReadOptions", "read_runs", "read_runs_for"]

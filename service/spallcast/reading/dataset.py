@@ -17,6 +17,7 @@ class DesignRow(NamedTuple):
     line: int
     values: Floats
     run: str | None = None  # the name of the run that it is paired with
+    failed: bool = False
 
 
 @dataclass
@@ -33,6 +34,8 @@ class Dataset:
     warnings: list[str] = field(default_factory=list)
     skipped: dict[str, set[int]] = field(default_factory=dict)  # by file, lines that are no data
     design: list[DesignRow] = field(default_factory=list)
+    pairing: str | None = None  # how the runs found their rows of the design
+    failed: dict[str, str] = field(default_factory=dict)  # by run, why it is left out
     files: list[Path] = field(default_factory=list)  # every one that was opened
 
     @property

@@ -14,13 +14,13 @@ from ..model.card import Card
 from .checks.model import expecting, match
 from .dataset import Dataset
 from .design.table import Design as Table
-from .design.table import paired, read_design, with_scenarios
-from .names import column_of
-from .options import Arrangement, Limits, ReadOptions
-from .runs.assembly import Collector
-from .runs.roles import find, has_all
-from .runs.search import read_runs
+from .design.table import read_design
+from .names import column_of, find, has_all
+from .options import Layout, Limits, ReadOptions
+from .reader import believed, found_in, read_runs
+from .runs.assembly import Assembler, Found
 from .tables.source import ArraySource
+from .tables.stated import stated_names, stated_rows
 
 Data = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Sequence[ArrayLike] | ArrayLike
 Design = str | os.PathLike[str] | Mapping[str, ArrayLike] | ArrayLike
@@ -35,7 +35,13 @@ class Reading(TypedDict, total=False):
     run: str | int | None
     dt: float | None
     design_columns: Sequence[str | int]
-    layout: Arrangement | None
+    design_label: str | int | None
+    layout: Layout | None
+    header_line: int | None
+    rows: str | None
+    column_names: Sequence[str]
+    skip_failed: bool
+    keep_failed: bool
     limits: Limits
 
 
@@ -53,13 +59,16 @@ def load(
     if _is_path(design):
         options = replace(options, design=Path(design))  # type: ignore[arg-type]
     items: list[Any] = [data] if _is_path(data) else list(data)  # type: ignore[arg-type]
-    found = (
-        read_runs(items, options)
-        if items and all(map(_is_path, items))
-        else _from_arrays(items, options)
-    )
-    if design is not None and not _is_path(design):
-        found = _with_values(found, design, options)
+    are_paths = bool(items) and all(map(_is_path, items))
+    if are_paths and (design is None or _is_path(design)):
+        found = read_runs(items, options)
+    else:
+        options = replace(options, in_memory=not are_paths)
+        assembler, runs = (found_in if are_paths else _from_arrays)(items, options)
+        table = None
+        if design is not None and not _is_path(design):  # its rows are in the order of the runs
+            table = load_table(design, "design", options, len(runs))
+        found = believed(assembler, runs, options, table)
     return match(card, found, from_start) if card else found
 
 
@@ -69,10 +78,10 @@ def _is_path(value: object) -> bool:
 
 def options_of(reading: Reading) -> ReadOptions:
     fields: dict[str, Any] = dict(reading)
-    for name in fields.keys() & {"columns", "drives", "design_columns"}:
+    for name in fields.keys() & {"columns", "drives", "design_columns", "column_names"}:
         listed = fields[name].split(",") if isinstance(fields[name], str) else fields[name]
         fields[name] = tuple(map(str, listed))
-    for name in fields.keys() & {"time", "run"}:
+    for name in fields.keys() & {"time", "run", "design_label"}:
         fields[name] = None if fields[name] is None else str(fields[name])
     return ReadOptions(**fields)
 
@@ -84,8 +93,8 @@ def _numbers(value: Any, label: str) -> np.ndarray:
         raise DataError(f"{label} is not an array of numbers: {error}.") from None
 
 
-def _from_arrays(items: list[Any], options: ReadOptions) -> Dataset:
-    collector = Collector(options)
+def _from_arrays(items: list[Any], options: ReadOptions) -> tuple[Assembler, list[Found]]:
+    assembler, found = Assembler(options), []
     for index, item in enumerate(items):
         rows, label = _numbers(item, f"data[{index}]"), f"data[{index}]"
         if rows.ndim != 2 or not rows.size:
@@ -96,23 +105,23 @@ def _from_arrays(items: list[Any], options: ReadOptions) -> Dataset:
         columns = (
             [column_of(str(name)) for name in item.columns] if hasattr(item, "columns") else None
         )
-        collector.data.runs += collector.add(ArraySource(label, label, rows, columns))
+        source = stated_rows(ArraySource(label, label, rows, columns), options)
+        found += assembler.add(stated_names(source, options))
     if not items:
         raise DataError("data is empty. Give paths, or runs x steps x channels.")
-    collector.data.start_time = float(np.median(collector.starts)) if collector.starts else None
-    return with_scenarios(collector.data, options) if options.design else collector.data
+    return assembler, found
 
 
-def _with_values(data: Dataset, design: Any, options: ReadOptions) -> Dataset:
-    """A design that is in memory has its rows in the order of the runs."""
-    count = len(data.runs)
-    return paired(data, load_table(design, "design", options, count), list(range(count)))
-
-
-def load_table(given: Any, label: str, options: ReadOptions, runs: int | None = None) -> Table:
+def load_table(
+    given: Any,
+    label: str,
+    options: ReadOptions,
+    runs: int | None = None,
+    warnings: list[str] | None = None,
+) -> Table:
     """From a path, a mapping of columns, a data frame or an array, with a row for each run."""
     if _is_path(given):
-        return read_design(Path(given), options)
+        return read_design(Path(given), options, warnings)
     if hasattr(given, "keys"):
         columns, series = [column_of(str(name)) for name in given], [given[name] for name in given]
     else:

@@ -1,10 +1,15 @@
 """What a user says about the data, and the limits within which it is read."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
-Arrangement = Literal["run-per-column", "run-per-row", "channel-per-file"]
+from ..errors import DataError, clip
+
+Layout = Literal[
+    "run-per-column", "run-per-row", "run-after-run", "channel-per-file", "block-per-step"
+]
 
 
 @dataclass(frozen=True)
@@ -36,13 +41,36 @@ class ReadOptions:
     drives: tuple[str, ...] = ()
     design: Path | None = None
     design_columns: tuple[str, ...] = ()
-    layout: Arrangement | None = None
+    layout: Layout | None = None
     limits: Limits = Limits()
+    design_label: str | None = None  # a column, "none", or None to look for one
+    header_line: int | None = None  # from 1; 0 if there is none
+    rows: str | None = None  # FIRST:LAST[:EVERY], as lines from 1
+    column_names: tuple[str, ...] = ()
+    skip_failed: bool = False
+    keep_failed: bool = False
+    in_memory: bool = False  # whether the runs are a caller's arrays, whose shape is not in doubt
     pending: bool = False  # whether rows of the design may still be waiting for their runs
     # A model's own names: the default, where a file has them.
     expected: tuple[str, ...] = ()
     expected_drives: tuple[str, ...] = ()
     expected_scenario: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.layout not in (None, *get_args(Layout)):
+            raise DataError(f"layout is {clip(self.layout)}. Give {', '.join(get_args(Layout))}.")
+        if self.header_line is not None and not str(self.header_line).isdecimal():
+            raise DataError(f"header_line is {clip(self.header_line)}. Give a line's number, or 0.")
+
+    @property
+    def row_slice(self) -> slice:
+        if not self.rows:
+            return slice(None)
+        if match := re.fullmatch(r"([1-9]\d*)?:([1-9]\d*)?(?::([1-9]\d*))?", str(self.rows)):
+            first, last, every = (int(part) if part else None for part in match.groups())
+            if (first or 1) <= (last or first or 1):
+                return slice((first or 1) - 1, last, every)
+        raise DataError(f"--rows is {clip(self.rows)}. Give FIRST:LAST, as in 5:44, 5: or 5::4.")
 
     @property
     def names_wanted(self) -> tuple[str, ...]:

@@ -10,8 +10,8 @@ from ...model.inputs import scenario_ranges
 from ..dataset import Dataset
 from ..names import Column, is_misplaced, key, same_unit
 from ..options import ReadOptions
+from ..reader import read_runs
 from ..runs.clock import STEP_TOLERANCE
-from ..runs.search import read_runs
 
 
 def read_runs_for(

@@ -1,30 +1,42 @@
 """A design table: one row a run, one column a scenario value."""
 
 import io
-import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ...arrays import Floats
 from ...errors import DataError
-from ..dataset import Dataset, DesignRow
-from ..formats.arrays import NUMPY
+from ..formats.containers import NUMPY
 from ..formats.files import lines_of, read_bytes
 from ..formats.workbook import is_workbook, sheets_of
-from ..names import Column, key, read_header
+from ..names import Column, column_of, find, has_all, key
 from ..options import ReadOptions
-from ..runs import roles as choice
-from ..runs.folders import natural_order
 from ..tables import cells, vocabulary
+from ..tables.headers import read_header
 from ..tables.lines import DELIMITERS, is_blank, is_comment
+from .labels import are_alike
 
-DESIGN_NAME = re.compile(
-    r"design|param|scenario|(?<![a-z])(doe|lhs|inputs?|samples)(?![a-z])", re.I
-)
-_LABEL = re.compile(r"(file|folder|dir)?_?(name)?|id|label")
+
+@dataclass(frozen=True)
+class Sheet:
+    """The table as it is written."""
+
+    path: Path
+    columns: list[Column]
+    cells: list[tuple[str, ...]]  # by column
+    lines: list[int]
+
+    def is_text(self, column: int) -> bool:
+        return not any(map(cells.is_number, self.cells[column]))
+
+    def is_identifier(self, column: int) -> bool:
+        """By its name alone. A "sample" of 0.3 is a value all the same."""
+        whole = (not cells.is_number(c) or cells.to_float(c) % 1 == 0 for c in self.cells[column])
+        return vocabulary.is_identifier(self.columns[column]) and all(whole)
 
 
 @dataclass(frozen=True)
@@ -36,48 +48,77 @@ class Design:
     labels: list[str] | None  # the runs' names, if a column holds them
 
 
-def read_design(path: Path, options: ReadOptions, run_names: list[str] | None = None) -> Design:
-    if not path.is_file():
-        raise DataError(f"The design table {path} does not exist.")
-    columns, rows = _cells(path, options)
-    by_column = list(zip(*rows.values(), strict=True))
-    label = next(
-        (i for i, texts in enumerate(by_column) if _names_runs(columns[i], texts, run_names)), None
-    )
-    wanted = options.design_columns
-    if not wanted and choice.has_all(options.expected_scenario, columns):
-        wanted = options.expected_scenario
-    chosen = [choice.find(name, columns, str(path), "--design-columns") for name in wanted]
-    chosen = chosen or [
-        i for i, c in enumerate(columns) if i != label and not _counts(c, by_column[i])
+def read_design(path: Path, options: ReadOptions, warnings: list[str] | None = None) -> Design:
+    """With no runs to prove it, a column is taken for their names by its heading or its text."""
+    warnings = [] if warnings is None else warnings
+    sheet = read_sheet(path, options, warnings)
+    every, label = range(len(sheet.columns)), stated_label(sheet, options)
+    distinct = [
+        i for i in every if sheet.is_text(i) and len(set(sheet.cells[i])) == len(sheet.lines)
     ]
+    if options.design_label is None:
+        label = next(iter([*filter(sheet.is_identifier, every), *distinct]), None)
+    return design_of(sheet, label, (), options, warnings)
+
+
+def stated_label(sheet: Sheet, options: ReadOptions) -> int | None:
+    if options.design_label is None or options.design_label.lower() == "none":
+        return None
+    return find(options.design_label, sheet.columns, str(sheet.path), "--design-label")
+
+
+def design_of(
+    sheet: Sheet,
+    label: int | None,
+    counters: Collection[int],
+    options: ReadOptions,
+    warnings: list[str],
+) -> Design:
+    """`counters` are other columns that only number the runs."""
+    path, columns, wanted = sheet.path, sheet.columns, options.design_columns
+    if not wanted and has_all(options.expected_scenario, columns):
+        wanted = options.expected_scenario
+    chosen = [find(name, columns, str(path), "--design-columns") for name in wanted]
+    for index, column in enumerate(() if wanted else columns):
+        counts = vocabulary.is_counter(column) and all(map(str.isdecimal, sheet.cells[index]))
+        if index == label or counts or sheet.is_identifier(index):
+            continue
+        if index in counters or sheet.is_text(index):
+            holds = "only numbers the runs" if index in counters else "holds no numbers"
+            warnings.append(f"{path}: column {column.name!r} {holds}, and is left out.")
+        else:
+            chosen.append(index)
     if len({key(columns[index].name) for index in chosen}) < max(len(chosen), 1):
         raise DataError(f"{path} must have at least one column of values, and none twice.")
-    values = np.empty((len(rows), len(chosen)))
-    for position, (line, row) in enumerate(rows.items()):
-        for slot, index in enumerate(chosen):
-            try:
-                if (
-                    "," in row[index]
-                    and cells.may_be_grouped(row[index])
-                    and any("." in c for c in by_column[index])
-                ):
-                    raise ValueError(f"{row[index]!r} has a comma among decimal points")
-                values[position, slot] = cells.to_float(row[index])
-            except ValueError as problem:
-                cause = str(problem).partition(". ")[0].rstrip(".")
-                raise DataError(
-                    f"{path}, line {line}, column {columns[index].name}: {cause}. "
-                    "Give a number, or leave the column out with --design-columns."
-                ) from None
-    labels = None if label is None else list(by_column[label])
-    return Design(path, [columns[index] for index in chosen], values, list(rows), labels)
+    values = np.column_stack([_numbers(sheet, index) for index in chosen])
+    labels = None if label is None else list(sheet.cells[label])
+    return Design(path, [columns[index] for index in chosen], values, sheet.lines, labels)
 
 
-def _lines(path: Path, options: ReadOptions) -> list[str]:
+def _numbers(sheet: Sheet, column: int) -> list[float]:
+    found, has_points = [], any("." in cell for cell in sheet.cells[column])
+    for line, cell in zip(sheet.lines, sheet.cells[column], strict=True):
+        try:
+            if has_points and "," in cell and cells.may_be_grouped(cell):
+                raise ValueError(f"{cell!r} has a comma among decimal points")
+            found.append(cells.to_float(cell))
+        except ValueError as problem:
+            cause = str(problem).partition(". ")[0].rstrip(".")
+            raise DataError(
+                f"{sheet.path}, line {line}, column {sheet.columns[column].name}: {cause}. "
+                "Give a number, or leave the column out with --design-columns."
+            ) from None
+    return found
+
+
+def _lines(path: Path, options: ReadOptions, warnings: list[str]) -> list[str]:
     content = read_bytes(path, options.limits)
     if is_workbook(content):
-        return next(iter(sheets_of(content, path, options.limits).values()), [])
+        sheets = sheets_of(content, path, options.limits, warnings)
+        title = next(filter(vocabulary.DESIGN_NAME.search, sheets), next(iter(sheets), ""))
+        if len(sheets) > 1:
+            warnings.append(f"{path} has {len(sheets)} sheets. The design is read from {title!r}.")
+        return sheets.get(title, [])
     if not content.startswith(NUMPY):
         return lines_of(content, path, options.limits)
     try:
@@ -87,9 +128,22 @@ def _lines(path: Path, options: ReadOptions) -> list[str]:
         raise DataError(f"{path} cannot be read as runs x values: {error}.") from None
 
 
-def _cells(path: Path, options: ReadOptions) -> tuple[list[Column], dict[int, list[str]]]:
-    """The columns, and each row's cells by its line number."""
-    lines = {n: text for n, text in enumerate(_lines(path, options), 1) if text.strip()}
+def _is_spoiled(row: list[str], below: list[str]) -> bool:
+    """Whether it is a row whose numbers are wrong, and would otherwise pass for the names."""
+    spoiled = [
+        cells.is_failed(cell) or cells.is_number(cell.split()[-1])
+        for cell, other in zip(row[1:], below[1:], strict=False)
+        if cells.is_number(other)
+    ]
+    return (
+        len(row) == len(below) and bool(spoiled) and all(spoiled) and are_alike([row[0], below[0]])
+    )
+
+
+def read_sheet(path: Path, options: ReadOptions, warnings: list[str]) -> Sheet:
+    if not path.is_file():
+        raise DataError(f"The design table {path} does not exist.")
+    lines = {n: text for n, text in enumerate(_lines(path, options, warnings), 1) if text.strip()}
     plain = {n: text for n, text in lines.items() if not is_comment(text)}
     marks = Counter(
         next((mark for mark in DELIMITERS if mark in text), None) for text in plain.values()
@@ -105,6 +159,8 @@ def _cells(path: Path, options: ReadOptions) -> tuple[list[Column], dict[int, li
         )
     # The names are on the last line that fits them, before the first whole row of numbers.
     first = next((n for n in numeric if len(rows[n]) == width), numeric[0])
+    while first - 2 in lines and _is_spoiled(rows.get(first - 1, []), rows[first]):
+        first -= 1
     above, columns = [n for n in lines if n < first and not is_blank(lines[n])], None
     while (
         above
@@ -118,116 +174,13 @@ def _cells(path: Path, options: ReadOptions) -> tuple[list[Column], dict[int, li
             raise DataError(
                 f"{path}, line {number}: the row has {len(row)} cells, not {width}. Fill it."
             )
+    if not columns and above and width == 2 and delimiter and lines[above[-1]].endswith(delimiter):
+        columns = [column_of(lines[above[-1]][:-1]), Column("")]  # and not a padded title
     if not columns and above and above[-1] in plain:
         raise DataError(
             f"{path}, line {above[-1]}: these are not {width} names. Give each column one name."
         )
     columns = columns or [Column(f"value_{number}") for number in range(1, width + 1)]
-    used = [i for i in range(width) if columns[i].name or any(row[i] for row in rows.values())]
-    return [columns[i] for i in used], {n: [row[i] for i in used] for n, row in rows.items()}
-
-
-def _spellings(name: str) -> set[str]:
-    """The ways in which a table may refer to a run."""
-    tail = re.split(r"[:/]", name)[-1]
-    stems = {name, tail, *(text.removesuffix(".gz").rsplit(".", 1)[0] for text in (name, tail))}
-    return {key(stem) for stem in stems}
-
-
-def _names_runs(column: Column, texts: tuple[str, ...], run_names: list[str] | None) -> bool:
-    numbers = sum(map(cells.stands_for_number, texts))
-    if vocabulary.is_run_label(column) or (column.name and _LABEL.fullmatch(key(column.name))):
-        return not numbers or all(text.isdecimal() or not cells.is_number(text) for text in texts)
-    if run_names is None:
-        return not numbers and len(set(texts)) == len(texts)
-    known = set().union(*map(_spellings, run_names))
-    return not numbers and any(_spellings(text) & known for text in texts)
-
-
-def _counts(column: Column, texts: tuple[str, ...]) -> bool:
-    return vocabulary.is_counter(column) and all(map(str.isdecimal, texts))
-
-
-def with_scenarios(data: Dataset, options: ReadOptions) -> Dataset:
-    assert options.design
-    names = [run.name for run in data.runs]
-    design = read_design(options.design, options, names)
-    rows = _rows_by_label(design, names, [] if options.pending else data.warnings)
-    return paired(data, design, rows or _rows_in_order(design, names, options.pending))
-
-
-def paired(data: Dataset, design: Design, rows: list[int]) -> Dataset:
-    """`rows` has each run's row of the design."""
-    run_of = dict(zip(rows, data.runs, strict=True))
-    names = {row: run.name for row, run in run_of.items()}
-    return replace(
-        data,
-        runs=[replace(run, scenario=design.values[row]) for row, run in run_of.items()],
-        scenario=design.columns,
-        design=[
-            DesignRow(design.labels[row] if design.labels else None, line, values, names.get(row))
-            for row, (line, values) in enumerate(zip(design.lines, design.values, strict=True))
-        ],
-    )
-
-
-def _rows_by_label(design: Design, names: list[str], warnings: list[str]) -> list[int] | None:
-    if design.labels is None:
-        return None
-    labels = [str(int(text)) if text.isdecimal() else text for text in design.labels]
-    spelled = [_spellings(name) for name in names]
-    if all(map(str.isdecimal, labels)):  # 7 is run_0007.csv, by the number that differs among them
-        numbers = [[str(int(n)) for n in re.findall(r"\d+", name)] for name in names]
-        own = next((n for n in zip(*numbers, strict=False) if len(set(n)) == len(names)), None)
-        counted = [int(text) - int(labels[0]) for text in labels] == list(range(len(labels)))
-        if counted and (own is None or (len(labels) == len(names) and names[0].endswith("]"))):
-            return None
-        spelled = [{number} for number in own] if own else spelled
-    row_of: dict[str, int] = {}
-    for row, text in enumerate(labels):
-        if (earlier := row_of.setdefault(key(text), row)) != row:
-            raise DataError(
-                f"{design.path}, line {design.lines[row]}: run {text!r} is also on line "
-                f"{design.lines[earlier]}. Give each run one row."
-            )
-    loose = {s: row for row, text in enumerate(labels) for s in _spellings(text)} | row_of
-    rows = []
-    for name, own_spellings in zip(names, spelled, strict=True):
-        found = [loose[s] for s in sorted(own_spellings, key=len, reverse=True) if s in loose]
-        if not found or found[0] in rows:
-            raise DataError(
-                f"{design.path} has no row for the run {name}. It names {', '.join(labels[:3])} "
-                "and so on. Add the row, or leave the run out."
-            )
-        rows.append(found[0])
-    if unused := sorted(set(range(len(labels))) - set(rows)):
-        warnings.append(
-            f"{design.path}: {len(unused)} row(s) name no run that was read, from line "
-            f"{design.lines[unused[0]]} ({labels[unused[0]]!r})."
-        )
-    return rows
-
-
-def _rows_in_order(design: Design, names: list[str], pending: bool) -> list[int]:
-    order, count = (
-        sorted(range(len(names)), key=lambda i: natural_order(names[i])),
-        len(design.lines),
-    )
-    if count != len(names) and not (pending and count > len(names) and _are_the_first(names)):
-        odd = (
-            f"Line {design.lines[len(names)]} has no run"
-            if count > len(names)
-            else f"The run {names[order[count]]} has no row"
-        )
-        raise DataError(
-            f"{design.path} has {count} rows, but there are {len(names)} runs. {odd}. Give one row "
-            "a run, in the natural order of their names, or add a column of run names."
-        )
-    return np.argsort(order).tolist()
-
-
-def _are_the_first(names: list[str]) -> bool:
-    """Whether the runs are numbered from 0 or 1 with no gap."""
-    numbers = ([int(number) for number in re.findall(r"\d+", name)] for name in names)
-    whole = [list(range(start, start + len(names))) for start in (0, 1)]
-    return any(sorted(own) in whole for own in zip(*numbers, strict=False))
+    by_column = list(zip(*rows.values(), strict=True))
+    used = [i for i in range(width) if columns[i].name or any(by_column[i])]
+    return Sheet(path, [columns[i] for i in used], [by_column[i] for i in used], list(rows))

@@ -1,13 +1,9 @@
-"""Runs stored as arrays: `.npy`, `.npz`, HDF5 and `.mat`. Pickles are never loaded."""
+"""From a file's arrays to its tables."""
 
-import io
-import math
 import re
-import zipfile
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,31 +11,22 @@ from ...errors import DataError
 from ..names import Column, column_of
 from ..options import ReadOptions
 from ..tables.source import ArraySource
-from .files import NotATable, check_size, library_for
-
-NUMPY, ZIP, HDF5, MATLAB = b"\x93NUMPY", b"PK\x03\x04", b"\x89HDF\r\n", b"MATLAB "
-Arrays = dict[str, np.ndarray]  # by their path within the file; a unit follows in brackets
-
-
-def is_array_file(content: bytes) -> bool:
-    return (
-        content.startswith((NUMPY, ZIP, HDF5))
-        or re.match(rb"MATLAB \d\.\d MAT", content) is not None
-    )
+from .containers import Arrays
+from .files import NotATable
 
 
 def array_sources(
-    content: bytes, path: Path, options: ReadOptions, warnings: list[str]
+    stored: Arrays, path: Path, options: ReadOptions, warnings: list[str]
 ) -> Iterator[ArraySource]:
     groups: dict[str, Arrays] = defaultdict(dict)
-    for entry, array in _load(content, path, options).items():
+    for entry, array in stored.items():
         if entry and array.size <= 1:
             warnings.append(f"{path}: {entry} is a single value, so it is not a channel.")
         else:
             group, name = re.fullmatch(r"(?:([^[]*)/)?(.*)", entry, re.S).groups("")  # type: ignore[union-attr]
             groups[group][name] = array
     if not groups:
-        raise NotATable(f"{path} holds no arrays of numbers.")
+        raise NotATable(f"{path} holds no arrays of real numbers.")
     for group, arrays in groups.items():
         yield from _group_sources(path, f":{group}" * bool(group), arrays, options, warnings)
 
@@ -130,66 +117,3 @@ def _runs_of(path: Path, part: str, array: np.ndarray) -> Iterator[ArraySource]:
     else:
         for index, run in enumerate(array):
             yield ArraySource(f"{part}[{index}]", f"{label}[{index}]", run, columns)
-
-
-def _load(content: bytes, path: Path, options: ReadOptions) -> Arrays:
-    try:
-        if content.startswith((HDF5, MATLAB + b"7.3")):
-            return _hdf5(content, path, options)
-        return (_matlab if content.startswith(MATLAB) else _numpy)(content, path, options)
-    except DataError:
-        raise
-    except Exception as error:  # each library has its own ways to fail on a damaged file
-        remedy = "Copy it again."
-        if "pickle" in str(error):
-            remedy = "Pickles are not loaded: save ragged runs with numpy.savez(file, *runs)."
-        raise DataError(f"{path} cannot be read: {error}. {remedy}") from None
-
-
-def _numpy(content: bytes, path: Path, options: ReadOptions) -> Arrays:
-    if content.startswith(NUMPY):
-        return {"": np.load(io.BytesIO(content), allow_pickle=False)}
-    entries = zipfile.ZipFile(io.BytesIO(content)).infolist()
-    if not all(entry.filename.endswith(".npy") for entry in entries):
-        raise NotATable(
-            f"{path} is a zip archive. Unpack it or, if it is a workbook, save it as .xlsx."
-        )
-    check_size(sum(entry.file_size for entry in entries), path, options.limits)
-    return dict(np.load(io.BytesIO(content), allow_pickle=False))
-
-
-def _hdf5(content: bytes, path: Path, options: ReadOptions) -> Arrays:
-    h5py, found = library_for("h5py", path), {}
-
-    def note(name: str, item: Any) -> None:
-        stored_here = isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual)
-        if stored_here and item.dtype.kind in "fiuV" and item.shape and not name.startswith("#"):
-            unit = item.attrs.get("units", item.attrs.get("unit"))
-            unit = unit.decode(errors="replace") if isinstance(unit, bytes) else unit
-            found[f"{name} [{unit}]" if isinstance(unit, str) else name] = item
-
-    with h5py.File(io.BytesIO(content)) as file:
-        file.visititems(note)
-        check_size(
-            sum(max(item.nbytes, 8 * item.size) for item in found.values()), path, options.limits
-        )
-        by_column = content.startswith(MATLAB)
-        return {name: item[()].T if by_column else item[()] for name, item in found.items()}
-
-
-def _matlab(content: bytes, path: Path, options: ReadOptions) -> Arrays:
-    from scipy.io import loadmat, whosmat  # slow to import
-
-    shapes = (shape for _, shape, _ in whosmat(io.BytesIO(content)))
-    check_size(8 * sum(map(math.prod, shapes)), path, options.limits)
-
-    def flattened(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
-        if isinstance(value, np.ndarray) and value.dtype.kind in "fiu":
-            yield name, value
-        elif isinstance(value, dict | list) or (
-            isinstance(value, np.ndarray) and value.dtype == object
-        ):
-            for key, item in value.items() if isinstance(value, dict) else enumerate(value, 1):
-                yield from flattened(f"{name}/{key}".lstrip("/"), item)
-
-    return dict(flattened("", loadmat(io.BytesIO(content), simplify_cells=True)))

@@ -14,8 +14,6 @@ from ..options import Limits
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook. Save it as .xlsx or CSV",
     b"PAR1": "Parquet. Convert it: pandas.read_parquet(file).to_csv(new, index=False)",
-    b"CDF\x01": "NetCDF 3 or Exodus. Write the histories as CSV, or convert it: nccopy -k nc4",
-    b"CDF\x02": "NetCDF 3 or Exodus. Write the histories as CSV, or convert it: nccopy -k nc4",
     b"BZh9": "compressed with bzip2. Unpack it: bunzip2",
     b"\xfd7zX": "compressed with xz. Unpack it: unxz",
     b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it: unzstd",

@@ -8,6 +8,7 @@ from ...arrays import Floats, Ints
 from ...errors import DataError
 
 STEP_TOLERANCE = 0.005  # time steps closer than this share are the same
+JITTER = 0.1  # of a step. Times that are each off by 5 % give steps that are off by this.
 MOST_OF_A_BLOCK = 0.75
 SAME_VALUES = 1e-4  # of a channel's range
 MOST_ROWS = 10_000_000
@@ -32,6 +33,9 @@ def surviving_rows(time: Floats, values: Floats, place: Place, warnings: list[st
         _require_a_restart(time[start:stop], values[start:stop], int(row - start), place(int(row)))
     earliest_later = np.append(np.minimum.accumulate(time[::-1])[-2::-1], np.inf)
     kept = np.flatnonzero(time < earliest_later - slack)
+    # A solver that goes on, as LAMMPS does at each `run`, first prints its last row again.
+    if np.allclose(values[back], values[back - 1], 1e-6, 0) and (steps[back - 1] >= -slack).all():
+        return kept
     warnings.append(
         f"{place(back[0])}: time goes from {time[back[0] - 1]:g} to {time[back[0]]:g}, as at a "
         f"restart. Later rows win; {len(time) - len(kept)} earlier row(s) were dropped."
@@ -50,9 +54,9 @@ def _require_a_restart(time: Floats, values: Floats, row: int, place: str) -> No
     if len(both) < 2 or not (np.abs(again - values[both]) <= allowed).all():
         raise DataError(
             f"{place}: time goes back from {time[row - 1]:g} to {time[row]:g}, and the rows that "
-            f"follow differ from the {len(lost)} that they would replace. If another run or curve "
-            "starts here, give it its own file, or a label for --run. If the solver started "
-            "over, delete the earlier rows."
+            f"follow differ from the {len(lost)} that they would replace. If another run "
+            "starts here, give --layout run-after-run, or its own file, or a label for --run. If "
+            "the solver started over, choose the later lines with --rows."
         )
 
 
@@ -61,17 +65,36 @@ def is_plainly_even(time: Floats) -> bool:
     return len(steps) > 0 and 0 < steps.max() < steps.min() * (1 + 1e-6)
 
 
-def even_step(time: Floats, place: Place) -> float | None:
-    """The step of rising times that are even but for their rounding in print."""
+def evened(
+    time: Floats, values: Floats, dt: float | None, place: Place, warnings: list[str]
+) -> tuple[float | None, Floats]:
+    """The step of rising times, and the rows at that step. `dt` is that of earlier runs."""
     if len(time) < 2:
-        return None
-    dt = float(time[-1] - time[0]) / (len(time) - 1)
-    if is_plainly_even(time):
-        return float(f"{dt:.9g}")
-    rounding = _last_digit(time)
-    allowed = STEP_TOLERANCE * dt + (rounding if rounding <= dt / 2 else 0)
-    steps, drift = np.diff(time), np.abs(time - time[0] - dt * np.arange(len(time))).max()
-    if max(drift, np.abs(steps - dt).max()) > allowed:
+        return dt, values
+    is_even, own = True, float(f"{(time[-1] - time[0]) / (len(time) - 1):.9g}")
+    if not is_plainly_even(time):
+        steps = np.diff(time)
+        if len(steps) > 2 and steps[-1] < (1 - JITTER) * np.median(steps) - _rounding(time):
+            warnings.append("A last step that is short, as at a solver's end time, is left out.")
+            time, values = time[:-1], values[:-1]
+        is_even, own = _step_of(time, place)
+    if dt and abs(own / dt - 1) > (STEP_TOLERANCE if is_even else JITTER / 2):
+        raise DataError(
+            f"{place(1)}: the time step is {own:g}, but that of earlier runs is {dt:g}. Resample "
+            "them all with --dt STEP."
+        )
+    dt = dt or own
+    if is_even or np.abs(time - time[0] - dt * np.arange(len(time))).max() <= JITTER * dt:
+        return dt, values
+    warnings.append(f"The time step wanders by a few percent, so the rows are resampled to {dt:g}.")
+    return dt, resample(time, values, dt, place, warnings)
+
+
+def _step_of(time: Floats, place: Place) -> tuple[bool, float]:
+    """Whether the times are even but for their rounding in print, and their step."""
+    dt, steps = float(time[-1] - time[0]) / (len(time) - 1), np.diff(time)
+    drift, rounding = np.abs(time - time[0] - dt * np.arange(len(time))).max(), _rounding(time)
+    if (unevenness := np.abs(steps - dt).max()) > JITTER * dt + rounding:
         usual = float(np.median(steps))
         row = int(np.abs(steps - usual).argmax()) + 1
         raise DataError(
@@ -80,7 +103,14 @@ def even_step(time: Floats, place: Place) -> float | None:
             "or take the rows as even steps with --time none."
         )
     doubt = max(2 * drift / (len(time) - 1), 1e-12 * dt)
-    return next(short for n in range(17) if abs((short := float(f"{dt:.{n}e}")) - dt) <= doubt)
+    shortest = next(short for n in range(17) if abs((short := float(f"{dt:.{n}e}")) - dt) <= doubt)
+    return max(drift, unevenness) <= STEP_TOLERANCE * dt + rounding, shortest
+
+
+def _rounding(time: Floats) -> float:
+    """What printing may have done to a step; nothing, if that would explain too much."""
+    digit = _last_digit(time)
+    return digit if digit <= (time[-1] - time[0]) / (len(time) - 1) / 2 else 0
 
 
 def _last_digit(time: Floats) -> float:

@@ -17,7 +17,7 @@ from ..options import ReadOptions
 from ..tables import cells, vocabulary
 from ..tables.lines import DELIMITERS, is_blank, is_comment
 from ..tables.source import ArraySource, Source, View
-from . import roles as choice
+from .roles import roles_of
 
 VALUE = "value"  # the name of a lone channel that has none
 _RUN_NUMBER = (
@@ -51,7 +51,7 @@ def run_per_column(source: Source, options: ReadOptions) -> Iterator[Source]:
     if sum(
         vocabulary.time_column([columns[i], Column("")]) == 0 for i in every
     ) < 2 and not _has_times(columns):
-        roles = choice.roles_of(source, replace(options, columns=(), drives=()), Dataset())
+        roles = roles_of(source, replace(options, columns=(), drives=()), Dataset())
         every = roles.channels
         if roles.time is not None:
             shared = {roles.time: _as_time(columns[roles.time], options)}
@@ -73,7 +73,7 @@ def _has_times(columns: list[Column]) -> bool:
     return any(vocabulary.is_time(Column(channel)) or channel == "t" for _, channel in pairs)
 
 
-def run_per_row(lines: list[str], part: str, label: str, data: Dataset) -> Iterator[Source]:
+def run_per_row(lines: list[str], label: str, data: Dataset) -> Iterator[Source]:
     """One channel. A first row may hold the times, and a first column the runs' names."""
     kept = {n: line for n, line in enumerate(lines, 1) if not (is_blank(line) or is_comment(line))}
     delimiter = next(
@@ -109,7 +109,9 @@ def run_per_row(lines: list[str], part: str, label: str, data: Dataset) -> Itera
             try:
                 found.append(cells.to_float(cell))
             except ValueError as problem:
-                raise DataError(f"{label}, line {number}, cell {place}: {problem}") from None
+                if not cells.is_failed(cell):
+                    raise DataError(f"{label}, line {number}, cell {place}: {problem}") from None
+                found.append(np.nan)
         return found
 
     steps = np.diff(numbers(min(rows)))
@@ -128,7 +130,7 @@ def run_per_row(lines: list[str], part: str, label: str, data: Dataset) -> Itera
             )
         table = np.column_stack([*(t[: len(values)] for t in time), values])
         name = rows[number][0] if labelled else count
-        yield ArraySource(f"{part}:{name}", f"{label}, line {number}", table, columns)
+        yield ArraySource(f":{name}", f"{label}, line {number}", table, columns)
 
 
 def files_by_run(paths: list[Path]) -> dict[str, dict[str, Path]]:
@@ -162,9 +164,7 @@ def side_by_side(
         key(column.name) for source in sources.values() for column in source.columns
     )
     for stem, source in sources.items():
-        roles = choice.roles_of(
-            source, ReadOptions(time=options.time), Dataset(warnings=data.warnings)
-        )
+        roles = roles_of(source, ReadOptions(time=options.time), Dataset(warnings=data.warnings))
         table = source.numbers(
             [*roles.channels, *([] if roles.time is None else [roles.time])]
         ).values
@@ -188,11 +188,11 @@ def side_by_side(
     return ArraySource("", label, np.column_stack(series), columns)
 
 
-def suggestion(data: Dataset, paths: list[Path]) -> str | None:
+def suggestion(data: Dataset, runs_found: int, paths: list[Path]) -> str | None:
     """Where data that was read with no --layout looks as if it needs one."""
     pairs = by_run([channel.name for channel in data.channels]) if data.named else None
     runs, channels = map(set, zip(*pairs, strict=True)) if pairs else (set(), set())
-    if len(data.runs) == 1 and (len(data.channels) > 8 or len(channels) > 1 or len(runs) > 3):
+    if runs_found == 1 and (len(data.channels) > 8 or len(channels) > 1 or len(runs) > 3):
         return (
             "There is one run of many like columns. If they are runs, give --layout run-per-column."
         )

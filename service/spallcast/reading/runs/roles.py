@@ -1,5 +1,6 @@
 """Decides which of a table's columns are the time, the run label, the channels and the drives."""
 
+from itertools import filterfalse
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import DataError
 from ..dataset import Dataset
-from ..names import Column, column_of, key, same_unit
+from ..names import find, has_all
 from ..options import ReadOptions
 from ..tables import vocabulary
 from ..tables.source import ArraySource, Source
@@ -19,39 +20,19 @@ class Roles(NamedTuple):
     counter: int | None  # orders the rows of a table that has no time
     channels: list[int]
     drives: list[int]
+    design: list[int]  # of a table that is its own design
+
+    @property
+    def clock(self) -> int | None:
+        return self.counter if self.time is None else self.time
+
+    @property
+    def wanted(self) -> list[int]:
+        """The columns to read as numbers. The clock is last."""
+        return [*self.channels, *self.drives, *([] if self.clock is None else [self.clock])]
 
 
-def find(wanted: str, columns: list[Column], label: str, flag: str, by_number: bool = True) -> int:
-    """The index of the column that `wanted` names or numbers."""
-    if by_number and wanted.isdecimal() and 1 <= int(wanted) <= len(columns):
-        return int(wanted) - 1
-    matches = _matches(wanted, columns)
-    if len(matches) == 1:
-        return matches[0]
-    listed = ", ".join(f"{number} {name!r}" for number, (name, _) in enumerate(columns[:30], 1))
-    problem = "has several columns named" if matches else "has no column"
-    raise DataError(
-        f"{label} {problem} {wanted!r}. Its columns are {listed}. "
-        f"Give {flag} one of these names or numbers, or leave the file out."
-    )
-
-
-def _matches(wanted: str, columns: list[Column]) -> list[int]:
-    if exact := [index for index, column in enumerate(columns) if column.name == wanted]:
-        return exact
-    name, unit = column_of(wanted)
-    return [
-        index
-        for index, column in enumerate(columns)
-        if key(column.name) == key(name) and same_unit(column.unit, unit)
-    ]
-
-
-def has_all(names: tuple[str, ...], columns: list[Column]) -> bool:
-    return bool(names) and all(_matches(name, columns) for name in names)
-
-
-def roles_of(source: Source, options: ReadOptions, data: Dataset) -> Roles:
+def roles_of(source: Source, options: ReadOptions, data: Dataset, is_design: bool = False) -> Roles:
     """`data` holds what earlier files have settled."""
 
     def named(
@@ -74,12 +55,39 @@ def roles_of(source: Source, options: ReadOptions, data: Dataset) -> Roles:
     if len({*channels, *drives}) < len(channels) + len(drives):
         raise DataError("--columns and --drives name one column twice. Give each column once.")
     time = _time_column(source, options, {run, *channels, *drives}, data.warnings)
-    channels = channels or _default_channels(source, {run, time, *drives}, data.warnings)
+    design = _design_columns(source, options, run, {*channels, *drives}) if is_design else []
+    channels = channels or _default_channels(source, {run, time, *drives, *design}, data.warnings)
     counter = None
     if time is None and options.time is None:
         counters = (i for i, c in enumerate(source.columns) if vocabulary.is_counter(c))
         counter = next((i for i in counters if source.numeric[i] and i not in channels), None)
-    return Roles(run, time, counter, channels, drives)
+    return Roles(run, time, counter, channels, drives, design)
+
+
+def _design_columns(
+    source: Source, options: ReadOptions, run: int | None, taken: set[int]
+) -> list[int]:
+    """Those that are constant in each run. Of these, the default is all that hold numbers."""
+    assert run is not None
+    lines = source.numbers([source.numeric.index(True)]).lines
+    labels = source.texts(run, lines)
+
+    def is_constant(column: int) -> bool:
+        return len(set(zip(labels, source.texts(column, lines), strict=True))) == len(set(labels))
+
+    wanted = options.design_columns or options.expected_scenario
+    chosen = [find(name, source.columns, source.label, "--design-columns") for name in wanted]
+    for column in filterfalse(is_constant, chosen):
+        raise DataError(
+            f"{source.label}: {source.columns[column].name} changes within a run, so it is no "
+            "value of a scenario. Leave it out of --design-columns."
+        )
+    free = [i for i, numeric in enumerate(source.numeric) if numeric and i not in {run, *taken}]
+    if not (chosen := chosen or list(filter(is_constant, free))):
+        raise DataError(
+            f"{source.label} is given as the design, but no value is constant in a run."
+        )
+    return chosen
 
 
 def _steps(source: Source, column: int) -> Floats:

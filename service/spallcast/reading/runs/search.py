@@ -1,198 +1,155 @@
-"""Gathers files and folders into one set of runs."""
+"""Goes through files and folders, and names the runs that they hold."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from ...errors import DataError
-from ...run import Run
 from ..dataset import Dataset
-from ..design.table import DESIGN_NAME, read_design, with_scenarios
+from ..design import spotting
 from ..formats.files import NotATable
 from ..formats.opening import sources_in
+from ..names import has_all
 from ..options import ReadOptions
-from ..tables import vocabulary
-from . import folders
-from . import layouts as arrangements
-from . import roles as choice
-from .assembly import Collector
+from . import folders, layouts
+from .assembly import Assembler, Found
+
+ByFile = dict[Path, list[Found]]
 
 
-def read_runs(sources: Sequence[str | Path], options: ReadOptions | None = None) -> Dataset:
-    """Read files, folders and arrays. Anything broken or ambiguous raises `DataError`."""
-    options = options or ReadOptions()
-    gatherer = _Gatherer(options)
-    data = gatherer.read([Path(source) for source in sources])
-    if not data.runs:
-        found = " ".join(data.warnings[:3])
-        raise DataError(f"No runs were found in {', '.join(map(str, sources))}. {found}".strip())
-    starts = gatherer.collector.starts
-    data.start_time = float(np.median(starts)) if starts else None
-    if data.dt and starts and np.ptp(starts) > 2 * data.dt and not data.drives:
-        data.warnings.append(
-            f"Runs start at different times, from {min(starts):g} to {max(starts):g}. "
-            "`step` counts from each run's own first row."
-        )
-    if options.design_columns and not options.design:
-        raise DataError("--design-columns needs a table. Name it with --design.")
-    data = with_scenarios(data, options) if options.design else data
-    return replace(data, warnings=list(dict.fromkeys(data.warnings)))
-
-
-class _Gatherer:
+class Search:
     def __init__(self, options: ReadOptions) -> None:
-        # Under a layout, --time numbers a column of the file, and the run's own is named time.
-        renamed = options.layout and options.time and options.time.isdecimal()
-        self.collector = Collector(replace(options, time=None) if renamed else options)
-        self._options, self._data = options, self.collector.data
+        # Under these layouts, --time numbers a column of the file, and the run's own is named time.
+        rearranged = options.layout in ("run-per-column", "run-per-row", "channel-per-file")
+        renamed = rearranged and options.time and options.time.isdecimal()
+        self.assembler = Assembler(replace(options, time=None) if renamed else options)
+        self._options, self._data = options, self.assembler.data
         self._seen: set[tuple[int, int]] = set()
         self._names: dict[Path, str] = {}  # of the runs that are named after their folders
+        self._design = None
         if options.design and options.design.exists():
-            self._is_new(options.design)  # so that it is never read as a run
+            self._design = _identity(options.design)
+            self._data.files.append(options.design)
 
-    def read(self, sources: list[Path]) -> Dataset:
-        data, options, found = self._data, self._options, dict[Path, list[Run]]()
+    def read(self, sources: list[Path]) -> list[Found]:
+        data, options, found = self._data, self._options, ByFile()
         for source in sources:
             if not source.exists():
                 raise DataError(f"{source} does not exist.")
         if options.layout == "channel-per-file":
-            self._channel_per_file(sources)
-            return data
+            return self._channel_per_file(sources)
         given = [source for source in sources if not source.is_dir()]
         for source in sources:
             if source.is_dir():
                 found |= self._folder(source)
-            elif not (len(given) > 1 and self._is_design(source, given, 0)) and self._is_new(
-                source
-            ):
-                found[source] = self._file(source)
+            elif options.run and _identity(source) == self._design and len(sources) == 1:
+                found[source] = self._file(source, is_design=True)
+            elif len(given) > 1 and spotting.is_design(source, given, 0, options):
+                self._set_aside([source])
+            elif self._is_new(source):
+                found[source] = self._given_file(source, alone=len(sources) == 1)
         names = folders.run_names(list(found))
         if len(set((chosen := names | self._names).values())) == len(names):
             names = chosen
-        data.runs = [
-            replace(run, name=names[path] + run.name) for path in found for run in found[path]
-        ]
-        if data.runs and not options.layout and not options.columns:
-            data.warnings += filter(None, [arrangements.suggestion(data, list(found))])
-        return data
+        runs = [replace(run, name=names[path] + run.name) for path in found for run in found[path]]
+        if runs and not options.layout and not options.columns:
+            data.warnings += filter(None, [layouts.suggestion(data, len(runs), list(found))])
+        return runs
 
     def _is_new(self, path: Path) -> bool:
         if not path.exists():
             raise DataError(f"{path} is a link to nothing. Remove it, or restore its target.")
-        if (identity := ((status := path.stat()).st_dev, status.st_ino)) in self._seen:
-            if not (self._options.design and path.samefile(self._options.design)):
-                self._data.warnings.append(f"{path}: given twice, read once.")
+        if (identity := _identity(path)) == self._design:
+            return False
+        if identity in self._seen:
+            self._data.warnings.append(f"{path}: given twice, read once.")
             return False
         self._seen.add(identity)
         self._data.files.append(path)
         return True
 
-    def _file(self, path: Path) -> list[Run]:
+    def _file(self, path: Path, is_design: bool = False) -> list[Found]:
         sources = sources_in(path, self._options, self._data)
-        return [run for source in sources for run in self.collector.add(source)]
+        return [run for source in sources for run in self.assembler.add(source, is_design)]
 
-    @contextmanager
-    def _optional(self) -> Iterator[None]:
-        """In a folder, a file that is no table only earns a warning."""
+    def _given_file(self, path: Path, alone: bool) -> list[Found]:
         try:
-            yield
+            return self._file(path)
         except NotATable as problem:
-            self._data.warnings.append(f"Skipped: {problem}")
+            if alone:
+                raise
+            return [Found("", fault=str(problem))]
 
-    def _files(self, paths: Iterable[Path]) -> dict[Path, list[Run]]:
-        found = {}
+    def _files(self, paths: Iterable[Path]) -> ByFile:
+        """A file that is no table is an empty run if it is named like the runs; else a stray."""
+        found, problems = ByFile(), {}
         for path in filter(self._is_new, paths):
-            with self._optional():
+            try:
                 found[path] = self._file(path)
+            except NotATable as problem:
+                found[path], problems[path] = [Found("")], problem
+        kinds = {_kind(path) for path in found if path not in problems} if problems else set()
+        for path in (path for path in problems if _kind(path) not in kinds):
+            self._data.warnings.append(f"Skipped: {problems[path]}")
+            del found[path]
         return found
 
-    def _folder(self, folder: Path) -> dict[Path, list[Run]]:
+    def _folder(self, folder: Path) -> ByFile:
         """Its own files or, if none of them is a run, those of the folders in it."""
         warnings = self._data.warnings
         files, inner = folders.contents(folder, warnings)
-        self._look_above(folder)
+        for path in () if self._options.design else spotting.designs_above(folder):
+            warnings.append(f"If {path} is the design of these runs, give it as --design.")
         if found := self._files(self._without_designs(files, len(inner))):
             warnings += [f"{path}: skipped, as runs lie beside this folder." for path in inner]
             return found
         below = self._without_designs(list(folders.files_below(inner, warnings)), 0)
         if len({path.name for path in below}) > 1 and len(inner) > 1:
-            below = [path for path in below if self._holds_a_run(path)]
+            below = self._histories(below)
         folders.refuse_several_kinds(below, folder)
         found = self._files(below)
         self._names |= folders.run_names(list(found), folder)
         return found
 
-    def _holds_a_run(self, path: Path) -> bool:
+    def _histories(self, paths: list[Path]) -> list[Path]:
         """In a run's own folder, input decks and other outputs lie beside its history."""
+        problems = {path: problem for path in paths if (problem := self._why_no_run(path))}
+        homes = {path.parent for path in paths if path not in problems}
+        kinds = {_kind(path) for path in paths if path not in problems}
+        strays = {
+            p: why for p, why in problems.items() if p.parent in homes or _kind(p) not in kinds
+        }
+        # The same deck lies in every folder, and needs saying once.
+        self._data.warnings += {_kind(p): f"Skipped: {why}" for p, why in strays.items()}.values()
+        return [path for path in paths if path not in strays]
+
+    def _why_no_run(self, path: Path) -> str | None:
+        wanted = self._options.names_wanted or self._options.expected
         try:
             source = next(sources_in(path, self._options, Dataset()))
-            wanted = self._options.names_wanted or self._options.expected
-            if not (wanted and source.named) or choice.has_all(wanted, source.columns):
-                return True
-            problem = f"{path} has no {', '.join(wanted)}."
         except (NotATable, StopIteration) as error:
-            problem = str(error)
-        self._data.warnings.append(f"Skipped: {problem}")
-        return False
+            return str(error) or f"{path} is empty."
+        lacks = wanted and source.named and not has_all(wanted, source.columns)
+        return f"{path} has no {', '.join(wanted)}." if lacks else None
 
     def _without_designs(self, files: list[Path], folder_count: int) -> list[Path]:
-        # A design is the odd one out by name or by size, so few files need to be opened for it.
-        sizes = {path: path.stat().st_size for path in files if path.exists()}
-        by_size = sorted(sizes, key=sizes.__getitem__)
-        named = [path for path in by_size if DESIGN_NAME.search(path.stem)]
-        ends = {*by_size[:1], *by_size[-1:]}
-        if len(by_size) > 20:  # among many, one of the usual size is a run
-            usual = sizes[by_size[len(by_size) // 2]]
-            ends = {path for path in ends if abs(sizes[path] - usual) > usual / 50}
-        given = [p for p in files if self._options.design and p.name == self._options.design.name]
-        suspects = {*ends, *given, *(named if len(named) < 5 else [])}
-        return [p for p in files if not (p in suspects and self._is_design(p, files, folder_count))]
+        designs = spotting.designs_among(files, folder_count, self._options)
+        if self._design and (given := self._options.design):
+            designs |= {path for path in files if path.name == given.name and path.samefile(given)}
+        self._set_aside(sorted(designs))
+        return [path for path in files if path not in designs]
 
-    def _is_design(self, path: Path, files: list[Path], folder_count: int) -> bool:
-        """A table with no time, and other columns than the runs', with a row for each of them."""
-        options = self._options
-        if options.design and options.design.exists() and path.samefile(options.design):
-            return True
-        named, others = bool(DESIGN_NAME.search(path.stem)), [p for p in files[:3] if p != path]
-        if (
-            not (others or folder_count)
-            or path.stat().st_size > 400 * (len(files) + folder_count) + 2**20 * named
-        ):
-            return False
-        try:
-            design = read_design(path, ReadOptions(limits=options.limits))
-        except DataError:
-            return False
-        fits = named or len(design.lines) in (len(files) - 1, folder_count)
-        if not fits or vocabulary.time_column(design.columns) is not None:
-            return False
-        with suppress(DataError, StopIteration, IndexError):
-            columns = next(
-                sources_in(others[-1], ReadOptions(limits=options.limits), Dataset())
-            ).columns
-            own = next(sources_in(path, ReadOptions(limits=options.limits), Dataset())).columns
-            if columns == own and not (named and not DESIGN_NAME.search(others[-1].stem)):
-                return False
-        self._data.files.append(path)
-        hint = "" if options.design else f" To use its scenarios, give --design {path}."
-        self._data.warnings.append(
-            f"{path} looks like a design table, and is not read as a run.{hint}"
-        )
-        return True
+    def _set_aside(self, designs: list[Path]) -> None:
+        for path in (path for path in designs if _identity(path) != self._design):
+            self._data.files.append(path)
+            hint = "" if self._options.design else f" To use its scenarios, give --design {path}."
+            self._data.warnings.append(
+                f"{path} looks like a design table, and is not read as a run.{hint}"
+            )
 
-    def _look_above(self, folder: Path) -> None:
-        with suppress(OSError):
-            for path in sorted(folder.absolute().parent.glob("*[Dd]esign*")):
-                if not self._options.design and path.is_file():
-                    self._data.warnings.append(
-                        f"If {path} is the design of these runs, give it as --design."
-                    )
-
-    def _channel_per_file(self, sources: list[Path]) -> None:
-        data, options, paths = self._data, self._options, list[Path]()
+    def _channel_per_file(self, sources: list[Path]) -> list[Found]:
+        data, options, paths, tables = self._data, self._options, list[Path](), {}
         for source in sources:
             files, inner = (
                 folders.contents(source, data.warnings) if source.is_dir() else ([source], [])
@@ -200,13 +157,26 @@ class _Gatherer:
             paths += self._without_designs(files, len(inner)) or folders.files_below(
                 inner, data.warnings
             )
-        tables = {}
         for path in filter(self._is_new, paths):
-            with self._optional():
+            try:
                 tables[path], *more = sources_in(path, options, data)
-                if more:
-                    raise DataError(f"{path} holds several runs, so it is not one channel of one.")
-        for name, files_of_run in arrangements.files_by_run(list(tables)).items() if tables else ():
+            except NotATable as problem:
+                data.warnings.append(f"Skipped: {problem}")
+                continue
+            if more:
+                raise DataError(f"{path} holds several runs, so it is not one channel of one.")
+        found = []
+        for name, files_of_run in layouts.files_by_run(list(tables)).items() if tables else ():
             sources_of_run = {stem: tables[path] for stem, path in files_of_run.items()}
-            joined = arrangements.side_by_side(sources_of_run, name, options, data)
-            data.runs += [replace(run, name=name + run.name) for run in self.collector.add(joined)]
+            joined = layouts.side_by_side(sources_of_run, name, options, data)
+            found += [replace(run, name=name + run.name) for run in self.assembler.add(joined)]
+        return found
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_dev, status.st_ino
+
+
+def _kind(path: Path) -> str:
+    return re.sub(r"\d+", "0", path.name)

@@ -3,8 +3,10 @@
 import csv
 import math
 import re
+from functools import lru_cache
 
 COMMENT = ("#", "%", "!", "$", "//", "@")
+UNCOMPUTED = "=?"  # stands for a formula that was saved with no value
 
 # Fortran writes the exponent with D or Q, or with no letter once it has three digits.
 _NUMBER = re.compile(
@@ -13,7 +15,7 @@ _NUMBER = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _FAILED = re.compile(
-    r"\*+|[+-]?(nan(\(\w*\))?|inf(inity)?|1\.#\w+)|n/?a|null|none|novalue|#[\w/]+[!?]?",
+    r"\*+|[+-]?(nan(\(\w*\))?|inf(inity)?|1\.#\w+)|n/?a|null|none|novalue|=\?|#[\w/]+[!?]?",
     re.IGNORECASE,
 )
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*([.,]\d+)?")
@@ -43,6 +45,7 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+@lru_cache(maxsize=256)  # the search for a table's structure asks about the same few cells
 def stands_for_number(cell: str) -> bool:
     """A number, or what a program writes where it meant to write one."""
     return bool(_NUMBER.fullmatch(cell) or _FAILED.fullmatch(cell) or _GROUPED.fullmatch(cell))
@@ -51,6 +54,18 @@ def stands_for_number(cell: str) -> bool:
 def may_be_grouped(cell: str) -> bool:
     """Whether the comma in, say, 1,234 could separate thousands."""
     return _GROUPED.fullmatch(cell) is not None
+
+
+def is_failed(cell: str) -> bool:
+    """Whether it is what a failing solver writes, and not a mistake in the file's form."""
+    return cell != UNCOMPUTED and bool(not cell or _FAILED.fullmatch(cell) or is_number(cell))
+
+
+def to_float_or_nan(cell: str) -> float:
+    try:
+        return to_float(cell)
+    except ValueError:
+        return math.nan
 
 
 def to_float(cell: str) -> float:
@@ -63,6 +78,10 @@ def to_float(cell: str) -> float:
             return value
     if not cell:
         raise ValueError("the cell is empty. Fill it in, or cut the run before this line.")
+    if cell == UNCOMPUTED:
+        raise ValueError(
+            "its formula was never computed. Open the workbook in a spreadsheet, and save it."
+        )
     if set(cell) == {"*"}:
         raise ValueError(
             f"{cell[:20]} is Fortran's field overflow. Write the column with a wider format, "

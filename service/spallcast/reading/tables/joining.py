@@ -6,17 +6,42 @@ from ...arrays import Ints
 from ...errors import DataError
 from ..dataset import Dataset
 from ..formats.files import NotATable
-from ..names import Column, column_of, key, same_unit
+from ..names import Column, column_of, has_all, key, same_unit
 from ..options import ReadOptions
-from ..runs import roles as choice
+from .blocks import blocks_in
 from .lines import is_blank, is_mostly_numbers
 from .sections import FEWEST_ROWS, sections_of
 from .source import ArraySource, Source, Table
 from .structure import find_structure
 from .text import TextTable
+from .vocabulary import time_column
+
+LOOKED_AT = 3000  # lines, for a block that comes back
+WHICH = "Say which lines are the run's, with --rows FIRST:LAST."
 
 
 def text_source(lines: list[str], label: str, options: ReadOptions, data: Dataset) -> Source:
+    try:
+        source = _one_table(lines, label, options, data)
+    except DataError as error:
+        _refuse_blocks(lines, label, type(error))
+        raise
+    is_bare = isinstance(source, TextTable) and all(source.numeric) and source.is_plain
+    if not is_bare and options.time is None and time_column(source.columns) is None:
+        _refuse_blocks(lines, label, DataError)
+    return source
+
+
+def _refuse_blocks(lines: list[str], label: str, kind: type[DataError]) -> None:
+    if blocks := blocks_in(lines[:LOOKED_AT]):
+        raise kind(
+            f"{label}, line {blocks[0][0] + 1}: the file seems to hold a block of rows for each "
+            "step. If so, give --layout block-per-step; otherwise say where its table is, with "
+            "--rows."
+        ) from None
+
+
+def _one_table(lines: list[str], label: str, options: ReadOptions, data: Dataset) -> Source:
     def table(span: range) -> TextTable:
         own = lines if len(span) == len(lines) else lines[span.start : span.stop]
         own = own if span.stop == len(lines) else [*own, ""]
@@ -38,9 +63,6 @@ def text_source(lines: list[str], label: str, options: ReadOptions, data: Datase
         try:
             tables.append(table(span))
         except NotATable:
-            data.warnings.append(
-                f"{label}, lines {span.start + 1} to {span.stop}: skipped, as they are no table."
-            )
             data.skip(label, (index + 1 for index in span if not is_blank(lines[index])))
     if not tables:
         raise problem or NotATable(f"{label} holds no rows of numbers.")
@@ -77,21 +99,22 @@ def _as_stretches(tables: list[TextTable], options: ReadOptions, data: Dataset) 
     def names(table: TextTable) -> set[str]:
         return {key(column.name) for column in table.columns} if table.named else set()
 
-    main = max(tables, key=lambda t: (choice.has_all(wanted, t.columns), t.row_count))
+    main = max(tables, key=lambda t: (has_all(wanted, t.columns), t.row_count))
     kin = [table for table in tables if table is main or names(table) & names(main)]
     for place, table in enumerate(tables):
         if table in kin:
             continue
         sizeable = 4 * table.row_count >= max(main.row_count, 4 * FEWEST_ROWS)
         alike = all(table.numeric) and len(table.columns) == len(main.columns) > 1
-        continues = alike and not table.named and place > tables.index(main)
+        follows = not table.named and place > tables.index(main)
+        continues = alike and (follows or table.row_count >= FEWEST_ROWS)
         if all(table.numeric) and (sizeable or continues):
             raise DataError(
                 f"{table.start}: a table of {table.row_count} rows starts here, which shares no "
-                f"column name with the one at line {main.first_line}. Split the file."
+                f"column name with the one at line {main.first_line}. {WHICH}"
             )
         table.skip()
-        if alike or table.row_count >= FEWEST_ROWS:
+        if alike or (all(table.numeric) and table.row_count >= FEWEST_ROWS):
             data.warnings.append(
                 f"{table.start}: skipped another table, of {table.row_count} rows."
             )
@@ -99,9 +122,7 @@ def _as_stretches(tables: list[TextTable], options: ReadOptions, data: Dataset) 
         return main
     for table in kin:
         if absent := [
-            n
-            for n in wanted
-            if choice.has_all((n,), main.columns) > choice.has_all((n,), table.columns)
+            n for n in wanted if has_all((n,), main.columns) > has_all((n,), table.columns)
         ]:
             raise DataError(
                 f"{table.start}: these rows have no column {absent[0]!r}. Split the file here, or "
@@ -135,10 +156,11 @@ class Stretches:
         }
         note = f" Not in every row, and so left out: {', '.join(sorted(lost))}." * bool(lost)
         if not shared:
-            raise DataError(f"{tables[1].start}: the columns change here. Split the file.")
-        data.warnings.append(
-            f"{tables[1].start}: the columns change here, and are matched by name.{note}"
-        )
+            raise DataError(f"{tables[1].start}: the columns change here. {WHICH}")
+        if any(own != keys[0] for own in keys):
+            data.warnings.append(
+                f"{tables[1].start}: the columns change here, and are matched by name.{note}"
+            )
 
     def numbers(self, chosen: list[int]) -> Table:
         parts = [
@@ -146,7 +168,9 @@ class Stretches:
             for t, own in zip(self._tables, self._indices, strict=True)
         ]
         return Table(
-            np.concatenate([p.values for p in parts]), np.concatenate([p.lines for p in parts])
+            np.concatenate([part.values for part in parts]),
+            np.concatenate([part.lines for part in parts]),
+            {line: fault for part in parts for line, fault in part.faults.items()},
         )
 
     def texts(self, column: int, lines: Ints) -> list[str]:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..names import column_of, key, labels
+from ..names import column_of, key
+from .headers import labels
 from .lines import Shape, is_blank, is_message, shape_of
 from .vocabulary import are_names
 

@@ -1,12 +1,11 @@
 """What the reader needs from a table, whether it is text or an array; and views of such tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...errors import DataError
 from ..names import Column
 
 
@@ -14,6 +13,14 @@ from ..names import Column
 class Table:
     values: Floats  # rows × chosen columns
     lines: Ints  # each row's 1-based line number
+    faults: dict[int, str] = field(default_factory=dict)  # by line, why a value in it is NaN
+
+    def take(self, rows: Ints) -> "Table":
+        return Table(self.values[rows], self.lines[rows], self.faults)
+
+    def first_fault(self) -> str | None:
+        lines = self.lines.tolist() if self.faults else ()
+        return next((self.faults[line] for line in lines if line in self.faults), None)
 
 
 class Source(Protocol):
@@ -42,15 +49,14 @@ class ArraySource:
         return f"{self.label}, row {line - 1}"
 
     def numbers(self, chosen: list[int]) -> Table:
-        values = self.rows[:, chosen]
-        if not np.isfinite(values).all():
-            row, slot = np.argwhere(~np.isfinite(values))[0]
+        values, faults = self.rows[:, chosen], dict[int, str]()
+        for row, slot in np.argwhere(~np.isfinite(values))[::-1].tolist():
             column = self.columns[chosen[slot]].name if self.named else chosen[slot] + 1
-            raise DataError(
-                f"{self.place(row + 1)}, column {column}: {values[row, slot]} is not a "
-                "finite number. Store runs of different lengths as the arrays of one .npz."
+            faults[row + 1] = (
+                f"{self.place(row + 1)}, column {column}: {values[row, slot]} is not a finite "
+                "number. If it only pads a shorter run, store the runs as the arrays of one .npz."
             )
-        return Table(values, np.arange(1, len(values) + 1))
+        return Table(values, np.arange(1, len(values) + 1), faults)
 
     def texts(self, column: int, lines: Ints) -> list[str]:
         return [f"{value:.15g}" for value in self.rows[lines - 1, column]]

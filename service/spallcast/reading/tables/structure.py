@@ -7,12 +7,13 @@ from itertools import islice
 
 from ...errors import DataError
 from ..formats.files import NotATable
-from ..names import Column, column_of, labels, listed_columns, read_header
+from ..names import Column, column_of
 from . import cells, vocabulary
+from .headers import labels, listed_columns, read_header
 from .lines import DELIMITERS, PIECES, is_blank, is_comment, is_mostly_numbers
 from .source import numbered_columns
 
-TABULATE = "Write it as a table, with one row a step."
+TABULATE = "If it holds a run, say where: see --rows and --layout block-per-step."
 SAMPLE_ROWS = 5
 
 
@@ -20,6 +21,7 @@ SAMPLE_ROWS = 5
 class Structure:
     delimiter: str | None  # None for white space
     numeric: list[bool]  # for each column
+    steady: list[bool]  # those that tell a row from other lines: in others, notes may stand
     columns: list[Column]
     named: bool
     header: tuple[str, ...]  # the lines above the data
@@ -37,30 +39,22 @@ def is_row(row: list[str], numeric: list[bool]) -> bool:
 
 def find_structure(lines: list[str], path: str, offset: int, wanted: tuple[str, ...]) -> Structure:
     """`lines` follow `offset` others in their file. `wanted` are names that the user looks for."""
-    sample = _sample(lines)
-    delimiter, rows = _choose_delimiter(sample)
-    if not rows:
-        raise NotATable(f"{path} holds no rows of numbers. {TABULATE}")
-    numeric = [any(map(cells.stands_for_number, column)) for column in zip(*rows, strict=True)]
-    while not numeric[-1] and not any(row[len(numeric) - 1] for row in rows):
-        numeric.pop()  # a trailing separator
-    first = _first_row(lines, delimiter, numeric)
-    if first is None:
-        raise NotATable(f"{path} holds no rows of numbers. {TABULATE}")
+    delimiter, numeric, steady, cells_in_row = row_shape(lines, path)
+    first = first_row(lines, delimiter, steady, path)
     header = tuple(
         line for line in lines[:first] if not is_blank(line) and not _is_aside(line.strip())
     )
     if header and _is_spoiled_row(header[-1], delimiter, len(numeric)):
         raise DataError(
             f"{path}, line {offset + lines.index(header[-1]) + 1}: {header[-1].strip()[:60]!r} is "
-            "neither names nor a row of numbers. Correct it, or start it with #."
+            "neither names nor a row of numbers. Correct it, or say where the rows are: --rows."
         )
-    columns = _columns(header, lines[first], delimiter, len(numeric), len(rows[0]))
+    columns = _columns(header, lines[first], delimiter, len(numeric), cells_in_row)
     doubts, place = [], f"{path}, line {offset + first + 1}"
     if columns and not vocabulary.are_names(columns, header, wanted):
         doubts.append(
             f"{path}: {' '.join(c.name for c in columns)[:60]!r} reads as a title, so the columns "
-            "have no names. If those are their names, give them to --columns."
+            "have no names. If those are their names, give that line to --header-line."
         )
         columns = None
     elif columns is None and (columns := _with_spare_names(header, delimiter, len(numeric))):
@@ -70,9 +64,22 @@ def find_structure(lines: list[str], path: str, offset: int, wanted: tuple[str, 
             raise NotATable(f"{path} reads as prose, not as a table. {TABULATE}")
         if not doubts:
             _refuse_mismatched_header(header, delimiter, len(numeric), place)
-    numeric += [False] * (len(columns or numeric) - len(numeric))
+    empty = [False] * (len(columns or numeric) - len(numeric))
+    numeric, steady = numeric + empty, steady + empty
     named, columns = columns is not None, columns or numbered_columns(len(numeric))
-    return Structure(delimiter, numeric, columns, named, header, first, tuple(doubts))
+    return Structure(delimiter, numeric, steady, columns, named, header, first, tuple(doubts))
+
+
+def row_shape(lines: list[str], path: str) -> tuple[str | None, list[bool], list[bool], int]:
+    """The delimiter, the `numeric` and `steady` columns, and the number of cells."""
+    delimiter, rows = _choose_delimiter(_sample(lines))
+    if not rows:
+        raise NotATable(f"{path} holds no rows of numbers. {TABULATE}")
+    found = [list(map(cells.stands_for_number, column)) for column in zip(*rows, strict=True)]
+    while not any(row[len(found) - 1] for row in rows):
+        found.pop()  # a trailing separator
+    numeric, steady = list(map(any, found)), list(map(all, found))
+    return delimiter, numeric, steady if sum(steady) > 1 else numeric, len(rows[0])
 
 
 def _with_spare_names(
@@ -96,7 +103,8 @@ def _is_spoiled_row(line: str, delimiter: str | None, width: int) -> bool:
     row = cells.split(line, delimiter)
     decimals = [cell for cell in row if cells.is_number(cell) and not cell.isdigit()]
     digits = all(any(map(str.isdigit, cell)) for cell in row)
-    return len(row) == width and bool(decimals) and digits and not is_comment(line)
+    numbers = bool(decimals) or 2 * sum(map(cells.is_number, row)) > width
+    return len(row) == width and numbers and digits and not is_comment(line)
 
 
 def _sample(lines: list[str]) -> list[str]:
@@ -148,7 +156,7 @@ def _holds_several_numbers(cell: str) -> bool:
     return len(pieces) > 1 and all(map(cells.is_number, pieces[:2]))
 
 
-def _first_row(lines: list[str], delimiter: str | None, numeric: list[bool]) -> int | None:
+def first_row(lines: list[str], delimiter: str | None, numeric: list[bool], path: str) -> int:
     """The first line of data. Numbers before a header and more rows are metadata."""
     first, earlier, run, after_text = None, None, 0, False
     for index, line in enumerate(lines):
@@ -168,7 +176,9 @@ def _first_row(lines: list[str], delimiter: str | None, numeric: list[bool]) -> 
                 first, earlier, run, after_text = None, first, 0, True
         elif first is None and labels(line, delimiter, len(numeric)) and row:
             after_text = True
-    return earlier if first is None else first
+    if (found := earlier if first is None else first) is None:
+        raise NotATable(f"{path} holds no rows of numbers. {TABULATE}")
+    return found
 
 
 def _columns(
@@ -208,5 +218,5 @@ def _refuse_mismatched_header(
         hint = " Decimal commas need semicolons between cells." if width > len(names) else ""
         raise DataError(
             f"{place}: the row has {width} cells, but the line above names {len(names)} columns. "
-            f"Give each column one name.{hint}"
+            f"Give each column one name, or give --header-line 0 and --column-names.{hint}"
         )

@@ -2,37 +2,39 @@
 
 import re
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from ...arrays import Bools, Ints
 from ...errors import DataError
 from ..dataset import Dataset
-from ..names import column_of, key, labels
+from ..names import column_of, key
 from . import cells
+from .headers import labels
 from .lines import is_blank, is_comment, is_message
+from .sections import FEWEST_ROWS
 from .source import Table
-from .structure import TABULATE, Structure, is_row
-from .vocabulary import time_column
+from .structure import Structure, is_row
 
 
 class TextTable:
     """One table of a text file as a `Source`. Its `lines` follow `offset` others."""
 
     def __init__(
-        self, label: str, lines: list[str], offset: int, structure: Structure, data: Dataset
+        self,
+        label: str,
+        lines: list[str],
+        offset: int,
+        structure: Structure,
+        data: Dataset,
+        is_stated: bool = False,
     ) -> None:
-        self.part, self.label, self.structure = "", label, structure
-        self.columns, self.numeric, self.named = (
-            structure.columns,
-            structure.numeric,
-            structure.named,
-        )
+        self.part, self.label, self.structure, self.named = "", label, structure, structure.named
+        self.columns, self.numeric = structure.columns, structure.numeric
         self._lines, self._offset, self._data, self._warnings = lines, offset, data, data.warnings
-        self.first_line, self.start = (
-            offset + structure.first_row + 1,
-            self._place(structure.first_row),
-        )
+        self._is_stated, self.first_line = is_stated, offset + structure.first_row + 1
+        self.start = self.place(self.first_line)
         self.title = structure.header[-1].strip() if structure.header else ""
 
     def place(self, line: int) -> str:
@@ -44,12 +46,22 @@ class TextTable:
     @cached_property
     def row_count(self) -> int:
         body = range(self.structure.first_row, len(self._lines))
-        return sum(is_row(self._cells(index), self.numeric) for index in body)
+        return sum(self._is_row(self._cells(index)) for index in body)
 
     @property
     def is_plain(self) -> bool:
         """Whether every line from the first row on is a row."""
-        return self._loaded is not None
+        if self._loaded is not None:
+            return True
+        body = range(self.structure.first_row, len(self._lines))
+        rows = (self._cells(index) for index in body if not is_blank(self._lines[index]))
+        return all(self._is_complete(row) and self._is_row(row) for row in rows)
+
+    def _is_row(self, row: list[str]) -> bool:
+        return is_row(row, self.structure.steady)
+
+    def _is_complete(self, row: list[str]) -> bool:
+        return len(row) >= len(self.numeric) and not any(row[len(self.numeric) :])
 
     def skip(self, used: Ints | None = None) -> None:
         """Account for the lines that are neither `used` rows, nor blank, nor the columns' names."""
@@ -60,10 +72,25 @@ class TextTable:
         naming = self.structure.header[-max(2, len(words)) :] if used is not None else ()
         names = [line for line in naming if any(word in line for word in words)]
         lines = ((index, self._lines[index]) for index in np.flatnonzero(others).tolist())
-        self._data.skip(
-            self.label,
-            (self._offset + i + 1 for i, line in lines if not is_blank(line) and line not in names),
-        )
+        unread = [index for index, line in lines if not is_blank(line) and line not in names]
+        if used is not None and len(unread) >= FEWEST_ROWS and not self._is_stated:
+            self._refuse_unread_rows(unread)
+        self._data.skip(self.label, (self._offset + index + 1 for index in unread))
+
+    def _refuse_unread_rows(self, unread: list[int]) -> None:
+        """One or two lines of the rows' own shape may be metadata."""
+        steady = self.structure.steady
+
+        def is_like_a_row(line: str) -> bool:
+            row = cells.split(line, self.structure.delimiter)
+            fits = self._is_complete(row) and all(map(cells.is_number, compress(row, steady)))
+            return fits and sum(steady) > 1 and not is_comment(line)
+
+        if len(rows := [i for i in unread if is_like_a_row(self._lines[i])]) >= FEWEST_ROWS:
+            raise DataError(
+                f"{self._place(rows[0])}: {len(rows)} lines from here look like rows, but would be "
+                "left unread. Say which lines are the rows, with --rows FIRST:LAST."
+            )
 
     def numbers(self, chosen: list[int]) -> Table:
         self._warnings += self.structure.doubts
@@ -130,43 +157,39 @@ class TextTable:
     def _checked_numbers(self, chosen: list[int]) -> Table:
         rows = self._rows
         self._check_decimal_marks(rows, chosen)
-        values = np.empty((len(rows), len(chosen)))
+        values, faults = np.empty((len(rows), len(chosen))), dict[int, str]()
         for position, (index, row) in enumerate(rows.items()):
             for slot, column in enumerate(chosen):
                 try:
                     values[position, slot] = cells.to_float(row[column])
                 except ValueError as problem:
-                    name = self.columns[column].name
-                    raise DataError(f"{self._place(index)}, column {name}: {problem}") from None
-        return Table(values, np.array(list(rows), dtype=np.int64) + self._offset + 1)
+                    fault = f"{self._place(index)}, column {self.columns[column].name}: {problem}"
+                    if not cells.is_failed(row[column]):
+                        raise DataError(fault) from None
+                    values[position, slot] = np.nan
+                    faults.setdefault(self._offset + index + 1, fault)
+        return Table(values, np.array(list(rows), dtype=np.int64) + self._offset + 1, faults)
 
     @cached_property
     def _rows(self) -> dict[int, list[str]]:
         """The cells of every data line. Others may be messages, a restart, or follow the rows."""
-        numeric, rows = self.numeric, dict[int, list[str]]()
-        odd: list[int] = []
-        notes: list[tuple[int, int]] = []  # each with the number of rows before it
+        rows, odd = dict[int, list[str]](), list[int]()
         for index in range(self.structure.first_row, len(self._lines)):
             line = self._lines[index]
             if is_blank(line):
                 continue
             row = self._cells(index)
-            complete = len(row) >= len(numeric) and not any(row[len(numeric) :])
-            if complete and not is_comment(line) and is_row(row, numeric):
+            if self._is_complete(row) and not is_comment(line) and self._is_row(row):
                 if strange := [line for line in odd if not self._is_note(line)]:
                     raise self._not_a_row(strange[0])
-                notes += [(line, len(rows)) for line in odd]
                 self._drop(odd, "between the rows")
                 rows[index] = row
             elif self._repeats_header(index):
                 self._warnings.append(f"{self._place(index)}: the header repeats, as at a restart.")
                 self._drop(odd, "before the repeated header")
-            elif is_comment(line):
-                notes.append((index, len(rows)))
-            elif line not in self.structure.header:
+            elif not is_comment(line) and line not in self.structure.header:
                 odd.append(index)
-        self._refuse_a_block_a_step(notes)
-        if broken := [i for i in odd if is_row(self._cells(i), numeric) and not self._is_note(i)]:
+        if broken := [i for i in odd if self._is_row(self._cells(i)) and not self._is_note(i)]:
             raise self._not_a_row(broken[0])
         self._drop(odd, "after the last row")
         return rows
@@ -176,26 +199,6 @@ class TextTable:
         return is_message(line) or len(re.findall(r"(?<![\w#.])[^\W\d]{2,}\b", line)) >= max(
             3, self.numeric.count(False) + 2
         )
-
-    def _refuse_a_block_a_step(self, notes: list[tuple[int, int]]) -> None:
-        """A line that comes back every so many rows with another number in it holds the time."""
-        if self.named and time_column(self.columns) is not None:
-            return
-        alike: dict[str, list[tuple[int, int]]] = {}
-        for index, before in notes:
-            if not is_message(line := self._lines[index]):
-                alike.setdefault(re.sub(r"[-+\d.eE\s]+", "", line), []).append((index, before))
-        for found in alike.values():
-            indices, rows = zip(*found, strict=True)
-            if (
-                len({self._lines[i] for i in indices}) > 1
-                and len(set(rows)) == len(rows)
-                and len(set(np.diff([0, *rows]))) == 1
-            ):
-                raise DataError(
-                    f"{self._place(indices[0])}: the file seems to hold a block of rows for each "
-                    f"step or run, under lines like this one. {TABULATE}"
-                )
 
     def _drop(self, indices: list[int], where: str) -> None:
         if indices:
@@ -233,13 +236,13 @@ class TextTable:
             problem = "another curve starts here. Export the curves as columns of one table."
         elif "**" in line:
             problem = "the stars are Fortran's field overflow. Write with a wider format."
-        elif is_row(row, self.numeric):
+        elif self._is_row(row):
             problem = (
                 f"the row has {len(row)} cells, not {len(self.numeric)}. "
-                "Correct it, or cut the run before this line."
+                "Correct it, or choose the lines to read with --rows."
             )
         else:
-            problem = f"{line[:60]!r} is not a row of numbers. Correct it, or start it with #."
+            problem = f"{line[:60]!r} is not a row of numbers. Start it with #, or give --rows."
         return DataError(f"{self._place(index)}: {problem}")
 
     def _check_decimal_marks(self, rows: dict[int, list[str]], chosen: list[int]) -> None:

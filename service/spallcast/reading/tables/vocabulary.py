@@ -1,7 +1,9 @@
 """What a column's name says about its role, and whether a line's words are names at all."""
 
 import re
+from functools import lru_cache
 
+from ...model.card import Channel
 from ..names import Column, is_time_unit, key
 
 # In order of preference.
@@ -21,6 +23,16 @@ _RUN = re.compile(r"(run|case|sim|simulation|shot|sample)(_?(id|no|number|name))
 _QUANTITY = re.compile(
     r"stress|strain|force|load|disp|vel|acc|press|temp|energy|crack|length|damage|dens|mass|pos"
     r"|speed|vol|tension|exten|torque|angle|value|rate|flux|radius|depth|height|width|area"
+)
+_IDENTIFIER = re.compile(
+    r"(run|case|sim|simulation|shot|sample|trial|specimen|test|eval|job|exp|experiment|file|folder"
+    r"|dir|member|reali[sz]ation)[_.-]?(id|no\.?|nr|num|number|name|index|idx|#)?|name|id|label"
+)
+_OTHER_CLOCK = re.compile(r"(.*_)?(cpu|wall|elapsed|elaplong|timestamp|(wall)?clock)(_?time)?(_s)?")
+_LOAD = re.compile(r"stress|force|load|torque|tension|traction|press|sig|^s_?[xyz\d]{2}|^f[xyz]?$")
+_MAY_REST = re.compile(r"crack|damage|plastic|poros|void|l_long|wear")
+DESIGN_NAME = re.compile(
+    r"design|param|scenario|(?<![a-z])(doe|lhs|inputs?|samples)(?![a-z])", re.I
 )
 _PROSE = re.compile(
     r"by|of|the|for|and|with|from|at|is|are|was|on|to|this|[\d.]+|v\d[\d.]*|.*[:=,]|=.*"
@@ -50,16 +62,43 @@ def may_be_time(column: Column) -> bool:
     return (is_time_unit(column.unit) or "time" in name) and not _NOT_THE_CLOCK.search(name)
 
 
+@lru_cache(maxsize=256)
 def is_time(column: Column) -> bool:
     return any(pattern.fullmatch(key(column.name)) for pattern in _TIMES)
 
 
+@lru_cache(maxsize=256)
 def is_counter(column: Column) -> bool:
     return _COUNTER.fullmatch(key(column.name)) is not None
 
 
+@lru_cache(maxsize=256)
 def is_run_label(column: Column) -> bool:
     return _RUN.fullmatch(key(column.name)) is not None
+
+
+def is_identifier(column: Column) -> bool:
+    """In a design, more words do than in a run."""
+    return _IDENTIFIER.fullmatch(key(column.name)) is not None
+
+
+def is_quantity(column: Column | Channel) -> bool:
+    has_unit = bool(column.unit) and not is_time_unit(column.unit)
+    return has_unit or _QUANTITY.search(key(column.name).removeprefix("value_")) is not None
+
+
+def is_other_clock(channel: Channel) -> bool:
+    return _OTHER_CLOCK.fullmatch(key(channel.name)) is not None
+
+
+def is_load(channel: Channel) -> bool:
+    by_unit = re.fullmatch(r"[kmg]?(pa|n|bar|psi|si)|lbf?|kip", key(channel.unit or ""))
+    return bool(by_unit or _LOAD.search(key(channel.name)))
+
+
+def may_rest(channel: Channel) -> bool:
+    """Whether a run may well leave it at zero."""
+    return _MAY_REST.search(key(channel.name)) is not None
 
 
 def are_names(columns: list[Column], header: tuple[str, ...], wanted: tuple[str, ...]) -> bool:

@@ -1,0 +1,75 @@
+"""A table as the user states it: `--header-line`, `--rows` and `--column-names`."""
+
+from ...errors import DataError
+from ..dataset import Dataset
+from ..names import Column, column_of
+from ..options import ReadOptions
+from . import cells
+from .headers import labels, read_header
+from .lines import is_blank, is_comment
+from .source import ArraySource, Source, View, numbered_columns
+from .structure import Structure, first_row, row_shape
+from .text import TextTable
+
+
+def stated_lines(lines: list[str], label: str, options: ReadOptions, data: Dataset) -> list[str]:
+    """Those outside `--rows`, or else not below the header, are blank. So each keeps its number."""
+    if not options.rows and not options.header_line:
+        return lines
+    kept = range(len(lines))[
+        options.row_slice if options.rows else slice(options.header_line, None)
+    ]
+    others = (n for n, line in enumerate(lines, 1) if n - 1 not in kept and not is_blank(line))
+    data.skip(label, (number for number in others if number != options.header_line))
+    return [line if index in kept else "" for index, line in enumerate(lines)]
+
+
+def stated_table(lines: list[str], label: str, options: ReadOptions, data: Dataset) -> TextTable:
+    """One table, with no guess at where it starts or at what is a title."""
+    own = stated_lines(lines, label, options, data)
+    delimiter, numeric, steady, _ = row_shape(own, label)
+    filled = (index for index, line in enumerate(own) if not (is_blank(line) or is_comment(line)))
+    first = next(filled) if options.rows else first_row(own, delimiter, steady, label)
+    above = [line for line in lines[options.header_line or 0 : first] if not is_blank(line)]
+    if options.header_line is None:  # the names are not far above the rows, if anywhere
+        columns = read_header(tuple(above), delimiter, len(numeric))
+    elif options.header_line:
+        above = [*lines[options.header_line - 1 : options.header_line], *above]
+        columns = _columns(above, f"{label}, line {options.header_line}", delimiter, len(numeric))
+    else:
+        columns = None
+    named, columns = columns is not None, columns or numbered_columns(len(numeric))
+    structure = Structure(delimiter, numeric, steady, columns, named, tuple(above), first, ())
+    return TextTable(label, own, 0, structure, data, is_stated=True)
+
+
+def _columns(header: list[str], place: str, delimiter: str | None, width: int) -> list[Column]:
+    """The first line has the names, and one below it may have their units."""
+    if not header or not (found := labels(header[0], delimiter, width)):
+        count = len(cells.split(header[0], delimiter)) if header else 0
+        raise DataError(
+            f"{place} has {count} names, but the rows have {width} cells. Give another "
+            "--header-line, or the names with --column-names."
+        )
+    columns = list(map(column_of, found))
+    for line in header[1:]:
+        with_units = read_header((header[0], line), delimiter, width) or []
+        if [column.name for column in with_units] == [column.name for column in columns]:
+            return with_units
+    return columns
+
+
+def stated_rows(source: ArraySource, options: ReadOptions) -> ArraySource:
+    columns = source.columns if source.named else None
+    return ArraySource(source.part, source.label, source.rows[options.row_slice], columns)
+
+
+def stated_names(source: Source, options: ReadOptions) -> Source:
+    if not (names := options.column_names):
+        return source
+    if len(names) != len(source.columns):
+        raise DataError(
+            f"--column-names gives {len(names)} names, but {source.label} has "
+            f"{len(source.columns)} columns. Name each, and choose among them with --columns."
+        )
+    return View(source, "", dict(enumerate(map(column_of, names))))
