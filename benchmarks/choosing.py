@@ -24,8 +24,8 @@ from spallcast import Emulator, suggest
 from spallcast.arrays import Floats
 from spallcast.planning.ranges import Box
 from spallcast.reading.names import Column
-from spallcast.surrogate.learning import learning_of
-from spallcast.surrogate.process import Process, cross_fitted
+from spallcast.surrogate.learning import learning_of, left_out_error
+from spallcast.surrogate.process import Process
 from spallcast.surrogate.variables import Features
 from spallcast_training.pool import run_jobs
 
@@ -96,11 +96,8 @@ def foretold(folder: Path) -> None:
             x, y = pool.scenarios[: 2 * size], pool.runs[: 2 * size]
             true, guesses = error_of(fast_forecast(x, y, pool.new), pool.truth, y), []
             for channel in y[:size].transpose(2, 0, 1):
-                features, folds = Features(x[:size])(x[:size]), np.arange(size) % 8
-                squares = np.mean((cross_fitted(features, channel, folds) - channel) ** 2)
-                plain = channel.var(axis=0).mean() * (size / (size - 1)) ** 2
                 factor = learning_of(x[:size], list(channel), seed).factor
-                guesses.append(factor * np.sqrt(squares / plain))
+                guesses.append(factor * left_out_error(x[:size], list(channel)))
             ratios.append(guesses / true)
         near = np.mean(np.abs(np.array(ratios) - 1) <= 0.25, axis=0)
         rows.append([f"{name}, {size}", np.mean(ratios, axis=0), np.std(ratios, axis=0), near])

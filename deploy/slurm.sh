@@ -2,7 +2,7 @@
 # sbatch deploy/slurm.sh BUNDLE PROGRAM [ARGUMENT...]
 # One server on each node, which that node's ranks reach on loopback. Needs spallcast.sif here.
 #SBATCH --nodes=2
-#SBATCH --ntasks-per-node=32
+#SBATCH --ntasks-per-node=8
 set -euo pipefail
 bundle=$1
 shift
@@ -19,4 +19,9 @@ srun --overlap --ntasks="$SLURM_JOB_NUM_NODES" --ntasks-per-node=1 --cpus-per-ta
 servers=$!
 trap 'kill "$servers"' EXIT
 
+# Where the site has chosen no way to start MPI, Open MPI aborts, and MPICH runs each rank alone.
+unchosen='MpiDefault += (none|\(null\))'
+if [[ $(scontrol show config) =~ $unchosen && $(srun --mpi=list 2>&1) == *pmix* ]]; then
+    export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmix}
+fi
 srun --overlap "$@"  # the clients retry while the servers start

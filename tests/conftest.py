@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from servers import ROOT, Server
+from slurm import one_node, why_absent
 from spallcast import Emulator
 from spallcast.arrays import windows_of
 from spallcast.cli import main
@@ -78,3 +79,11 @@ def cli(capsys):
         return printed
 
     return call
+
+
+@pytest.fixture(scope="session")
+def slurm(tmp_path_factory):
+    if reason := why_absent():
+        pytest.skip(reason)
+    with one_node(tmp_path_factory.mktemp("slurm")) as inside:
+        yield inside

@@ -21,16 +21,20 @@ from .model.results import Forecast, Prediction, Rollout, Sweep
 from .uncertainty.ellipse import Ellipse
 
 if TYPE_CHECKING:
+    from .campaigns.api import CampaignStatus, campaign_status, cancel_campaign, run_campaign
     from .planning.api import suggest
     from .planning.table import Suggestion
 
 # Loaded on first use, so that a server or a client does not pay for scipy's statistics.
-_LAZY = {"suggest": ".planning.api", "Suggestion": ".planning.table"}
+_LAZY = {"suggest": ".planning.api", "Suggestion": ".planning.table"} | dict.fromkeys(
+    ("CampaignStatus", "campaign_status", "cancel_campaign", "run_campaign"), ".campaigns.api"
+)
 
 __version__ = version("spallcast")
 
 __all__ = [
     "BundleError",
+    "CampaignStatus",
     "Card",
     "Channel",
     "Client",
@@ -49,6 +53,9 @@ __all__ = [
     "Sweep",
     "TrainingError",
     "UnknownModelError",
+    "campaign_status",
+    "cancel_campaign",
+    "run_campaign",
     "suggest",
 ]
 

@@ -8,7 +8,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from servers import ROOT, Server
+from servers import ROOT, SPALLCAST, Server, run
 from spallcast_training.flyer.problem import Setup, random_shot
 from spallcast_training.flyer.solver import solve
 
@@ -91,3 +91,25 @@ def test_the_first_releases_example_runs_through_a_server_restart(start, drivers
     with Server(model, port=first.port), job:
         assert opening + job.stdout.read() == alone
     assert re.search(r"emulated [1-9]\d+, own physics [1-9]\d+, failed calls 0", alone)
+
+
+def test_the_slurm_script_runs_it_on_a_real_slurm(slurm, start, examples, tmp_path):
+    """With the script's own ranks a node. Only Apptainer is a stand-in."""
+    (apptainer := tmp_path / "apptainer").write_text(
+        "#!/bin/bash\nwhile [[ $1 != --bind ]]; do shift; done\nbundle=${2%%:*}\nshift 6\n"
+        "exec env -i SPALLCAST_API_KEY=$APPTAINERENV_SPALLCAST_API_KEY "
+        f'{" ".join(SPALLCAST)} serve "$bundle" "$@"\n'
+    )
+    apptainer.chmod(0o755)
+    script, env = ROOT / "deploy/slurm.sh", OPEN_MPI | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    nodes, ranks = map(
+        int, re.findall(r"#SBATCH --(?:nodes|ntasks-per-node)=(\d+)", script.read_text())
+    )
+    assert nodes * ranks <= 30  # the example's cells
+    job = script, ROOT / "models/layer-damage", examples / "hydrocode", "--until", 0.7
+    flags = "--wait", "--nodes=1", "--output=out", "--error=err"
+    ended = run(*slurm, "sbatch", *flags, *job, cwd=tmp_path, env=env, check=False)
+    assert ended.returncode == 0, (tmp_path / "err").read_text()
+    text = (tmp_path / "out").read_text()
+    assert text.count("time (us)") == 1  # and not once a rank
+    assert re.search(r"emulated [1-9]\d*, out of domain 0, failed calls 0", text)

@@ -57,6 +57,7 @@ def test_the_slurm_script_hands_the_container_the_key_and_no_more(tmp_path):
     """Against stand-ins, of which apptainer's treats the environment as its manual says."""
     programs = {
         "srun": 'while [[ $1 == --* ]]; do shift; done; exec "$@"',
+        "scontrol": "",
         "apptainer": f"""[[ $* == *--cleanenv* ]] && keep=^APPTAINERENV_
             env | grep "${{keep:-.}}" | sed s/^APPTAINERENV_// > {tmp_path}/part
             mv {tmp_path}/part {tmp_path}/inside; exec sleep 60 >&- 2>&-""",

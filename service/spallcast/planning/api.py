@@ -13,8 +13,9 @@ from ..errors import DataError, InputError, clip
 from ..model import checks
 from ..reading import Dataset, ReadOptions
 from ..reading.dataset import DesignRow
-from ..reading.given import Data, Design, Reading, load, load_table, options_of
+from ..reading.given import Data, Design, Reading, load, load_table
 from ..reading.names import Column, key, same_unit
+from ..reading.options import options_of
 from ..reading.reader import rows_of
 from .aims import Progress, Threshold, check_near
 from .batch import FEWEST_RUNS, next_batch

@@ -16,9 +16,10 @@ from .dataset import Dataset
 from .design.table import Design as Table
 from .design.table import read_design
 from .names import column_of, find, has_all
-from .options import Layout, Limits, ReadOptions
+from .options import Layout, Limits, ReadOptions, options_of
 from .reader import believed, found_in, read_runs
 from .runs.assembly import Assembler, Found
+from .runs.campaigns import with_its_flags
 from .tables.source import ArraySource
 from .tables.stated import stated_names, stated_rows
 
@@ -63,7 +64,7 @@ def load(
     if are_paths and (design is None or _is_path(design)):
         found = read_runs(items, options)
     else:
-        options = replace(options, in_memory=not are_paths)
+        options = with_its_flags(items, options) if are_paths else replace(options, in_memory=True)
         assembler, runs = (found_in if are_paths else _from_arrays)(items, options)
         table = None
         if design is not None and not _is_path(design):  # its rows are in the order of the runs
@@ -74,16 +75,6 @@ def load(
 
 def _is_path(value: object) -> bool:
     return isinstance(value, str | os.PathLike)
-
-
-def options_of(reading: Reading) -> ReadOptions:
-    fields: dict[str, Any] = dict(reading)
-    for name in fields.keys() & {"columns", "drives", "design_columns", "column_names"}:
-        listed = fields[name].split(",") if isinstance(fields[name], str) else fields[name]
-        fields[name] = tuple(map(str, listed))
-    for name in fields.keys() & {"time", "run", "design_label"}:
-        fields[name] = None if fields[name] is None else str(fields[name])
-    return ReadOptions(**fields)
 
 
 def _numbers(value: Any, label: str) -> np.ndarray:

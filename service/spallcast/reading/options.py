@@ -1,9 +1,10 @@
 """What a user says about the data, and the limits within which it is read."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from ..errors import DataError, clip
 
@@ -61,6 +62,7 @@ class ReadOptions:
             raise DataError(f"layout is {clip(self.layout)}. Give {', '.join(get_args(Layout))}.")
         if self.header_line is not None and not str(self.header_line).isdecimal():
             raise DataError(f"header_line is {clip(self.header_line)}. Give a line's number, or 0.")
+        _ = self.row_slice
 
     @property
     def row_slice(self) -> slice:
@@ -75,3 +77,14 @@ class ReadOptions:
     @property
     def names_wanted(self) -> tuple[str, ...]:
         return tuple(name for name in (*self.columns, *self.drives) if not name.isdecimal())
+
+
+def options_of(reading: Mapping[str, Any]) -> ReadOptions:
+    """From a caller's keywords, which may hold lists and numbers."""
+    fields: dict[str, Any] = dict(reading)
+    for name in fields.keys() & {"columns", "drives", "design_columns", "column_names"}:
+        listed = fields[name].split(",") if isinstance(fields[name], str) else fields[name]
+        fields[name] = tuple(map(str, listed))
+    for name in fields.keys() & {"time", "run", "design_label"}:
+        fields[name] = None if fields[name] is None else str(fields[name])
+    return ReadOptions(**fields)

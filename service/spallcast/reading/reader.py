@@ -17,12 +17,13 @@ from .design.pairing import Pairing, pair
 from .design.table import Design, Sheet, design_of, read_sheet
 from .options import ReadOptions
 from .runs.assembly import Assembler, Found
+from .runs.campaigns import with_its_flags
 from .runs.search import Search
 
 
 def read_runs(sources: Sequence[str | Path], options: ReadOptions | None = None) -> Dataset:
     """Read files, folders and arrays. Anything broken or ambiguous raises `DataError`."""
-    options = options or ReadOptions()
+    options = with_its_flags(sources, options or ReadOptions())
     if (options.design_columns or options.design_label) and not options.design:
         raise DataError("--design-columns and --design-label need a table. Name it with --design.")
     return believed(*found_in(sources, options), options)

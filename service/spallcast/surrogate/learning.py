@@ -1,14 +1,14 @@
-"""What twice the runs would buy, from the fast model's learning curve."""
+"""How well the fast model does on the runs so far, and what twice as many would buy."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from .process import Kernel, fit_kernel
+from .process import MOST_FITTED, Kernel, cross_fitted, fit_kernel
 from .variables import Features, departures, evenly
 
-MOST_RUNS, HALVES = 1000, 8
+MOST_RUNS, HALVES, FOLDS = 1000, 8, 8
 
 
 class Learning(NamedTuple):
@@ -40,6 +40,19 @@ def learning_of(scenarios: Floats, series: list[Floats], seed: int) -> Learning:
     after = now * min(now / before, 1)
     total = now + kernel.nugget
     return Learning(float(np.sqrt((after + kernel.nugget) / total)), kernel.nugget / total)
+
+
+def left_out_error(scenarios: Floats, series: list[Floats]) -> float:
+    """The fast model's RMSE ÷ the mean run's, each run predicted without it."""
+    chosen = evenly(len(series), MOST_FITTED)
+    features, table = (
+        Features(scenarios)(scenarios[chosen]),
+        departures([series[i] for i in chosen])[1],
+    )
+    if not table.any():
+        return 0.0
+    errors = cross_fitted(features, table, np.arange(len(table)) % FOLDS) - table
+    return float(np.linalg.norm(errors) / np.linalg.norm(table) * (1 - 1 / len(table)))
 
 
 def _unlearnt(kernel: Kernel, features: Floats) -> float:

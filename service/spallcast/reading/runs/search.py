@@ -12,7 +12,7 @@ from ..formats.files import NotATable
 from ..formats.opening import sources_in
 from ..names import has_all
 from ..options import ReadOptions
-from . import folders, layouts
+from . import campaigns, folders, layouts
 from .assembly import Assembler, Found
 
 ByFile = dict[Path, list[Found]]
@@ -97,6 +97,9 @@ class Search:
 
     def _folder(self, folder: Path) -> ByFile:
         """Its own files or, if none of them is a run, those of the folders in it."""
+        if (outputs := campaigns.outputs_in(folder)) is not None:
+            self._names |= outputs
+            return self._files(outputs)
         warnings = self._data.warnings
         files, inner = folders.contents(folder, warnings)
         for path in () if self._options.design else spotting.designs_above(folder):

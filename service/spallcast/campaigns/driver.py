@@ -1,0 +1,144 @@
+"""Goes round: read what has ended, choose new runs, submit them. All its state is in the ledger."""
+
+import time
+from functools import partial
+from itertools import count
+
+from ..errors import DataError
+from ..planning.ranges import Box
+from ..reading.runs.campaigns import options_in
+from .decks import Decks
+from .endings import EXITED_WELL, Ending, last_words
+from .jobs import Jobs
+from .ledger import Attempt, Ledger, Record
+from .proposals import accuracy_text, proposed, threshold_of
+from .results import Results
+from .settings import Settings
+from .setups import Say
+
+SHORTEST_WAIT, LONGEST_WAIT = 0.01, 1.0  # seconds between looks at the running jobs
+SHOWN = 3  # failures of a first batch, with their logs
+
+
+class Driver:
+    def __init__(
+        self, settings: Settings, box: Box, decks: Decks, ledger: Ledger, jobs: Jobs, say: Say
+    ) -> None:
+        self._settings, self._box, self._decks = settings, box, decks
+        self._ledger, self._jobs, self._say = ledger, jobs, say
+        self._records = {record.run: record for record in ledger.records()}
+        for record in self._records.values():
+            record.values = {column.name: record.values[column.name] for column in box.columns}
+        self._open = [own for own in self._records.values() if not own.last.outcome]
+        options = options_in(settings.reading.model_dump(exclude_defaults=True))
+        self._results = Results(ledger.folder, settings.output, options)
+        self._ended, self._said = len(self._records) - len(self._open), set[str]()
+
+    def run(self, setup: int, retry: bool) -> None:
+        """Until the budget is spent, or a cancellation asks it to stop."""
+        self._read_again()
+        for record in self._records.values() if retry else ():
+            if record.last.outcome not in (None, "succeeded"):
+                self._ledger.try_again(record, setup)
+                self._open.append(record)
+                self._ended -= 1
+        wait, told = SHORTEST_WAIT, 0
+        while not self._ledger.stop_request.exists():
+            any_ended = self._collect()
+            self._propose(setup)
+            self._submit(setup)
+            if len(self._results.runs) - told >= (self._settings.batch if self._open else 1):
+                told = len(self._results.runs)
+                self._say_once(accuracy_text(self._results))
+            if not self._open:
+                break
+            time.sleep(wait := SHORTEST_WAIT if any_ended else min(1.2 * wait, LONGEST_WAIT))
+        if not self._open and not self._results.runs:
+            raise self._all_failed()
+
+    def _read_again(self) -> None:
+        """A run that ended well is judged anew: [reading] may have changed, or its record come."""
+        closed = (record for record in self._records.values() if record.last.outcome)
+        self._judge(
+            {own.run: EXITED_WELL for own in closed if self._ledger.ending(own) == EXITED_WELL}
+        )
+
+    def _collect(self) -> bool:
+        if endings := {own.run: end for own in self._open if (end := self._jobs.ending(own))}:
+            self._judge(endings)
+            self._open = [record for record in self._open if not record.last.outcome]
+        return bool(endings)
+
+    def _judge(self, endings: dict[str, Ending]) -> None:
+        results, records = self._results, self._records
+        exited = [records[run] for run, ending in endings.items() if ending == EXITED_WELL]
+        problems = {own.run: problem for own in exited if (problem := results.read(own))}
+        problems |= results.weed(len(exited))
+        for run, ending in (
+            endings | {r: Ending("failed", p) for r, p in problems.items()}
+        ).items():
+            if (records[run].last.outcome, records[run].last.reason) != ending:
+                self._conclude(records[run], ending)
+        succeeded = [record for record in records.values() if record.run in results.runs]
+        self._ledger.save_design([column.label for column in self._box.columns], succeeded)
+        threshold_of(self._settings, results)  # to refuse an unknown channel at once
+
+    def _conclude(self, record: Record, ending: Ending) -> None:
+        self._ended += not record.last.outcome
+        self._ledger.conclude(record, ending)
+        why = f": {ending.reason}. See {self._ledger.folder / record.run}" if ending.reason else ""
+        self._say(f"[{self._ended}/{self._settings.runs}] {record.run} {ending.outcome}{why}")
+
+    def _propose(self, setup: int) -> None:
+        settings, records = self._settings, self._records
+        room = min(settings.batch - len(self._open), settings.runs - len(records))
+        if not self._results.runs:  # until one works, a batch is all that is risked on a setup
+            tried = (own.last for own in records.values() if own.last.outcome != "cancelled")
+            room = min(room, settings.batch - sum(attempt.setup == setup for attempt in tried))
+        if room <= 0:
+            return
+        batch = proposed(settings, self._box, list(records.values()), self._results, room)
+        for note in batch.notes:
+            self._say_once(note)
+        for row, why in zip(batch.scenarios.tolist(), batch.reasons, strict=True):
+            values = dict(zip((column.name for column in self._box.columns), row, strict=True))
+            record = Record(
+                run=self._name(), values=values, why=why, attempts=[Attempt(setup=setup)]
+            )
+            self._ledger.save(record)
+            records[record.run] = record
+            self._open.append(record)
+
+    def _name(self) -> str:
+        """Of no record, and of no folder that the user has put there."""
+        names = (f"run_{number:04d}" for number in count(len(self._records) + 1))
+        free = (name for name in names if name not in self._records)
+        return next(name for name in free if not (self._ledger.folder / name).exists())
+
+    def _submit(self, setup: int) -> None:
+        waiting = [record for record in self._open if not self._jobs.is_submitted(record)]
+        room = self._settings.batch - (len(self._open) - len(waiting))
+        for record in waiting[: max(room, 0)]:
+            run, values = record.run, record.values
+            command = self._decks.command(self._ledger.folder / run, run, values)
+            job = {"command": command, "seconds": self._settings.scheduler.time}
+            if self._ledger.prepare(
+                record, job, partial(self._decks.write, run=run, values=values)
+            ):
+                record.last.setup = setup
+            self._jobs.submit(record)
+            shown = ", ".join(f"{name} {value:g}" for name, value in values.items())
+            self._say(f"{run} is job {record.last.job}: {shown}")
+
+    def _say_once(self, text: str | None) -> None:
+        if text and text not in self._said:
+            self._said.add(text)
+            self._say(text)
+
+    def _all_failed(self) -> DataError:
+        lines = [f"All {len(self._records)} run(s) so far have failed, so no more are made."]
+        for record in list(self._records.values())[-SHOWN:]:
+            lines.append(f"{record.run}: {record.last.reason}.")
+            lines += [f"    {line}" for line in last_words(self._ledger.folder / record.run)]
+        remedy = "Mend the cause, and give --retry. If it is only [reading], no run need be redone."
+        return DataError("\n".join([*lines, remedy]))

@@ -1,0 +1,129 @@
+"""A campaign's file, checked as far as its text allows."""
+
+import datetime
+import difflib
+import re
+import tomllib
+from pathlib import Path, PurePath
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    ValidationError,
+    field_validator,
+)
+
+from ..errors import InputError, clip
+from ..planning.batch import MOST_CHOSEN
+from ..reading.options import Layout
+
+Word = Annotated[str, Field(pattern=r"^[\w.,:@%+=/-]+$")]  # it goes into the scheduler's script
+Text = Annotated[str, Field(pattern=r"^[^\x00]*$")]
+Name = Annotated[Text, Field(min_length=1)]
+Columns = list[str | int] | str
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+
+
+def _seconds(value: Any) -> float:
+    """A bare number is minutes, as it is to every scheduler."""
+    text = value.isoformat() if isinstance(value, datetime.time) else str(value).strip()
+    if match := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
+        parts = zip(match.groups("0"), "dhms", strict=True)
+        return sum(int(count) * _SECONDS[unit] for count, unit in parts)
+    if match := re.fullmatch(r"(\d+\.?\d*) *([smhd]?)", text):
+        return float(match[1]) * _SECONDS[match[2] or "m"]
+    raise ValueError('give "HH:MM:SS", "D-HH:MM:SS", or the likes of "90s", "30m", "12h" and "2d"')
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(strict=True, extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Scheduling(Table):
+    name: Literal["local", "slurm", "pbs", "pbs_classic", "lsf", "cobalt"] = "local"
+    time: Annotated[float, Field(gt=0, lt=1e9), BeforeValidator(_seconds)] | None = None
+    queue: Word | None = None
+    account: Word | None = None
+    reservation: Word | None = None
+    nodes: PositiveInt | None = None
+    processes: PositiveInt | None = None
+    processes_per_node: PositiveInt | None = None
+    cores_per_process: PositiveInt | None = None
+    gpus_per_process: PositiveInt | None = None
+    exclusive: bool = False
+    options: dict[Word, Word | int] = {}
+    poll: PositiveFloat = 10  # seconds between questions to the scheduler
+
+
+class ReadingFlags(Table):
+    columns: Columns = []
+    drives: Columns = []
+    time: str | int | None = None
+    dt: PositiveFloat | None = None
+    layout: Layout | None = None
+    header_line: Annotated[int, Field(ge=0)] | None = None
+    rows: str | None = None
+    column_names: Columns = []
+    keep_failed: bool = False
+    max_file: PositiveInt | None = None
+    max_line: PositiveInt | None = None
+
+
+class Settings(Table):
+    folder: Name
+    templates: list[Name] = []
+    command: Annotated[list[Text], Field(min_length=1)]
+    output: Name
+    runs: PositiveInt
+    batch: Annotated[int, Field(ge=1, le=MOST_CHOSEN)]
+    threshold: Annotated[dict[str, float], Field(max_length=1)] = {}
+    seed: Annotated[int, Field(ge=0)] = 0
+    ranges: Annotated[dict[str, Any], Field(min_length=1)]
+    reading: ReadingFlags = ReadingFlags()
+    scheduler: Scheduling = Scheduling()
+
+    @field_validator("output")
+    @classmethod
+    def _in_the_runs_folder(cls, output: str) -> str:
+        if PurePath(output).is_absolute() or ".." in PurePath(output).parts:
+            raise ValueError("it must lie in the run's own folder, or runs would overwrite it")
+        return output
+
+    @field_validator("reading", mode="before")
+    @classmethod
+    def _spelled_as_flags_too(cls, flags: Any) -> Any:
+        is_table = isinstance(flags, dict)
+        return {name.replace("-", "_"): own for name, own in flags.items()} if is_table else flags
+
+
+def read_settings(path: Path) -> Settings:
+    try:
+        return Settings.model_validate(tomllib.loads(path.read_text("utf-8-sig")))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not TOML in UTF-8: {error}.") from None
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and a value that fits no type fails for each.
+        problems = sorted(error.errors(), key=lambda own: own["type"] != "extra_forbidden")
+        raise InputError(f"{path}: {_explained(problems[0])}") from None
+
+
+def _explained(problem: Any) -> str:
+    where = [str(part) for part in problem["loc"][:2] if not isinstance(part, int)]
+    place = ".".join(where)
+    if problem["type"] == "missing":
+        return f"{place} is missing. It must stand above the first [table]."
+    if problem["type"] == "extra_forbidden":
+        tables = {"reading": ReadingFlags.model_fields, "scheduler": Scheduling.model_fields}
+        known = list(tables[where[0]] if where[1:] else Settings.model_fields)
+        close = "".join(
+            f" Did you mean {k}?" for k in difflib.get_close_matches(where[-1], known, 1)
+        )
+        return f"{clip(place)} is not a key.{close} The keys are {', '.join(known)}."
+    return f"{place} is {clip(problem['input'])}: {problem['msg'].removeprefix('Value error, ')}."

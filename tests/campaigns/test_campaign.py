@@ -1,0 +1,142 @@
+"""A campaign of local processes."""
+
+import json
+import shutil
+
+import pytest
+
+from servers import ROOT
+from spallcast import DataError, InputError, campaign_status, run_campaign
+from spallcast.reading import ReadOptions, read_runs
+from trials import Trial
+
+
+@pytest.fixture
+def trial(tmp_path):
+    return Trial(tmp_path / "it's a $HOME")
+
+
+def read(trial):
+    return read_runs([trial.runs], ReadOptions(design=trial.runs / "design.csv"))
+
+
+def test_it_spends_its_budget_and_goes_on_when_that_is_raised(cli, trial):
+    printed = cli("campaign", trial.file).out
+    assert "Left-out error with 6 runs" in printed
+    assert "of 6 runs, 6 succeeded" in printed
+    trial.set(runs=8, threshold={"v": 2.9})
+    cli("campaign", trial.file)
+    assert list(trial.starts.values()) == [1] * 8
+    found = read(trial)
+    assert (len(found.runs), found.warnings) == (8, [])
+    for run in found.runs:
+        assert (trial.runs / run.name / "deck.in").read_text() == f"speed = {run.scenario[0]}\n"
+    assert "passes 2.9" in (trial.runs / "records/run_0008.run.json").read_text()
+
+
+def test_failures_are_recorded_left_out_and_retried(cli, trial):
+    trial.set(runs=10, scheduler={"time": "2s"})
+    spoiled = {"run_0002": "crash", "run_0003": "hold", "run_0004": "nothing"}
+    trial.order(**spoiled, run_0005="nan", run_0009="zeros")
+    reasons = {run.run: run.reason for run in run_campaign(trial.file).runs if run.reason}
+    words = "exit code was 3", "time limit", "wrote no out.csv", "line 8, column v", "zero from"
+    assert all(word in why for word, why in zip(words, reasons.values(), strict=True))
+    assert len(read(trial).runs) == 5
+    assert "run_0002 failed: the solver's exit" in cli("campaign", trial.file, "--status").out
+    trial.order(**dict.fromkeys(reasons, "run"))
+    cli("campaign", trial.file, "--retry")
+    assert {run for run, count in trial.starts.items() if count == 2} == set(reasons)
+    assert len(read(trial).runs) == 10
+    assert (trial.runs / "attempts/run_0002.1/stderr.log").read_text() == "negative volume\n"
+
+
+def test_a_first_batch_that_fails_stops_it(cli, trial):
+    trial.order(all="crash")
+    for _ in range(2):
+        assert "negative volume" in cli("campaign", trial.file, status=1).err
+        assert trial.starts.total() == 3
+
+
+def test_mending_the_reading_redoes_no_run_and_train_inherits_it(trial):
+    trial.set(reading={"columns": ["speed"]}, runs=3)
+    with pytest.raises(DataError, match="has no column 'speed'"):
+        run_campaign(trial.file)
+    trial.set(reading={"columns": "v", "dt": 0.5})
+    run_campaign(trial.file)
+    assert (trial.starts.total(), len(read(trial).runs), read(trial).dt) == (3, 3, 0.5)
+
+
+def test_changes_midway_are_named(cli, trial):
+    cli("campaign", trial.file)
+    trial.set(runs=7, ranges={"speed": [3, 4]})
+    assert "range of speed has changed" in cli("campaign", trial.file).out
+    assert read(trial).runs[-1].scenario[0] >= 3
+    (trial.home / "deck.in").write_text("v = {{speed}}\n")
+    trial.set(runs=8)
+    assert "template deck.in changed" in cli("campaign", trial.file, status=1).err
+    assert trial.starts.total() == 7
+    cli("campaign", trial.file, "--accept-changes")
+    trial.set(ranges={"speed": [3, 4], "b": [0, 1]}, command=["./solver", "{{b}}"])
+    assert "vary speed, but" in cli("campaign", trial.file, "--accept-changes", status=1).err
+
+
+def test_runs_made_by_hand_are_counted_in(trial):
+    (trial.runs / "old").mkdir(parents=True)
+    (trial.runs / "old/out.csv").write_text("time,v\n" + "".join(f"{t},2\n" for t in range(12)))
+    (design := trial.runs / "design.csv").write_text("run,speed\nold,0.01\ngone,1\n")
+    with pytest.raises(DataError, match=r"no gone/out\.csv"):
+        run_campaign(trial.file)
+    design.write_text("run,speed\nold,0.01\n")
+    run_campaign(trial.file)
+    assert trial.starts.total() == 5
+    assert {run.name: run.scenario[0] for run in read(trial).runs}["old"] == 0.01
+
+
+def test_words_reach_the_solver_as_plain_text(trial):
+    words = ["$(touch x); {{speed}}", "*", "", "'a b'"]
+    script = "printf '%s\\n' \"$@\" > words; printf 'time,v\\n0,1\\n1,3\\n'"
+    trial.set(command=["sh", "-c", script, "sh", *words], output="stdout.log", runs=1)
+    [made] = run_campaign(trial.file).runs
+    words[0] = f"$(touch x); {made.values['speed']}"
+    assert (trial.runs / "run_0001/words").read_text().splitlines() == words
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"bach": 2}, "'bach' is not a key. Did you mean batch"),
+        ({"reading": {"colums": "v"}}, "Did you mean columns"),
+        ({"runs": None}, "runs is missing"),
+        ({"batch": 0}, "batch is 0"),
+        ({"command": "./solver"}, "command is './solver'"),
+        ({"command": ["./solver", "{{sped}}"]}, "the command has {{sped}}"),
+        ({"ranges": {"speed": [1, 2], "idle": [1, 2]}}, "Nothing uses the range 'idle'"),
+        ({"ranges": {"speed": [2, 1]}}, "range of speed is empty"),
+        ({"command": ["no-such-solver"]}, "program 'no-such-solver' is not there"),
+        ({"templates": ["absent.in"]}, "absent.in is not a file"),
+        ({"output": "../out.csv"}, "own folder"),
+        ({"scheduler": {"name": "slurn"}}, "scheduler.name is 'slurn'"),
+        ({"scheduler": {"time": "1:30"}}, "HH:MM:SS"),
+        ({"scheduler": {"queue": 'a"\nrm x'}}, "scheduler.queue"),
+        ({"threshold": {"x": 1}, "reading": {"columns": ["v"]}}, "threshold names 'x'"),
+    ],
+)
+def test_everything_is_checked_before_the_first_job(trial, change, message):
+    trial.set(**change)
+    with pytest.raises(InputError, match=message):
+        run_campaign(trial.file)
+    assert not trial.runs.exists()
+
+
+def test_a_stored_campaign_opens_and_goes_on(tmp_path):
+    """It has a run of each kind. The last has ended, with no driver there to read it."""
+    trial = Trial(shutil.copytree(ROOT / "tests/campaigns/format-1", tmp_path / "copy"))
+    states = ["succeeded", "failed", "succeeded", "ended"]
+    assert [run.state for run in campaign_status(trial.file).runs] == states
+    assert [run.name for run in read(trial).runs] == ["run_0001", "run_0003"]
+    run_campaign(trial.file, retry=True)
+    assert trial.starts == {"run_0002": 1, "run_0005": 1, "run_0006": 1}
+    mark = trial.runs / "campaign.json"
+    mark.write_text(json.dumps(json.loads(mark.read_text()) | {"spallcast_campaign": 99}))
+    with pytest.raises(DataError, match="later spallcast"):
+        campaign_status(trial.file)

@@ -1,0 +1,140 @@
+"""Drivers and jobs that are killed, doubled and cancelled."""
+
+import os
+import re
+import shutil
+import signal
+import sys
+
+import psutil
+import pytest
+
+from servers import ROOT, SPALLCAST, run, wait_until
+from spallcast import campaign_status, cancel_campaign, run_campaign
+from trials import Trial
+
+# Kills the driver at the n-th of the calls that change the folder or start a process.
+KILLED_AT = """
+import os, signal, sys
+import spallcast.campaigns.api as api
+
+def hook(event, _):
+    if event in ("os.rename", "os.mkdir", "subprocess.Popen", "fcntl.flock"):
+        left[0] -= 1
+        if not left[0]:
+            os.killpg(0, signal.SIGKILL)
+
+for moment in range(int(sys.argv[2]), int(sys.argv[3])):
+    if not os.fork():
+        os.setsid()
+        left = [moment]
+        sys.addaudithook(hook)
+        api.run_campaign(sys.argv[1], retry=False)
+        os._exit(0)
+    print(os.waitstatus_to_exitcode(os.wait()[1]))
+"""
+
+
+@pytest.mark.parametrize(("first", "order"), [(1, "run"), (7, "nap"), (12, "run")])
+def test_however_often_the_driver_is_killed_each_run_is_made_once(tmp_path, first, order):
+    trial = Trial(tmp_path, runs=30, batch=4)
+    trial.order(all=order)
+    env = {"OPENBLAS_NUM_THREADS": "1"}
+    ends = run(
+        sys.executable, "-c", KILLED_AT, trial.file, first, first + 25, env=env
+    ).stdout.split()
+    assert set(ends) <= {"-9", "0"}
+    assert ends.count("-9") > 10
+    assert {made.state for made in run_campaign(trial.file).runs} == {"succeeded"}
+    assert list(trial.starts.values()) == [1] * 30
+
+
+def test_jobs_outlive_the_login_and_a_slow_one_holds_up_no_other(cli, tmp_path):
+    trial = Trial(tmp_path)
+    trial.order(run_0002="hold")
+    with trial.driver() as driver:
+        trial.wait_for(succeeded=5, running=1)
+        assert "Another driver" in cli("campaign", trial.file, status=1).err
+        os.killpg(driver.pid, signal.SIGHUP)
+    assert "No driver is running" in cli("campaign", trial.file, "--status").out
+    trial.order(run_0002="run")
+    trial.wait_for(ended=1)
+    assert "6 succeeded" in cli("campaign", trial.file).out
+    assert trial.starts.total() == 6
+
+
+def test_a_job_that_is_killed_outright_is_recorded(tmp_path):
+    trial = Trial(tmp_path, runs=2)
+    trial.order(run_0001="hold")
+    with trial.driver():
+        wait_until(lambda: trial.starts["run_0001"] and campaign_status(trial.file).runs[0].job)
+        job = psutil.Process(int(campaign_status(trial.file).runs[0].job))
+        for process in (job, *job.children()):
+            process.kill()
+    assert trial.states == {"run_0001": "interrupted", "run_0002": "succeeded"}
+
+
+def test_cancelling_ends_this_campaigns_jobs_alone(tmp_path):
+    ours, other = (Trial(tmp_path / name) for name in ("ours", "other"))
+    for trial in (ours, other):
+        trial.order(all="hold")
+    with ours.driver() as driver, other.driver():
+        for trial in (ours, other):
+            trial.wait_for(running=3)
+        assert [made.state for made in cancel_campaign(ours.file).runs] == ["cancelled"] * 3
+        assert driver.wait(30) == 0
+        assert set(other.states.values()) == {"running"}
+        other.order(all="run")
+    assert list(other.states.values()) == ["succeeded"] * 6
+    ours.order(all="run")
+    assert {made.state for made in run_campaign(ours.file, retry=True).runs} == {"succeeded"}
+
+
+def test_under_slurm_with_a_killed_driver_and_a_job_cancelled_from_outside(slurm, tmp_path):
+    """Two jobs fill the node, so the third waits in the queue."""
+    how = {"name": "slurm", "poll": 0.2, "time": "5m", "cores_per_process": 4, "queue": "main"}
+    trial = Trial(tmp_path / "it's here", scheduler=how)
+    trial.order(all="hold")
+    with trial.driver(*slurm) as driver:
+        trial.wait_for(running=2, queued=1)
+        driver.kill()
+    jobs = {made.run: made.job for made in campaign_status(trial.file).runs}
+    wait_until(lambda: trial.starts.total() == 2)
+    run(*slurm, "scancel", jobs["run_0003"], jobs["run_0001"])
+    trial.wait_for(ended=1)
+    trial.order(all="run")
+    trial.wait_for(ended=2)
+    printed = run(*slurm, *SPALLCAST, "campaign", trial.file).stdout
+    assert re.search("run_0001 interrupted: its job was cancelled", printed)
+    assert re.search("run_0003 interrupted: it never started", printed)
+    assert "4 succeeded" in printed
+    assert list(trial.starts.values()) == [1] * 5
+
+
+def test_under_slurm_a_refusal_is_shown_and_cancel_spares_other_jobs(slurm, tmp_path):
+    how = {"name": "slurm", "poll": 0.2, "cores_per_process": 3}
+    trial = Trial(tmp_path, scheduler=how | {"queue": "absent"})
+    trial.order(all="hold")
+    assert "nvalid partition" in run(*slurm, *SPALLCAST, "campaign", trial.file, check=False).stderr
+    trial.set(scheduler=how)
+    other = run(*slurm, "sbatch", "--parsable", "-o", os.devnull, "--wrap", "sleep 200").stdout
+    with trial.driver(*slurm):
+        trial.wait_for(running=2, queued=1)
+        assert "3 cancelled" in run(*slurm, *SPALLCAST, "campaign", trial.file, "--cancel").stdout
+    wait_until(lambda: run(*slurm, "squeue", "--noheader", "-o", "%i").stdout == other)
+    run(*slurm, "scancel", other.strip())
+
+
+@pytest.mark.skipif(not shutil.which("lmp"), reason="needs LAMMPS (Debian: lammps)")
+def test_the_lammps_example_trains_as_it_stands(cli, tmp_path):
+    shutil.copytree(
+        ROOT / "examples/lammps",
+        tmp_path,
+        dirs_exist_ok=True,
+        ignore=shutil.ignore_patterns("runs"),
+    )
+    file, runs = tmp_path / "campaign.toml", tmp_path / "runs"
+    file.write_text(file.read_text().replace("runs = 48", "runs = 6"))
+    assert "6 succeeded" in cli("campaign", file).out
+    flags = "--design", runs / "design.csv", "--out", tmp_path / "model", "--epochs", 2
+    assert "6 runs of v_rear; with the scenario speed, bond" in cli("train", runs, *flags).err
