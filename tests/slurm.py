@@ -50,7 +50,8 @@ def one_node(folder, cpus=8):
     """Gives the words that put a command on this cluster."""
     host = socket.gethostname().partition(".")[0]
     (conf := folder / "slurm.conf").write_text(SETTINGS.format(host=host, folder=folder, cpus=cpus))
-    variables = "env", f"SLURM_CONF={conf}", f"HOME={folder}"
+    # Open MPI would pass over loopback, and find no other interface.
+    variables = "env", f"SLURM_CONF={conf}", f"HOME={folder}", "OMPI_MCA_oob_tcp_if_include=lo"
     with (folder / "daemons.log").open("w") as log:
         command = [*variables, "unshare", "--net", "sh", "-c", START]
         controller = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT)

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 from .runner import LOGS
 
 Outcome = Literal["succeeded", "failed", "interrupted", "cancelled"]
-LOG_LINES = 6
+LOG_LINES, LOG_BYTES = 4, 2000
 
 
 class Ending(NamedTuple):
@@ -38,13 +38,17 @@ def ending_of(end: dict[str, Any]) -> Ending:
 
 
 def last_words(folder: Path) -> list[str]:
-    """The end of a run's logs."""
-    lines = []
-    for path in (folder / name for name in LOGS):
-        if path.is_file():
-            with path.open("rb") as file:
-                file.seek(max(path.stat().st_size - 2000, 0))
-                text = file.read().decode(errors="replace")
-            filled = filter(str.strip, text.splitlines())
-            lines += ["".join(filter(str.isprintable, line))[:200] for line in filled][-LOG_LINES:]
-    return lines
+    """The end of what a run printed. Of its errors the start too, where MPI puts the cause."""
+    out, err = (folder / name for name in LOGS)
+    lines = [*_lines(out, -LOG_BYTES)[-LOG_LINES:], *_lines(err, 0)[:LOG_LINES]]
+    return list(dict.fromkeys([*lines, *_lines(err, -LOG_BYTES)[-LOG_LINES:]]))
+
+
+def _lines(path: Path, start: int) -> list[str]:
+    """A negative `start` counts from the end."""
+    if not path.is_file():
+        return []
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size + start, 0) if start else 0)
+        lines = file.read(LOG_BYTES).decode(errors="replace").splitlines()
+    return ["".join(filter(str.isprintable, line))[:200] for line in lines if line.strip(" -")]
