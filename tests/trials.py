@@ -3,6 +3,7 @@
 import json
 import subprocess
 from collections import Counter
+from contextlib import contextmanager
 
 from servers import SPALLCAST, wait_until
 from spallcast import campaign_status
@@ -58,9 +59,18 @@ class Trial:
         for run, order in orders.items():
             (self.home / run).write_text(order + "\n")
 
+    @contextmanager
     def driver(self, *before):
+        """The block waits for it to end, unless it fails."""
         command = list(map(str, [*before, *SPALLCAST, "campaign", self.file]))
-        return subprocess.Popen(command, stdout=subprocess.DEVNULL, start_new_session=True)
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, start_new_session=True)
+        try:
+            yield process
+            process.wait(60)
+        except BaseException:
+            process.kill()
+            self.order(**dict.fromkeys(["all", *self.starts], "run"))
+            raise
 
     @property
     def starts(self):
