@@ -1,36 +1,135 @@
-"""Whether the posterior of examples/infer_scenario.py holds the true scenario, on 20 fresh shots.
+"""Whether `invert` holds the true scenario, how narrowly, and whether it notices a wrong model.
 
-python benchmarks/inference.py
+    python benchmarks/inference.py [DATA_FOLDER]    # if it holds cu_scenarios/, copper too
+
+Shots get an instrument's noise, which `invert` is left to estimate. Intervals are at 90 %.
 """
 
 import sys
+import time
+from functools import cache
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from harness import HERE, print_table
+from harness import print_table
 from shipped import fresh_plates
-from spallcast import Emulator
+from shots import copper, plates
+from spallcast import Emulator, Inversion
+from spallcast.arrays import Floats
+from spallcast_training.pool import run_jobs
 
-sys.path.append(str(HERE.parent / "examples"))
-from infer_scenario import flyer_plate_posterior
+SHOTS, ALPHA = 60, 0.9
+OFFSET = 0.02  # µs
+NOISE = {"L_long": 0.05, "S_yy": 0.01, "velocity": 3.0}
+model_of = cache(Emulator)
+Job = tuple[str, int]
 
 
-def main() -> None:
-    model, runs = Emulator(), fresh_plates()[-20:]
-    draws = [flyer_plate_posterior(model, run.rows) for run in runs]
-    low, high = np.quantile(draws, [0.05, 0.95], axis=1)
-    truth = np.array([run.scenario for run in runs])
-    held = ((low <= truth) & (truth <= high)).sum(axis=0)
-    shares = (high - low) / [value.high - value.low for value in model.card.scenario]
-    rows = zip(
-        (v.name for v in model.card.scenario),
-        held,
-        np.median(shares, 0),
-        shares.max(0),
-        strict=True,
+def measured(bundle: Any, run: Floats, seed: Any, most_offset: float = 0) -> dict[str, Floats]:
+    card, rng = model_of(bundle).card, np.random.default_rng(seed)
+    times = card.times(0, len(run))
+    true_times = times - rng.uniform(-most_offset, most_offset)
+    return {"time": times} | {
+        channel.name: np.interp(true_times, times, own)
+        + rng.normal(0, NOISE[channel.name], len(run))
+        for channel, own in zip(card.channels, run.T, strict=True)
+    }
+
+
+def inverted(job: tuple[int, Any, Any, dict[str, Any]]) -> Inversion:
+    _, bundle, shots, options = job
+    return model_of(bundle).invert(shots, alpha=ALPHA, **options)
+
+
+class Case(tuple):
+    """Hashed by its number alone, for the pool."""
+
+    def __hash__(self) -> int:
+        return self[0]
+
+
+def invert_all(bundle: Any, shots: list[Any], options: list[dict[str, Any]]) -> list[Inversion]:
+    jobs = [Case((n, bundle, *own)) for n, own in enumerate(zip(shots, options, strict=True))]
+    results = {job[0]: found for job, found in run_jobs(inverted, jobs, unit="shot")}
+    return [results[number] for number in range(len(jobs))]
+
+
+def one_by_one(bundle: Any, runs: Floats, shift: float = 0) -> list[Inversion]:
+    shots = [measured(bundle, run, seed, shift) for seed, run in enumerate(runs)]
+    return invert_all(bundle, shots, [{"shift": shift}] * len(shots))
+
+
+def show(title: str, bundle: Any, found: list[Inversion], truths: Floats) -> None:
+    values = model_of(bundle).card.scenario
+    places = [place for place, value in enumerate(values) if value.name in found[0].draws]
+    low, high = (
+        np.array([[own.scenario[values[p].name][end] for p in places] for own in found])
+        for end in ("low", "high")
     )
-    print_table(["value", "held, of 20", "median width ÷ the prior's range", "widest"], list(rows))
+    held = (low <= truths[:, places]) & (truths[:, places] <= high)
+    widths = (high - low) / [values[p].high - values[p].low for p in places]
+    error = held.mean(axis=1).std(ddof=1) / np.sqrt(len(held))
+    rows = [
+        ["intervals hold, of all values", f"{held.mean():.3f} ± {error:.3f}"],
+        ["… of " + ", ".join(values[p].name for p in places), held.mean(axis=0)],
+        ["their width ÷ the range: the median", np.median(widths, axis=0)],
+        ["… the mean", widths.mean(axis=0)],
+        ["fits is false", np.mean([not own.fits for own in found])],
+        ["not converged", np.mean([not own.converged for own in found])],
+        [
+            "the self-check's tempering",
+            np.median([own.self_check["1"]["tempering"] for own in found]),
+        ],
+    ]
+    print_table([f"{title}: {len(found)} shots", "result"], rows)
+
+
+def flyer_plate() -> None:
+    name, fresh = "flyer-plate", fresh_plates()[: 2 * SHOTS]
+    runs, truths = np.array([run.rows for run in fresh]), np.array([run.scenario for run in fresh])
+    thin_truths, thin = (own[:, 0] for own in plates(23, SHOTS, 1, microns=1400))
+    for title, shift in ("true clocks", 0), ("clocks off by up to 20 ns", OFFSET):
+        show(title, name, one_by_one(name, runs, shift), truths)
+        show("… and a 1.4 mm flyer", name, one_by_one(name, thin, shift), thin_truths)
+
+
+def several_shots() -> None:
+    name, (scenarios, runs) = "flyer-plate", plates(24, SHOTS, 3)
+    for count in (1, 3):
+        shots = [
+            [measured(name, own[i], (m, i)) for i in range(count)] for m, own in enumerate(runs)
+        ]
+        known = [{"shots": [{"speed": s} for s in own[:count, 0]]} for own in scenarios]
+        show(f"{count} at known speeds", name, invert_all(name, shots, known), scenarios[:, 0])
+
+
+def many_points() -> None:
+    """Each call is a new model's first, so that it pays for its self-check."""
+    rows = []
+    for seed, run in enumerate(fresh_plates()[:3]):
+        shot, own = measured("flyer-plate", run.rows, seed), []
+        times = np.linspace(shot["time"][0], shot["time"][-1], 100 * len(run))
+        for given in shot, {name: np.interp(times, shot["time"], v) for name, v in shot.items()}:
+            model, start = Emulator(), time.process_time()
+            found = model.invert(given, alpha=ALPHA).scenario.values()
+            own.append([time.process_time() - start, *(v["high"] - v["low"] for v in found)])
+        ratios = np.divide(own[1], own[0])
+        rows.append([own[0][0], ratios[0], ratios[1:]])
+    print_table(["seconds for 480 points", "100 times as many: × the time", "× the widths"], rows)
+
+
+def coppers(folder: Path) -> None:
+    for count in (400, 50):
+        bundle, pool = copper(folder, count)
+        found = one_by_one(bundle, pool.truth[:SHOTS])
+        show(f"copper from {count} runs", bundle, found, pool.new[:SHOTS])
+        show("… those that impala gets", bundle, found[: SHOTS // 2], pool.new[: SHOTS // 2])
 
 
 if __name__ == "__main__":
-    main()
+    for part in (flyer_plate, several_shots, many_points):
+        part()
+    for folder in sys.argv[1:]:
+        coppers(Path(folder))

@@ -16,6 +16,7 @@ from .errors import (
     TrainingError,
     UnknownModelError,
 )
+from .inversion.result import Inversion
 from .model.card import Card, Channel, ScenarioValue
 from .model.results import Forecast, Prediction, Rollout, Sweep
 from .uncertainty.ellipse import Ellipse
@@ -44,6 +45,7 @@ __all__ = [
     "Emulator",
     "Forecast",
     "InputError",
+    "Inversion",
     "Prediction",
     "Rollout",
     "ScenarioValue",

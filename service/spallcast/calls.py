@@ -1,10 +1,12 @@
-"""The calls that `Emulator` and `Client` share. Each only states a `Query`."""
+"""The calls that `Emulator` and `Client` share. Each only states what is asked."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
+from .inversion.question import Measured, Question, Values
+from .inversion.result import Inversion
 from .model.card import Calibration, Card
 from .model.inputs import Many, One, Scenario
 from .model.query import DEFAULT_ALPHA, DEFAULT_SAMPLES, Query
@@ -17,6 +19,9 @@ class Calls:
     card: Card
 
     def _answer(self, query: Query) -> Any:
+        raise NotImplementedError
+
+    def _invert(self, question: Question) -> Inversion:
         raise NotImplementedError
 
     def predict(
@@ -212,3 +217,36 @@ class Calls:
         """
         inputs, sampling = {"scenarios": scenarios}, (1, method, samples, seed, paths, exceed, band)
         return self._answer(Query("forecast", inputs, True, alpha, calibration, *sampling))
+
+    def invert(
+        self,
+        measured: Measured,
+        *,
+        noise: Values | None = None,
+        known: Values | None = None,
+        shots: Sequence[Values] | None = None,
+        shift: float = 0.0,
+        alpha: float = DEFAULT_ALPHA,
+        seed: int = 0,
+    ) -> Inversion:
+        """Find the scenarios that explain a measured shot, and say whether any does.
+
+        Args:
+            measured: A file's path; or columns by name, as `{"time": [...], "S_yy": [...]}` or a
+                data frame, with NaN in their gaps; or rows × k from step 0. Several shots of one
+                material are a list of these, or a mapping from their names to their columns.
+            noise: The instrument's σ by channel. Default: estimated from the measurement.
+            known: Values of the scenario that are known, for every shot.
+            shots: For each shot, the values that are its own, such as its speed.
+            shift: The most that a shot's clock may be off, in the model's unit of time.
+            alpha: The share of the posterior that each interval holds.
+            seed: Fixes the draws.
+
+        Returns:
+            Each value's interval, draws from the posterior, and the verdict. Read `fits` first.
+
+        Raises:
+            DataError: If a file cannot be read.
+        """
+        asked = Question.checked(self.card, measured, noise, known, shots, shift, alpha, seed)
+        return self._invert(asked)

@@ -13,6 +13,8 @@ import orjson
 
 from .calls import Calls
 from .errors import DivergenceError, InputError, ServerError, UnknownModelError, clip
+from .inversion.question import Question
+from .inversion.result import Inversion
 from .model.card import Card
 from .model.inputs import INPUTS, Inputs
 from .model.query import Query
@@ -92,6 +94,10 @@ class Client(Calls):
         starts = range(0, max(inputs.count, 1), most)
         parts = [self._infer(inputs.take(slice(start, start + most)), query) for start in starts]
         return concatenate(parts) if query.batch else case_of(parts[0], 0)
+
+    def _invert(self, question: Question) -> Inversion:
+        response = self._call("POST", "/v1/invert", content=to_json(question.to_dict(self.card)))
+        return Inversion.from_dict(orjson.loads(response.content))
 
     def _most_cases(self, inputs: Inputs, query: Query, bytes_per_number: int) -> int:
         limits = self._served["limits"]

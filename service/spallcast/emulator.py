@@ -3,6 +3,8 @@
 from pathlib import Path
 
 from .calls import Calls
+from .inversion.question import Question
+from .inversion.result import Inversion
 from .model.bundle import DEFAULT_MODEL, Bundle, read_bundle
 from .model.query import Query
 from .model.results import Prediction
@@ -29,3 +31,6 @@ class Emulator(Calls):
 
     def _answer(self, query: Query) -> Prediction:
         return self._predictor.answer(query)
+
+    def _invert(self, question: Question) -> Inversion:
+        return self._predictor.inverter.answer(question)

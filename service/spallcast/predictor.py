@@ -1,6 +1,7 @@
 """Answers a `Query` from a bundle. `Emulator` and all three protocols end here."""
 
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from .rollout.feedback import MeanFeedback, SampledFeedback
 from .rollout.forecast import Forecaster
 from .rollout.free_run import FreeRun
 from .uncertainty.ellipse import ellipse_of, mahalanobis_sq
+
+if TYPE_CHECKING:
+    from .inversion.inverter import Inverter
 
 
 class Predictor:
@@ -32,6 +36,14 @@ class Predictor:
             self._engines = {"sample": analogs, "mean": means}
         else:
             self._engines = {"sample": SampledFeedback(model), "mean": MeanFeedback(model, None)}
+
+    @cached_property
+    def inverter(self) -> "Inverter":
+        from .inversion.inverter import Inverter  # emcee and scipy.stats are slow to load
+
+        assert self._forecaster
+        assert self.one_step.design
+        return Inverter(self._forecaster, self.card, self.one_step.design)
 
     def engine(self, query: Query) -> Engine:
         if query.task != "forecast":

@@ -7,7 +7,6 @@ import sys
 import numpy as np
 import pytest
 
-from infer_scenario import flyer_plate_posterior
 from servers import ROOT, SPALLCAST, run
 from spallcast import Emulator
 from spallcast.model.bundle import read_bundle
@@ -155,12 +154,18 @@ def test_the_forecast_command_writes_a_table_and_a_plot(cli, folder, runs, tmp_p
     assert "yield_stress (GPa)" in cli("forecast", "flyer-plate", "--set", "speed=1", status=1).err
 
 
-def test_emcee_finds_the_scenario(emulator, runs):
+def test_invert_finds_the_scenario(emulator, runs):
     truth = np.array([one.scenario for one in runs[:3]])
-    draws = [flyer_plate_posterior(emulator, one.rows) for one in runs[:3]]
-    low, high = np.quantile(draws, [0.05, 0.95], axis=1)
+    found = [
+        emulator.invert(one.rows, noise={"L_long": 0.05, "S_yy": 0.01}, alpha=0.9)
+        for one in runs[:3]
+    ]
+    low, high = (
+        np.array([[ends[end] for ends in own.scenario.values()] for own in found])
+        for end in ("low", "high")
+    )
     assert np.sum((low <= truth) & (truth <= high)) >= 6
-    assert np.median(high - low, axis=0)[0] < 0.38
+    assert np.median(high - low, axis=0)[0] < 0.12
 
 
 def test_sobol_indices_say_that_speed_decides():

@@ -136,6 +136,16 @@ def test_a_run_is_shown_against_the_band(page, series, tmp_path):
     assert "in cm" in page["run-status"].text
 
 
+def test_which_scenario_was_this(page, series, tmp_path):
+    assert not page["invert"].is_displayed()
+    page["file"].send_keys(str(write_csvs(tmp_path, [series]) / "run_0000.csv"))
+    wait_until(page["invert"].is_displayed)
+    page["invert"].click()
+    wait_until(lambda: page["verdict"].text.startswith("It fits"))
+    assert "90 % between" in page["inverted"].text
+    assert float(page.settle()["value-0"].get_attribute("value")) > 0.55
+
+
 @pytest.mark.parametrize(
     ("model", "title", "label"),
     [

@@ -7,7 +7,19 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from ..errors import SpallcastError
-from . import campaign, evaluate, forecast, inspect, predict, serve, simulate, study, suggest, train
+from . import (
+    campaign,
+    evaluate,
+    forecast,
+    inspect,
+    invert,
+    predict,
+    serve,
+    simulate,
+    study,
+    suggest,
+    train,
+)
 
 _TRAIN_EXTRA = {"jinja2", "keras", "matplotlib", "numba", "onnx", "tensorflow", "tf2onnx", "tqdm"}
 
@@ -18,18 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=version("spallcast"))
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for module in (
-        serve,
-        inspect,
-        suggest,
-        campaign,
-        simulate,
-        train,
-        evaluate,
-        study,
-        predict,
-        forecast,
-    ):
+    making_runs = inspect, suggest, campaign, simulate
+    for module in (serve, *making_runs, train, evaluate, study, predict, forecast, invert):
         module.register(commands)
     options = parser.parse_args(arguments)
     try:

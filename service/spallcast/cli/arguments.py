@@ -84,14 +84,24 @@ def add_data(parser: ArgumentParser, required: bool = True) -> None:
     add("--design-label", metavar="COLUMN|none", help="names the runs; none pairs them by order")
     add("--skip-failed", action="store_true", help="leave out failed runs, with their design rows")
     add("--keep-failed", action="store_true", help="keep runs whose values only look wrong")
-    add("--header-line", type=whole(0), metavar="N", help="the line with the names; 0 for none")
-    add("--rows", metavar="FIRST:LAST[:EVERY]", help="the lines that hold the rows")
-    add("--column-names", **listed, help='"name (unit)" for every column of the file')
+    add_table_flags(add)
     add("--layout", choices=get_args(Layout), help="default: one table a run")
     for name, meaning in _LIMITS.items():
         default = getattr(Limits, name)
         flag, text = "--" + name.replace("_", "-"), f"{meaning} (default: {default})"
         add(flag, type=whole(1), default=default, metavar="N", help=text)
+
+
+def add_table_flags(add: Callable[..., Any]) -> None:
+    add("--header-line", type=whole(0), metavar="N", help="the line with the names; 0 for none")
+    add("--rows", metavar="FIRST:LAST[:EVERY]", help="the lines that hold the rows")
+    add(
+        "--column-names",
+        type=several(str),
+        default=(),
+        metavar="A,B",
+        help='"name (unit)" for every column of the file',
+    )
 
 
 def reading_flags(options: Namespace) -> dict[str, Any]:

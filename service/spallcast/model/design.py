@@ -79,7 +79,9 @@ class Design:
 
     def excess(self, scenarios: Floats) -> Floats:
         """How far each lies outside the design, as a share of the ranges; 0 within it."""
-        scaled = self.scale(scenarios)
+        return self._excess(self.scale(scenarios))
+
+    def _excess(self, scaled: Floats) -> Floats:
         excess = (scaled @ self._normals.T - self._offsets).max(axis=1, initial=0)
         for start in range(0, len(scaled), BLOCK):
             block, own = scaled[start : start + BLOCK], excess[start : start + BLOCK]
@@ -89,3 +91,9 @@ class Design:
 
     def holds(self, scenarios: Floats) -> Bools:
         return self.excess(scenarios) == 0
+
+    def holds_points(self, scaled: Floats) -> Bools:
+        """On the scale, and quicker where most lie outside."""
+        holds = (scaled @ self._normals.T - self._offsets).max(axis=1, initial=0) < 1e-9
+        holds[holds] = self._excess(scaled[holds]) == 0
+        return holds

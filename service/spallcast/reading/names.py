@@ -18,6 +18,7 @@ _NUMBERED = re.compile(r"^(\d+:|\[\d+]=?|\(\d+\))(?=[A-Za-z])")
 _TIME_UNIT = re.compile(
     r"[fpnum]?s(ec(ond)?)?s?|(micro|milli|nano)seconds?|min(ute)?s?|h(ours?|rs?)?"
 )
+_SPELLED_OUT = {"second": "s", "millisecond": "ms", "microsecond": "us", "nanosecond": "ns"}
 
 
 class Column(NamedTuple):
@@ -62,6 +63,7 @@ def same_unit(one: str | None, other: str | None) -> bool:
     """True also where either is unknown. Case counts only where it can be a prefix: Mbar, mbar."""
     if not one or not other or one == other:
         return True
+    one, other = (_SPELLED_OUT.get(key(unit).removesuffix("s"), unit) for unit in (one, other))
     if key(one).replace("sec", "s") != key(other).replace("sec", "s"):
         return False
     pairs = zip(*(re.findall(r"[^\W\d_]+", unit) for unit in (one, other)), strict=False)

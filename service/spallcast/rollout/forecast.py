@@ -33,19 +33,20 @@ class Forecaster:
     def __init__(self, model: OneStep, bundle: Bundle) -> None:
         settings = bundle.manifest.forecast
         assert settings
-        self._model, self._bundle, self._settings = model, bundle, settings
+        self._model, self._bundle, self.settings = model, bundle, settings
+        assert bundle.left_out is not None
+        self.left_out, self.scenarios = bundle.left_out, np.array([r.scenario for r in bundle.runs])
         self._graph = Graph(bundle.graphs[FORECASTER])
         self._by_row = law_of(bundle, [settings.row], settings.shapes)
         self._by_path = law_of(bundle, [settings.path])
 
     @cached_property
-    def _errors(self) -> LeftOutErrors:
-        assert self._bundle.left_out is not None
-        return LeftOutErrors(self._bundle.runs, self._bundle.left_out)
+    def errors(self) -> LeftOutErrors:
+        return LeftOutErrors(self._bundle.runs, self.left_out)
 
     @cached_property
     def agreement(self) -> Agreement:
-        return Agreement(self._errors, self._settings, self._bundle)
+        return Agreement(self.errors, self.settings, self._bundle)
 
     def means(self, inputs: Inputs) -> Floats:
         """`n × T × k`."""
@@ -55,7 +56,7 @@ class Forecaster:
         return query.horizon * (query.draws // 4 if query.paths else 1) // 2
 
     def run(self, inputs: Inputs, query: Query) -> Outlook:
-        model, settings, errors = self._model, self._settings, self._errors
+        model, settings, errors = self._model, self.settings, self.errors
         assert model.design
         means, excess = self.means(inputs), model.design.excess(inputs["scenario"])
         near = errors.neighbours(inputs["scenario"], means, settings)
@@ -81,6 +82,6 @@ class Forecaster:
         for case, (mean, runs, weights) in enumerate(zip(means, *near[:2], strict=True)):
             checkpoint()
             draws = Draws.of(runs[np.searchsorted(weights.cumsum()[:-1], shares)], shares)
-            paths = self._model.physics.confine_paths(mean + self._errors.errors[draws.chosen])
+            paths = self._model.physics.confine_paths(mean + self.errors.errors[draws.chosen])
             ranks[case] = draws.ranks(np.moveaxis(paths, 0, -1), query.samples)
         return ranks

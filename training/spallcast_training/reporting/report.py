@@ -1,11 +1,8 @@
 """`evaluate --report`: one self-contained HTML page."""
 
-import base64
-import io
 from contextlib import suppress
 from typing import Any
 
-import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -17,16 +14,7 @@ from spallcast.run import Run
 from ..evaluation.free_runs import linear_response
 from ..evaluation.rollouts import BAND, rolled_out
 from . import figures, tables
-
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
-)
-
-
-def _embedded(figure: Figure) -> str:
-    image = io.BytesIO()
-    figure.savefig(image, format="png", metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+from .pages import TEMPLATES, embedded
 
 
 def _forecast_figures(model: Emulator, runs: list[Run], shown: Run) -> dict[str, Figure]:
@@ -67,7 +55,7 @@ def render_report(bundle: Bundle, data: Dataset, evaluation: dict[str, Any]) -> 
     for start in (r["start"] for r in evaluation["rollouts"] if r["start"] < len(run)):
         try:
             rollout = rolled_out(emulator, run, start, use_step)
-            fans[start] = _embedded(figures.fan_figure(card, run.rows, start, rollout))
+            fans[start] = embedded(figures.fan_figure(card, run.rows, start, rollout))
         except DivergenceError:
             fans[start] = None
     if evaluation["forecast"]:
@@ -75,17 +63,17 @@ def render_report(bundle: Bundle, data: Dataset, evaluation: dict[str, Any]) -> 
     if evaluation["free_run"]:
         with suppress(DivergenceError):
             whole = _free_run_figures(emulator, bundle, run)
-    return _TEMPLATES.get_template("report.html").render(
+    return TEMPLATES.get_template("report.html").render(
         card=card,
         evaluation=evaluation,
         questions=tables.QUESTIONS,
         run_name=run.name,
-        sweep=_embedded(figures.sweep_figure(card, run.rows, sweep)),
-        covariance=_embedded(figures.covariance_figure(card, sweep)),
-        plane=len(card.channels) > 1 and _embedded(figures.plane_figure(card, run.rows, sweep)),
-        coverage=_embedded(figures.coverage_figure(evaluation["one_step"])),
+        sweep=embedded(figures.sweep_figure(card, run.rows, sweep)),
+        covariance=embedded(figures.covariance_figure(card, sweep)),
+        plane=len(card.channels) > 1 and embedded(figures.plane_figure(card, run.rows, sweep)),
+        coverage=embedded(figures.coverage_figure(evaluation["one_step"])),
         fans=fans,
-        whole_run_figures={caption: _embedded(figure) for caption, figure in whole.items()},
+        whole_run_figures={caption: embedded(figure) for caption, figure in whole.items()},
         whole_run_tables=list(tables.whole_run_tables(evaluation)),
         one_step_tables=tables.one_step_tables(evaluation),
         ventile_table=tables.ventile_table(evaluation),

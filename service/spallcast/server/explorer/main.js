@@ -2,6 +2,7 @@
 
 import { showCard } from "./card.js";
 import { byId, html, label, number, offer, say } from "./dom.js";
+import { invert, offerInversion } from "./invert.js";
 import { drawMap, keepAxesApart, offerAxes, updateMap } from "./map.js";
 import { modesOf, requestFor } from "./requests.js";
 import { NeedsKey, asCurl, call, useKey } from "./server.js";
@@ -112,6 +113,7 @@ function readOwnRun() {
   } catch (error) {
     Object.assign(byId("run-status"), { textContent: error.message, className: "alert" });
   }
+  offerInversion(card, ownRun);
   if (mode() !== "forecast") showControls();
   update();
 }
@@ -175,6 +177,13 @@ for (const id of ["map-x", "map-y"])
     update();
   };
 byId("run").oninput = readOwnRun;
+byId("invert").onclick = async () => {
+  const medians = await invert(card, ownRun, Number(byId("alpha").value));
+  if (!medians.length) return;
+  byId("mode").value = "forecast";
+  showControls();
+  setSliders(medians);
+};
 byId("file").onchange = () => loadFile(byId("file").files[0]);
 byId("clear").onclick = () => {
   byId("run").value = byId("file").value = "";

@@ -5,16 +5,18 @@ from typing import Any
 from fastapi import APIRouter
 
 from ...chance_map import ChanceMap
+from ...inversion.question import Question
 from ...model.card import Card
 from ...model.query import Query, Task
 from ...model.results import Prediction
 from ..dispatch import dispatch, query_of
-from ..service import Service
+from ..service import Service, too_large
 from ..transport.exchange import Job, Operation, Refusal, Reply, Request, json_reply
 from ..transport.parsing import parse
 from . import schemas
 
 EXAMPLE_HORIZON = 5
+INVERSION_WORK = 10**6  # seconds of it, so never on the event loop
 _ROUTES: list[tuple[str, Task, bool, str]] = [
     ("Forecast", "forecast", False, "Predict a whole run from its scenario"),
     ("ForecastBatch", "forecast", True, "Predict a whole run from each of many scenarios"),
@@ -80,8 +82,31 @@ def _map_operation(service: Service) -> Operation:
     return Operation("/v1/map", summary, schemas.MapRequest, schemas.Map, example, prepare)
 
 
+def _invert_operation(service: Service) -> Operation:
+    def prepare(request: Request) -> Job:
+        body = dict(parse(request.body, schemas.InvertRequest, service))
+        model = service.model(body.pop("model"))
+        question = Question.checked(model.card, **body, reads_files=False)
+        points = sum(len(shot.time) * len(shot.values) for shot in question.shots)
+        if points > (most := service.settings.max_rows):
+            raise too_large(f"measured has {points} points", "max_rows", most)
+        return Job(INVERSION_WORK, lambda: json_reply(model.inverter.answer(question).to_dict()))
+
+    card = service.model(_example(service, "forecast", batch=False)["model"]).card
+    rows = service.examples[card.name][0].rows * (not service.settings.api_key)
+    some = slice(None, None, max(len(rows) // 12, 1))
+    measured = {"time": card.times(0, len(rows))[some].tolist()}
+    measured |= {own.name: rows[some, index].tolist() for index, own in enumerate(card.channels)}
+    example = {"model": card.name, "measured": measured}
+    summary = "Find the scenarios that explain measured shots"
+    return Operation(
+        "/v1/invert", summary, schemas.InvertRequest, schemas.Inverted, example, prepare
+    )
+
+
 def operations(service: Service) -> list[Operation]:
-    return [*(_operation(service, *route) for route in _ROUTES), _map_operation(service)]
+    others = _map_operation(service), _invert_operation(service)
+    return [*(_operation(service, *route) for route in _ROUTES), *others]
 
 
 def router(service: Service) -> APIRouter:

@@ -1,9 +1,11 @@
 """The REST contract, as pydantic models."""
 
+import dataclasses
 from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, WithJsonSchema, create_model
 
+from ...inversion.result import Inversion
 from ...model.card import Calibration, Card
 from ...model.inputs import Input
 from ...model.query import DEFAULT_ALPHA, DEFAULT_SAMPLES, Task, field_name, inputs_of
@@ -106,6 +108,24 @@ class Map(BaseModel):
     chance: list[list[float]] = Field(description="up x across: the largest of any row's chances")
     in_domain: list[list[bool]]
     runs: list[MappedRun] = Field(description="the training runs")
+
+
+class InvertRequest(Body):
+    model: str | None = Field(None, description="default the first served")
+    measured: Annotated[Any, WithJsonSchema({"type": ["object", "array"]})] = Field(
+        description="columns by name, as time and any channels, with null in gaps; for several "
+        "shots, a list of those, or an object of them by name"
+    )
+    noise: Named | None = Field(None, description="sigma by channel; default estimated")
+    known: Named | None = Field(None, description="values of the scenario, for every shot")
+    shots: list[Named] | None = Field(None, description="each shot's own known values")
+    shift: float = Field(0, description="the most that a shot's clock may be off")
+    alpha: float = Field(DEFAULT_ALPHA, gt=0, lt=1, description="the confidence level")
+    seed: Step = Field(0, description="fixes the draws")
+
+
+_INVERTED: dict[str, Any] = {own.name: own.type for own in dataclasses.fields(Inversion)}
+Inverted = create_model("Inversion", **_INVERTED | {"draws": dict[str, list[float]]})
 
 
 class ModelList(BaseModel):

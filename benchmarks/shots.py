@@ -1,0 +1,57 @@
+"""Fresh shots and trained models for the inversion's benchmark. They are made once, into build/."""
+
+from pathlib import Path
+
+import numpy as np
+
+from harness import BUILD
+from pools import Pool
+from spallcast.arrays import Floats
+from spallcast.reading import ReadOptions
+from spallcast.reading.design.table import read_design
+from spallcast_training import train
+from spallcast_training.flyer.problem import Setup, random_shot
+from spallcast_training.flyer.solver import solve
+from spallcast_training.pool import run_jobs
+
+RANGES = np.array([(0.06, 0.9), (0.25, 0.5), (0.5, 1.3)])
+COPPER_DT = 0.005
+
+
+def _solved(job: tuple[int, ...]) -> Floats:
+    """The material is the same for every `shot` of a `material`."""
+    seed, microns, material, shot = job
+    speed, *others = _scenario(seed, material, shot)
+    setup = Setup((speed, speed), *((value, value) for value in others), microns / 1000)
+    history = solve(random_shot(np.random.default_rng([*job]), setup))
+    return np.column_stack([history.longest_crack, history.largest_tension])
+
+
+def _scenario(seed: int, material: int, shot: int) -> Floats:
+    values = np.random.default_rng([seed, material]).uniform(*RANGES.T)
+    values[0] = np.random.default_rng([seed, material, shot, 1]).uniform(*RANGES[0])
+    return values
+
+
+def plates(seed: int, materials: int, shots: int, microns: int = 2000) -> tuple[Floats, Floats]:
+    """Scenarios and runs, `materials × shots × …`, under a flyer so thick."""
+    jobs = [(seed, microns, *own) for own in np.ndindex(materials, shots)]
+    if not (path := BUILD / f"fresh/shots-{seed}-{materials}-{shots}-{microns}.npy").exists():
+        runs = dict(run_jobs(_solved, jobs, unit="run"))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.save(path, [runs[job] for job in jobs])
+    scenarios = np.array([_scenario(seed, *job[2:]) for job in jobs])
+    return scenarios.reshape(materials, shots, 3), np.load(path).reshape(materials, shots, -1, 2)
+
+
+def copper(folder: Path, count: int) -> tuple[Path, Pool]:
+    """A bundle trained on so many of the first 400 runs, at random; and the test runs."""
+    design = read_design(folder / "cu_scenarios/train_design.txt", ReadOptions())
+    own = np.sort(np.random.default_rng(0).permutation(400)[:count])
+    if not (out := BUILD / f"fresh/copper-{count}").exists():
+        runs = np.load(folder / "cu_scenarios/train.npy")[own]
+        time = np.broadcast_to(COPPER_DT * np.arange(1, runs.shape[1] + 1)[:, None], runs.shape)
+        values = {c.name: v for c, v in zip(design.columns, design.values[own].T, strict=True)}
+        names = "time (us)", "velocity (m/s)"
+        train(np.concatenate([time, runs], axis=2), out, design=values, column_names=names)
+    return out, Pool.drawn(folder, "copper", 0)

@@ -1,0 +1,77 @@
+"""What `invert` returns. The fields are the keys of the HTTP response."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Floats
+
+Interval = dict[str, float]  # low, median and high
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """Which scenarios explain the shots, and whether any does. It prints as the command does.
+
+    Attributes:
+        model, alpha: As asked for.
+        fits: False if a shot lies farther from its best scenarios than 95 % of the model's own
+            runs do. Then trust no interval.
+        scenario: By value, its `low`, `median` and `high`. Those that differ by shot are left out.
+        shift: Likewise by shot: how late its clock is, in the model's unit of time.
+        misfits: Where a shot is far from the fit: its `shot`, `channel`, `start` and `end`, and
+            by how many `sigmas`.
+        unpinned: Values whose interval is nearly as wide as the design's.
+        at_edge: Values, and "shift", whose posterior presses on an end of their range.
+        converged: Whether the chain is long enough, by its autocorrelation time.
+        effective_draws: How many independent draws it is worth.
+        self_check: By shot: on how many of the model's `runs` the method was tried, the `tempering`
+            that this set, and the `coverage` that each value's intervals had.
+        noise: By shot and channel, the instrument's σ, as given or estimated.
+        notes: The verdict, and every doubt above, as sentences.
+        draws: From the posterior, by value; and by "shift:" and the shot's name.
+        traces: By shot and channel, the averages that were compared: their `time`, `measured`, and
+            the fit's `mean` and `sigma`.
+    """
+
+    model: str
+    alpha: float
+    fits: bool
+    scenario: dict[str, Interval]
+    shift: dict[str, Interval]
+    misfits: list[dict[str, Any]]
+    unpinned: list[str]
+    at_edge: list[str]
+    converged: bool
+    effective_draws: float
+    self_check: dict[str, dict[str, Any]]
+    noise: dict[str, dict[str, float]]
+    notes: list[str]
+    draws: dict[str, Floats] = field(repr=False)
+    traces: dict[str, dict[str, dict[str, list[float]]]] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    @classmethod
+    def from_dict(cls, given: dict[str, Any]) -> Self:
+        known = {own.name: given[own.name] for own in fields(cls)}
+        return cls(**known | {"draws": {name: np.array(v) for name, v in given["draws"].items()}})
+
+    @property
+    def intervals(self) -> dict[str, Interval]:
+        """Of all that was drawn, under the names of `draws`."""
+        every = self.scenario | {f"shift:{shot}": own for shot, own in self.shift.items()}
+        return {name: every[name] for name in self.draws}
+
+    def __str__(self) -> str:
+        width = max(map(len, self.draws))
+        rows = (
+            f"  {name:{width}}  {own['median']:10.4g}   {own['low']:.4g} to {own['high']:.4g}"
+            for name, own in self.intervals.items()
+        )
+        title = f"Medians and {100 * self.alpha:g} % intervals" + ", not to be trusted" * (
+            not self.fits
+        )
+        return "\n".join([self.notes[0], f"{title}:", *rows, *self.notes[1:]])

@@ -1,0 +1,175 @@
+"""`invert`, on a model whose solver is cheap, and on the shipped one."""
+
+import csv
+import json
+import re
+
+import numpy as np
+import pytest
+
+from servers import Server, wait_until
+from spallcast import Client, DataError, Emulator, InputError
+from spallcast_training import train
+
+TIME = np.arange(60) / 10
+LOW, HIGH = np.array([1, 0.3, 0]), np.array([3, 1.2, 1])
+NAMES = "speed", "damping", "idle"
+
+
+def solve(scenario, rng, time=TIME, stiffness=2.0):
+    """A ringing and a rise. Each shot's damping scatters, which no more points can average out."""
+    speed, damping = scenario[0], scenario[1] * rng.lognormal(0, 0.08)
+    since = np.maximum(time - 1, 0)
+    ringing = speed * np.exp(-damping * since) * np.sin(stiffness * since)
+    return {
+        "time": time,
+        "x": ringing + rng.normal(0, 0.01, len(time)),
+        "heat": 1 + damping * since,
+    }
+
+
+@pytest.fixture(scope="module")
+def bundle(tmp_path_factory):
+    rng, folder = np.random.default_rng(0), tmp_path_factory.mktemp("ringing") / "ringing"
+    scenarios = rng.uniform(LOW, HIGH, (80, 3))
+    runs = [np.column_stack(list(solve(own, rng).values())) for own in scenarios]
+    names, design = ("time (us)", "x (mm)", "heat"), dict(zip(NAMES, scenarios.T, strict=True))
+    train(runs, folder, design=design, column_names=names, window=3, epochs=4)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def model(bundle):
+    return Emulator(bundle)
+
+
+@pytest.fixture
+def shot():
+    return solve([2, 0.7], np.random.default_rng(1))
+
+
+def width(found, name):
+    return found.scenario[name]["high"] - found.scenario[name]["low"]
+
+
+def test_intervals_hold_with_clocks_that_are_off(model):
+    rng, held, fits = np.random.default_rng(2), [], []
+    for truth in rng.uniform(LOW, HIGH, (40, 3)):
+        late = rng.uniform(-0.2, 0.2)
+        shot = solve(truth, rng, TIME - late) | {"time": TIME}
+        found = model.invert(shot, noise={"x": 0.01, "heat": 0.01}, shift=0.2, alpha=0.9)
+        ends = [*found.scenario.values(), found.shift["1"]]
+        held.append([e["low"] <= v <= e["high"] for e, v in zip(ends, [*truth, late], strict=True)])
+        fits.append(found.fits)
+        assert width(found, "speed") < 0.5
+        assert "idle" in found.unpinned
+    assert np.mean(held, axis=0).min() >= 0.75
+    assert 0.85 <= np.mean(held) < 0.99
+    assert np.mean(fits) >= 0.85
+
+
+def test_it_says_where_nothing_fits(model, shot):
+    shot["x"][35:42] += 0.6
+    found = model.invert(shot)
+    assert not found.fits
+    assert str(found).startswith("Nothing fits")
+    worst = [own for own in found.misfits if own["start"] <= 3.8 <= own["end"]]
+    assert [own["channel"] for own in worst] == ["x"]
+    assert not model.invert(solve([2, 0.7], np.random.default_rng(1), stiffness=2.6)).fits
+
+
+def test_more_points_or_copies_of_a_trace_make_it_no_surer(model, shot):
+    fine = np.linspace(0, TIME[-1], 100 * len(TIME))
+    dense = {name: np.interp(fine, TIME, values) for name, values in shot.items()}
+    once, *others = (width(model.invert(own), "damping") for own in (shot, dense, [shot] * 3))
+    assert min(others) > 0.8 * once
+
+
+def test_shots_at_known_speeds_share_the_material(model):
+    rng, speeds = np.random.default_rng(3), [{"speed": speed} for speed in (1.2, 2.0, 2.8)]
+    shots = [solve([own["speed"], 0.7], rng) for own in speeds]
+    one, three = model.invert(shots[0], known=speeds[0]), model.invert(shots, shots=speeds)
+    assert width(three, "damping") < 0.7 * width(one, "damping")
+    assert three.scenario["damping"]["low"] < 0.7 < three.scenario["damping"]["high"]
+    assert one.scenario["speed"] == {"low": 1.2, "median": 1.2, "high": 1.2}
+
+
+def test_one_channel_at_uneven_times_with_gaps_near_an_edge(model):
+    rng = np.random.default_rng(4)
+    shot = solve([3.05, 0.7], rng, rng.uniform(-1, 7, 300))
+    shot["x"][(shot["time"] > 2) & (shot["time"] < 3)] = np.nan
+    found = model.invert({"time (us)": shot["time"], "x": shot["x"]})
+    assert (found.fits, found.converged, found.at_edge) == (True, True, ["speed"])
+    assert 0.005 < found.noise["1"]["x"] < 0.03
+
+
+def test_a_short_chain_is_owned_up_to(model, shot, monkeypatch):
+    monkeypatch.setattr("spallcast.inversion.posterior.MOST_STEPS", 12)
+    monkeypatch.setattr("spallcast.inversion.posterior.STEPS_AT_A_TIME", 12)
+    assert "has not converged" in str(model.invert(shot))
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "message"),
+    [
+        ({"time": TIME + 50}, {}, "overlap too little"),
+        ({"time": TIME * 1e-6}, {}, "overlap too little"),
+        ({"time": TIME * 1e3}, {}, "overlap too little"),
+        ({"heat": 1e3 + TIME}, {}, "heat reaches.*Check its unit"),
+        ({"heat": 1e-3 + 0 * TIME}, {}, "heat reaches.*Check its unit"),
+        ({"x (cm)": TIME}, {}, "x in cm"),
+        ({"y": TIME}, {}, "has 'y', but"),
+        ({"x": TIME[1:]}, {}, "equally long"),
+        ({}, {"known": {"sped": 1}}, "known has 'sped'"),
+        ({}, {"known": {"speed": 2000}}, "outside the training design"),
+        ({}, {"known": dict.fromkeys(NAMES, 1)}, "nothing is left to find"),
+        ({}, {"noise": {"x": -1}}, "noise is -1"),
+        ({}, {"shots": [{}, {}]}, "each of 1 shot"),
+        ({}, {"shift": 20}, "shift is 20"),
+    ],
+)
+def test_bad_input_is_explained(model, shot, columns, options, message):
+    with pytest.raises(InputError, match=message):
+        model.invert(shot | columns, **options)
+
+
+def test_a_model_with_no_scenario_cannot_invert():
+    with pytest.raises(InputError, match="trained with no scenario"):
+        Emulator("flyer-plate-paper").invert(np.ones((30, 2)))
+
+
+def test_the_command(cli, bundle, tmp_path):
+    rng, files = np.random.default_rng(5), [tmp_path / name for name in ("<b>.txt", "a.txt")]
+    for path, speed in zip(files, (2.5, 1.5), strict=True):
+        shot = solve([speed, 0.7], rng, np.sort(rng.uniform(0, 6, 200)))
+        np.savetxt(path, np.c_[shot["time"], shot["x"]], header="time [microseconds] x [mm]")
+    (table := tmp_path / "shots.csv").write_text("file,speed\na.txt,1.5\n<b>.txt,2.5\n")
+    out, page = tmp_path / "draws.csv", tmp_path / "page.html"
+    flags = "--shots", table, "--set", "idle=0.5", "--shift", 0.1, "--out", out, "--report", page
+    found = json.loads(cli("invert", bundle, *files, *flags, "--json").out)
+    assert found["fits"]
+    assert found["scenario"]["damping"]["median"] == pytest.approx(0.7, abs=0.1)
+    assert found["shift"]["a.txt"]["low"] < 0 < found["shift"]["a.txt"]["high"]
+    assert next(csv.reader(out.open())) == ["damping", "shift:<b>.txt", "shift:a.txt"]
+    text = page.read_text("utf-8")
+    assert (text.count("data:image/png"), "<b>" in text, "It fits" in text) == (3, False, True)
+    assert "also being read" in cli("invert", bundle, files[0], "--out", files[0], status=1).err
+    files[0].write_text("time,velocity\n0,1\n1,2\n2,3\n")
+    with pytest.raises(DataError, match="--column-names"):
+        Emulator(bundle).invert(files[0])
+
+
+def test_a_server_answers_alike_within_limits_and_reads_no_file(bundle, model, shot):
+    shot["x"][5] = np.nan
+    with Server(bundle, "--max-rows", 500) as server, Client(server.url) as client:
+        theirs, ours = (own.invert(shot, shift=0.1, seed=3) for own in (client, model))
+        assert (str(theirs), theirs.scenario) == (str(ours), ours.scenario)
+        np.testing.assert_array_equal(theirs.draws["speed"], ours.draws["speed"])
+        with pytest.raises(InputError, match="--max-rows"):
+            client.invert([shot] * 5)
+        for measured in str(bundle / "model.json"), [str(bundle)], 3, {}, {"x": [[1]]}, [[1], []]:
+            assert server.post("/v1/invert", measured=measured).status_code == 422
+        with pytest.raises(Exception, match="did not answer in time"):
+            Client(server.url, timeout=0.3).invert([shot] * 4, noise={"x": 0.5}, shift=0.3)
+        wait_until(lambda: server.count("/v1/invert", 499))
+        assert not re.search("Traceback", server.log)
