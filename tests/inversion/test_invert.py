@@ -2,8 +2,8 @@
 
 import csv
 import json
-import re
 
+import httpx
 import numpy as np
 import pytest
 
@@ -169,7 +169,8 @@ def test_a_server_answers_alike_within_limits_and_reads_no_file(bundle, model, s
             client.invert([shot] * 5)
         for measured in str(bundle / "model.json"), [str(bundle)], 3, {}, {"x": [[1]]}, [[1], []]:
             assert server.post("/v1/invert", measured=measured).status_code == 422
-        with pytest.raises(Exception, match="did not answer in time"):
-            Client(server.url, timeout=0.3).invert([shot] * 4, noise={"x": 0.5}, shift=0.3)
+        body = {"measured": {name: np.nan_to_num(own).tolist() for name, own in shot.items()}}
+        with pytest.raises(httpx.ReadTimeout):
+            server.http.post("/v1/invert", json=body | {"shift": 0.3}, timeout=0.3)
         wait_until(lambda: server.count("/v1/invert", 499))
-        assert not re.search("Traceback", server.log)
+        assert "Traceback" not in server.log

@@ -70,7 +70,7 @@ class Posterior:
     def log_density(self, states: Floats) -> Floats:
         checkpoint()
         allowed = self.allows(states)
-        logs = np.where(allowed, 0, -np.inf)
+        logs = np.where(allowed, self._prior.log_density(self.case(states, 0)[0]), -np.inf)
         for index, shot in enumerate(self._shots if allowed.any() else ()):
             fit = self.fit(states[allowed], index)
             logs[allowed] += (

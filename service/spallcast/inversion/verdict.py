@@ -59,12 +59,19 @@ class Verdict:
         }
 
     def misfits(self) -> Iterator[dict[str, Any]]:
-        """In each channel that does not fit: the stretches that are far off, or else the worst."""
-        for name in self._far:
-            own, spans = self.traces[name], self._traces[name].spans
-            misses = np.abs(np.subtract(own["measured"], own["mean"])) / own["sigma"]
-            edges = np.flatnonzero(np.diff([0, *(misses >= min(FAR, misses.max())), 0]))
+        """The stretches that are far off, or else the worst, of the channels that do not fit."""
+        misses = {
+            name: np.abs(np.subtract(own["measured"], own["mean"])) / own["sigma"]
+            for name, own in self.traces.items()
+            if name in self._far
+        }
+        least = min(FAR, max(map(np.max, misses.values()), default=FAR))
+        for name, own in misses.items():
+            spans, edges = (
+                self._traces[name].spans,
+                np.flatnonzero(np.diff([0, *(own >= least), 0])),
+            )
             for first, after in edges.reshape(-1, 2):
                 start, end = float(spans[first, 0]), float(spans[after - 1, 1])
-                worst = float(misses[first:after].max())
+                worst = float(own[first:after].max())
                 yield {"channel": name, "start": start, "end": end, "sigmas": worst}

@@ -39,7 +39,8 @@ def read_measurement(
     if is_bare and len(source.columns) == len(names) + 1:  # however unevenly the first one rises
         roles = roles._replace(time=0, channels=list(range(1, len(source.columns))))
     found = [source.columns[index] for index in roles.channels]
-    if not {key(name) for name in names} & {key(column.name) for column in found}:
+    is_known = {key(name) for name in names} & {key(column.name) for column in found}
+    if not is_known or (not source.named and len(found) == len(names)):
         if len(found) != len(names):
             raise DataError(
                 f'{path} gives {", ".join(column.name for column in found)}, but "{card.name}" '
