@@ -21,7 +21,7 @@ from .summary import summary_of
 from .traces import Trace, traces_of
 from .verdict import Verdict
 
-JUDGED, KEPT = 200, 8  # draws that judge the fit; self-checks that are remembered
+KEPT = 8  # self-checks
 
 
 class Inverter:
@@ -59,7 +59,7 @@ class Inverter:
         chain = posterior.sample(question.seed)
         verdicts = {}
         for index, shot in enumerate(shots):
-            fit = posterior.fit(chain.draws[:JUDGED], index)
+            fit = posterior.fit(chain.draws, index)
             verdicts[shot.name] = Verdict(
                 card, traces[index], evidence[index], checks[index], fit, alpha, len(shots)
             )

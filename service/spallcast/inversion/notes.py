@@ -15,7 +15,8 @@ def notes_on(found: Inversion, question: Question, card: Card) -> list[str]:
         "clock that is off, a wrong known value, or physics that the runs do not have."
     ]
     for misfit in found.misfits:
-        where = "{shot}: {channel} is up to {sigmas:.1f} σ off between {start:.4g} and {end:.4g}"
+        when = "at" if misfit["start"] == misfit["end"] else "from {start:.4g} to"
+        where = "{shot}: {channel} is up to {sigmas:.1f} σ off " + when + " {end:.4g}"
         shape = " That is little; it is the residuals' shape that the model's errors do not have."
         notes.append(f"{where.format(**misfit)}{unit}.{shape * (misfit['sigmas'] < FAR)}")
     for shot in question.shots:

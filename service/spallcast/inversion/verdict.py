@@ -14,6 +14,7 @@ from .traces import Trace
 
 FALSE_ALARM = 0.05  # the share of true inversions of which it says that nothing fits
 FAR = 3.0  # σ
+JUDGED = 200  # draws, whose distances are averaged
 
 
 class Verdict:
@@ -30,14 +31,19 @@ class Verdict:
         shots: int,
     ) -> None:
         likelihood, choice, runs = evidence.likelihood, check.choice(alpha), len(check.ranks)
-        bent = log_likelihood(likelihood.law, evidence.measured, *fit)[1]
+        means, sigmas = fit
+        bent = log_likelihood(likelihood.law, evidence.measured, means[:JUDGED], sigmas[:JUDGED])[1]
         distances = likelihood.law.distances(bent, likelihood.by_trace).mean(axis=0)
         level = min((1 - FALSE_ALARM / (shots * len(traces))) * (1 + 1 / runs), 1)
         is_far = distances > np.quantile(check.distances[:, choice], level, 0)
         self.fits = not is_far.any()
         self._traces = {card.channels[trace.channel].name: trace for trace in traces}
         self.noise = {name: trace.noise for name, trace in self._traces.items()}
-        mean, sigma = (np.median(own, axis=0) * likelihood.scale for own in fit)
+        # One bad stretch spreads the whole posterior. To show where it is, take the draw that suits
+        # the most bins, by Cauchy errors.
+        losses = np.log1p(((evidence.measured - means) / sigmas) ** 2) + np.log(sigmas)
+        shown = slice(None) if self.fits else [losses.sum(axis=1).argmin()]
+        mean, sigma = (np.median(own[shown], axis=0) * likelihood.scale for own in fit)
         self.traces = {
             name: {
                 "time": trace.spans.mean(axis=1).tolist(),
