@@ -14,7 +14,7 @@ from .prior import Prior
 
 STARTS, BLOCK = 4096, 1024  # scenarios among which the walkers start
 FEWEST_WALKERS, STEPS_AT_A_TIME, MOST_STEPS = 48, 150, 2100
-# The chain's later half must be so many autocorrelation times long, and worth so many draws.
+# The chain's kept part must be so many autocorrelation times long, and worth so many draws.
 TIMES, FEWEST_EFFECTIVE = 8, 400
 DRAWS = 2000
 

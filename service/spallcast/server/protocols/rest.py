@@ -16,7 +16,7 @@ from ..transport.parsing import parse
 from . import schemas
 
 EXAMPLE_HORIZON = 5
-INVERSION_WORK = 10**6  # seconds of it, so never on the event loop
+INVERSION_WORK = 10**6  # an inversion takes seconds, so it never runs on the event loop
 _ROUTES: list[tuple[str, Task, bool, str]] = [
     ("Forecast", "forecast", False, "Predict a whole run from its scenario"),
     ("ForecastBatch", "forecast", True, "Predict a whole run from each of many scenarios"),
