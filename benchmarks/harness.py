@@ -84,6 +84,14 @@ def built_library(source: Path = HERE.parent, folder: Path = BUILD / "clients") 
     return folder / "prefix"
 
 
+def built_fortran_calls(*flags: str) -> Path:
+    prefix, program = built_library(), BUILD / "fortran_calls"
+    libraries = f"-I{prefix}/include/spallcast", f"-L{prefix}/lib", "-lspallcast_fortran"
+    source = HERE / "fortran_calls.F90"
+    call("gfortran", "-O2", *flags, source, *libraries, "-lspallcast", "-lcurl", "-o", program)
+    return program
+
+
 def built_examples() -> Path:
     options = f"-DCMAKE_PREFIX_PATH={built_library()}", "-DCMAKE_BUILD_TYPE=Release"
     call("cmake", "-S", HERE.parent / "clients/examples", "-B", BUILD / "examples", *options)

@@ -10,6 +10,7 @@ from .errors import (
     BundleError,
     DataError,
     DivergenceError,
+    ExportError,
     InputError,
     ServerError,
     SpallcastError,
@@ -23,13 +24,21 @@ from .uncertainty.ellipse import Ellipse
 
 if TYPE_CHECKING:
     from .campaigns.api import CampaignStatus, campaign_status, cancel_campaign, run_campaign
+    from .exporting.api import Export, export
     from .planning.api import suggest
     from .planning.table import Suggestion
 
-# Loaded on first use, so that a server or a client does not pay for scipy's statistics.
-_LAZY = {"suggest": ".planning.api", "Suggestion": ".planning.table"} | dict.fromkeys(
-    ("CampaignStatus", "campaign_status", "cancel_campaign", "run_campaign"), ".campaigns.api"
-)
+# Loaded on first use, so that a server or a client pays neither for their time nor their extras.
+_LAZY = {
+    "CampaignStatus": ".campaigns.api",
+    "Export": ".exporting.api",
+    "Suggestion": ".planning.table",
+    "campaign_status": ".campaigns.api",
+    "cancel_campaign": ".campaigns.api",
+    "export": ".exporting.api",
+    "run_campaign": ".campaigns.api",
+    "suggest": ".planning.api",
+}
 
 __version__ = version("spallcast")
 
@@ -43,6 +52,8 @@ __all__ = [
     "DivergenceError",
     "Ellipse",
     "Emulator",
+    "Export",
+    "ExportError",
     "Forecast",
     "InputError",
     "Inversion",
@@ -57,6 +68,7 @@ __all__ = [
     "UnknownModelError",
     "campaign_status",
     "cancel_campaign",
+    "export",
     "run_campaign",
     "suggest",
 ]

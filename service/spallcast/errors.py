@@ -35,6 +35,10 @@ class TrainingError(SpallcastError):
     """The runs cannot give a usable model."""
 
 
+class ExportError(SpallcastError):
+    """A model cannot be turned into C, or that code does not give the model's answers."""
+
+
 class ServerError(SpallcastError):
     """The server cannot start, cannot be reached, or refuses the caller."""
 

@@ -10,6 +10,7 @@ from ..errors import SpallcastError
 from . import (
     campaign,
     evaluate,
+    export,
     forecast,
     inspect,
     invert,
@@ -21,7 +22,10 @@ from . import (
     train,
 )
 
-_TRAIN_EXTRA = {"jinja2", "keras", "matplotlib", "numba", "onnx", "tensorflow", "tf2onnx", "tqdm"}
+_FROM_EXTRAS = {
+    *("emx_onnx_cgen", "jinja2", "keras", "matplotlib", "numba", "onnx"),
+    *("tensorflow", "tf2onnx", "tqdm"),
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -31,7 +35,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=version("spallcast"))
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     making_runs = inspect, suggest, campaign, simulate
-    for module in (serve, *making_runs, train, evaluate, study, predict, forecast, invert):
+    using_a_model = predict, forecast, invert, export
+    for module in (serve, *making_runs, train, evaluate, study, *using_a_model):
         module.register(commands)
     options = parser.parse_args(arguments)
     try:
@@ -43,11 +48,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except ModuleNotFoundError as error:
-        if (error.name or "").partition(".")[0] not in _TRAIN_EXTRA:
+        if (error.name or "").partition(".")[0] not in _FROM_EXTRAS:
             raise
+        extra = "export" if options.command == "export" else "train"
         problem = (
-            f"{options.command} needs the train extra, as {error.name} is not installed. "
-            'In a clone of spallcast, run `make install` or `pip install ".[train]"`.'
+            f"{options.command} needs the {extra} extra, as {error.name} is not installed. "
+            f'In a clone of spallcast, run `make install` or `pip install ".[{extra}]"`.'
         )
     except MemoryError:
         problem = (

@@ -18,8 +18,8 @@ class Scale:
         self.knees = knees
         low, high = self._bent(np.array([[value.low, value.high] for value in values]).T)
         # A constant value is 0 only at that constant.
-        self._span = np.where(high > low, high - low, 1e-4 * np.where(low == 0, 1e-20, abs(low)))
-        self._low = low
+        self.span = np.where(high > low, high - low, 1e-4 * np.where(low == 0, 1e-20, abs(low)))
+        self.low = low
 
     @classmethod
     def of(cls, values: list[ScenarioValue], points: Floats) -> "Scale":
@@ -28,11 +28,11 @@ class Scale:
 
     def __call__(self, scenarios: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return ((self._bent(scenarios) - self._low) / self._span).clip(-1e6, 1e6)
+            return ((self._bent(scenarios) - self.low) / self.span).clip(-1e6, 1e6)
 
     def scenarios(self, points: Floats) -> Floats:
         """The inverse."""
-        scenarios = self._low + self._span * points
+        scenarios = self.low + self.span * points
         for index, knee in enumerate(self.knees):
             if knee:
                 scenarios[:, index] = knee * np.sinh(scenarios[:, index])
@@ -69,24 +69,24 @@ class Design:
             from .design_limits import design_limits  # scipy.spatial is slow to load
 
             limits = design_limits(points, points, values)
-        self._points, self._radius = self.scale(points), limits.radius
-        self._squares = (self._points**2).sum(axis=1)
+        self.points, self.radius = self.scale(points), limits.radius
+        self._squares = (self.points**2).sum(axis=1)
         # However near to zero the design goes, a value that never changed its sign may not.
         axes, zero = np.eye(len(values)), self.scale(np.zeros((1, len(values))))[0]
         positive, negative = (points >= 0).all(axis=0), (points <= 0).all(axis=0)
-        self._normals = np.vstack([limits.normals, -axes[positive], axes[negative]])
-        self._offsets = np.concatenate([limits.offsets, -zero[positive], zero[negative]])
+        self.normals = np.vstack([limits.normals, -axes[positive], axes[negative]])
+        self.offsets = np.concatenate([limits.offsets, -zero[positive], zero[negative]])
 
     def excess(self, scenarios: Floats) -> Floats:
         """How far each lies outside the design, as a share of the ranges; 0 within it."""
         return self._excess(self.scale(scenarios))
 
     def _excess(self, scaled: Floats) -> Floats:
-        excess = (scaled @ self._normals.T - self._offsets).max(axis=1, initial=0)
+        excess = (scaled @ self.normals.T - self.offsets).max(axis=1, initial=0)
         for start in range(0, len(scaled), BLOCK):
             block, own = scaled[start : start + BLOCK], excess[start : start + BLOCK]
-            squares = (self._squares - 2 * block @ self._points.T).min(axis=1) + (block**2).sum(1)
-            np.maximum(own, np.sqrt(np.abs(squares)) - self._radius, out=own)
+            squares = (self._squares - 2 * block @ self.points.T).min(axis=1) + (block**2).sum(1)
+            np.maximum(own, np.sqrt(np.abs(squares)) - self.radius, out=own)
         return excess.round(9)  # a product's last digits depend on the batch
 
     def holds(self, scenarios: Floats) -> Bools:
@@ -94,6 +94,6 @@ class Design:
 
     def holds_points(self, scaled: Floats) -> Bools:
         """On the scale, and quicker where most lie outside."""
-        holds = (scaled @ self._normals.T - self._offsets).max(axis=1, initial=0) < 1e-9
+        holds = (scaled @ self.normals.T - self.offsets).max(axis=1, initial=0) < 1e-9
         holds[holds] = self._excess(scaled[holds]) == 0
         return holds

@@ -16,12 +16,15 @@ class WindowLimits:
         physics, d = Physics(manifest.channels), manifest.window
         slack = ROUNDING * np.subtract(manifest.domain.high, manifest.domain.low)
         low, high = np.transpose(manifest.plausible or [[-np.inf, np.inf]])
-        low, high = np.maximum(physics.lower - slack, low), np.minimum(physics.upper + slack, high)
-        self._k, self._rules = len(slack), np.transpose([low, high, physics.rising]).tolist()
+        self.low = np.maximum(physics.lower - slack, low)
+        self.high = np.minimum(physics.upper + slack, high)
+        self.fall = physics.largest_drop + slack  # the most, from one row to the next
+        self._k = len(slack)
+        self._rules = np.transpose([self.low, self.high, physics.rising]).tolist()
         # Laid out as a flat window, which numpy compares many times faster than row by row.
-        self._low = np.tile(low, (1, d))
-        self._high = np.tile(high, (1, d))
-        self._drop = np.tile(-physics.largest_drop - slack, (1, d - 1))
+        self._low = np.tile(self.low, (1, d))
+        self._high = np.tile(self.high, (1, d))
+        self._drop = np.tile(-self.fall, (1, d - 1))
 
     def plainly_hold(self, columns: list[list[float]]) -> bool:
         """A quick yes for one window, from each channel's values. For a no, ask `hold`."""

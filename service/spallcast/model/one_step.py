@@ -29,7 +29,7 @@ class OneStep:
     def __init__(self, bundle: Bundle) -> None:
         self.manifest = manifest = bundle.manifest
         self.graph, self.physics = one_step_graph(bundle.graphs), Physics(manifest.channels)
-        self._limits = WindowLimits(manifest)
+        self.limits = WindowLimits(manifest)
         self.design: Design | None = None
         if manifest.design:
             points = np.array([run.scenario for run in bundle.runs])
@@ -71,7 +71,7 @@ class OneStep:
 
     def plausible(self, inputs: Inputs) -> Bools | bool:
         """The checks of `in_domain` beside the network's; just True if all cases pass."""
-        held = self._limits.hold(inputs["window"])
+        held = self.limits.hold(inputs["window"])
         if self.design and "scenario" in inputs:
             return held & self.design.holds(inputs["scenario"])
         return held
@@ -136,7 +136,7 @@ class OneStep:
             limits = self.physics.rules[channel].band_limits(last, FLOATS)
             interval.append((limits.nearest(center - reach), limits.nearest(center + reach)))
         familiar = outputs[2].item(row) <= 1 and not beyond
-        lawful = self._limits.plainly_hold(columns) or bool(self._limits.hold(inputs["window"]))
+        lawful = self.limits.plainly_hold(columns) or bool(self.limits.hold(inputs["window"]))
         designed = "scenario" not in inputs or self._in_design(inputs["scenario"].tobytes())
         assert query.calibration
         return Prediction(

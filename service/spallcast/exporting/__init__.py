@@ -1,0 +1,1 @@
+"""`spallcast export`: a model's one step as C, with a Fortran module over it."""
