@@ -15,6 +15,7 @@ import httpx
 import numpy as np
 import psutil
 
+from spallcast import export
 from spallcast.arrays import Floats, Ints
 from spallcast.model.bundle import read_bundle
 from spallcast_training.data.windows import Windows
@@ -92,9 +93,11 @@ def built_fortran_calls(*flags: str) -> Path:
     return program
 
 
-def built_examples() -> Path:
-    options = f"-DCMAKE_PREFIX_PATH={built_library()}", "-DCMAKE_BUILD_TYPE=Release"
-    call("cmake", "-S", HERE.parent / "clients/examples", "-B", BUILD / "examples", *options)
+def built_examples(model: str | Path = "layer-damage") -> Path:
+    export(model, exported := BUILD / "exported", prefix="layer_damage")
+    options = f"-DCMAKE_PREFIX_PATH={built_library()}", f"-DEXPORTED={exported}"
+    source = "-S", HERE.parent / "clients/examples", "-DCMAKE_BUILD_TYPE=Release"
+    call("cmake", *source, "-B", BUILD / "examples", *options)
     call("cmake", "--build", BUILD / "examples")
     return BUILD / "examples"
 

@@ -16,36 +16,57 @@ else()
   list(APPEND CMAKE_INSTALL_RPATH $ORIGIN)
 endif()
 set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
-find_package(CURL 7.61 REQUIRED)
-
-add_library(spallcast c/client.c c/history.c c/http.c c/infer.c c/json.c)
-add_library(spallcast::c ALIAS spallcast)
-set_target_properties(spallcast PROPERTIES EXPORT_NAME c PUBLIC_HEADER c/spallcast.h)
-target_compile_features(spallcast PRIVATE c_std_99)
-target_include_directories(spallcast PUBLIC
-  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/c> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-# By its path, so that a project with only Fortran enabled need not search for libcurl again.
-target_include_directories(spallcast PRIVATE ${CURL_INCLUDE_DIRS})
-target_link_libraries(spallcast PRIVATE ${CURL_LIBRARIES} m pthread)
-install(TARGETS spallcast EXPORT spallcast)
-
+find_package(CURL 7.61)
 check_language(Fortran)
 if(CMAKE_Fortran_COMPILER)
   enable_language(Fortran)
-  set(modules ${PROJECT_BINARY_DIR}/modules)
-  add_library(spallcast_fortran
-    fortran/spallcast.f90 fortran/spallcast_c.f90 fortran/spallcast_calls.f90
-    fortran/spallcast_histories.f90)
-  add_library(spallcast::fortran ALIAS spallcast_fortran)
-  set_target_properties(spallcast_fortran PROPERTIES
-    EXPORT_NAME fortran Fortran_MODULE_DIRECTORY ${modules})
-  target_include_directories(spallcast_fortran PUBLIC
-    $<BUILD_INTERFACE:${modules}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/spallcast>)
-  target_link_libraries(spallcast_fortran PUBLIC spallcast)
-  install(TARGETS spallcast_fortran EXPORT spallcast)
-  install(DIRECTORY ${modules}/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/spallcast)
 else()
-  message(STATUS "No Fortran compiler was found, so only spallcast::c is built")
+  message(STATUS "No Fortran compiler was found, so only the C libraries are built")
+endif()
+
+# Builds `target`, and installs it as spallcast::`name`.
+function(add_c_library target name)
+  add_library(${target} ${ARGN})
+  add_library(spallcast::${name} ALIAS ${target})
+  set_target_properties(${target} PROPERTIES EXPORT_NAME ${name} PUBLIC_HEADER c/spallcast.h)
+  target_compile_features(${target} PRIVATE c_std_99)
+  target_include_directories(${target} PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/c> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  target_link_libraries(${target} PRIVATE m)
+  install(TARGETS ${target} EXPORT spallcast)
+endfunction()
+
+function(add_fortran_library target name over)
+  set(modules ${PROJECT_BINARY_DIR}/modules/${name})
+  add_library(${target} ${ARGN})
+  add_library(spallcast::${name} ALIAS ${target})
+  set_target_properties(${target} PROPERTIES EXPORT_NAME ${name} Fortran_MODULE_DIRECTORY ${modules})
+  target_include_directories(${target} PUBLIC
+    $<BUILD_INTERFACE:${modules}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/spallcast>)
+  target_link_libraries(${target} PUBLIC ${over})
+  install(TARGETS ${target} EXPORT spallcast)
+  install(DIRECTORY ${modules}/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/spallcast)
+endfunction()
+
+# The histories alone, for a host with an exported model. The clients hold them too.
+set(history_c c/history.c c/status.c)
+set(history_fortran fortran/spallcast_c.f90 fortran/spallcast_histories.f90)
+add_c_library(spallcast_history history ${history_c})
+if(CMAKE_Fortran_COMPILER)
+  add_fortran_library(spallcast_history_fortran history_fortran spallcast_history ${history_fortran})
+endif()
+
+if(CURL_FOUND)
+  add_c_library(spallcast c ${history_c} c/client.c c/http.c c/infer.c c/json.c)
+  # By its path, so that a project with only Fortran enabled need not search for libcurl again.
+  target_include_directories(spallcast PRIVATE ${CURL_INCLUDE_DIRS})
+  target_link_libraries(spallcast PRIVATE ${CURL_LIBRARIES} pthread)
+  if(CMAKE_Fortran_COMPILER)
+    add_fortran_library(spallcast_fortran fortran spallcast
+      ${history_fortran} fortran/spallcast.f90 fortran/spallcast_calls.f90)
+  endif()
+else()
+  message(WARNING "libcurl was not found, so only the histories are built, and no client")
 endif()
 
 set(package ${CMAKE_INSTALL_LIBDIR}/cmake/spallcast)

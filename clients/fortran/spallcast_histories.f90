@@ -1,8 +1,12 @@
-!> Keeps a cell's last d rows on the model's time grid. Use it through module `spallcast`.
+!> Keeps a cell's last d rows on the model's time grid. It needs no libcurl.
+!> Module `spallcast` offers the same names.
 module spallcast_histories
    use spallcast_c
    implicit none
    private
+
+   public :: spallcast_status_text, SPALLCAST_OK, SPALLCAST_BAD_INPUT, SPALLCAST_NO_MEMORY, &
+             SPALLCAST_TIME_REVERSED, SPALLCAST_NOT_FINITE, SPALLCAST_NOT_READY, SPALLCAST_NO_STEP
 
    type, public :: spallcast_history
       !> All that a history knows. To checkpoint it, write this array. To restore it, call `init`

@@ -6,6 +6,7 @@
 !> around them. Neighbours swap the stresses of their end cells, and both move the node between.
 program hydrocode
    use mpi_f08
+   use checkpoints
    use material
    use setup
    implicit none
@@ -14,7 +15,7 @@ program hydrocode
    type(shot_setup) :: shot
    type(damage_law) :: law
    type(cell_state), allocatable :: cells(:)
-   real(dp), allocatable :: velocity(:), mass(:), rate(:), stress(:)
+   real(dp), allocatable :: velocity(:), mass(:), rate(:), stress(:), records(:, :)
    integer :: rank, ranks, flyer, total, first, last, step, i, tally(3)
 
    call MPI_Init()
@@ -23,7 +24,7 @@ program hydrocode
    shot = read_shot()
    flyer = nint(shot%flyer/shot%cell)
    total = flyer + nint(target_height/shot%cell)
-   if (ranks > total) error stop "There are more ranks than cells."
+   if (ranks > total) call stop_all("There are more ranks than cells.")
    first = rank*total/ranks + 1
    last = (rank + 1)*total/ranks
 
@@ -36,8 +37,9 @@ program hydrocode
       if (i <= flyer) velocity(i) = shot%speed*merge(0.5_dp, 1.0_dp, i == flyer)
       if (i == flyer .and. i >= first) cells(i)%damage = 1  ! the contact: it pushes, and never pulls
    end do
+   allocate (records(3 + size(packed(cells(first))), first:last))
    step = 0
-   if (shot%restart /= "") call move_checkpoint(shot%restart, reading=.true.)
+   if (shot%restart /= "") call restore(trim(shot%restart))
    if (step == 0 .and. last == total) print '(a)', "time (us),v_rear (km/s)", "0.0000,0.0"
 
    do while (step < nint(shot%until/dt))
@@ -52,7 +54,7 @@ program hydrocode
       flush (6)
    end do
 
-   if (shot%checkpoint /= "") call move_checkpoint(shot%checkpoint, reading=.false.)
+   if (shot%checkpoint /= "") call save(trim(shot%checkpoint))
    call MPI_Reduce([(sum(cells%tally(i)), i=1, 3)], tally, 3, MPI_INTEGER, MPI_SUM, ranks - 1, MPI_COMM_WORLD)
    if (last == total) print '(3(a, i0))', "# cell steps: emulated ", tally(1), ", out of domain ", tally(2), &
       ", failed calls ", tally(3)
@@ -71,39 +73,22 @@ contains
                         MPI_DOUBLE_PRECISION, right, 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE)
    end subroutine
 
-   !> One record a cell, in the cells' order, so that any number of ranks can read it back.
-   subroutine move_checkpoint(path, reading)
+   subroutine save(path)
       character(*), intent(in) :: path
-      logical, intent(in) :: reading
-      real(dp), allocatable :: records(:, :)
-      integer(MPI_OFFSET_KIND) :: record_bytes, file_bytes
-      type(MPI_File) :: file
-      integer :: status
+      do i = first, last
+         records(:, i) = [real(step, dp), velocity(i - 1:i), packed(cells(i))]
+      end do
+      call write_records(path, records, first, total)
+   end subroutine
 
-      allocate (records(3 + size(packed(cells(first))), first:last))
-      record_bytes = 8*size(records, 1)
-      call MPI_File_open(MPI_COMM_WORLD, trim(path), merge(MPI_MODE_RDONLY, MPI_MODE_WRONLY + MPI_MODE_CREATE, reading), &
-                         MPI_INFO_NULL, file, status)
-      if (status /= MPI_SUCCESS) error stop "Cannot open "//trim(path)
-      if (reading) then
-         call MPI_File_get_size(file, file_bytes)
-         if (file_bytes /= total*record_bytes) error stop trim(path)//" is not a checkpoint of this mesh and law."
-         call MPI_File_read_at_all(file, (first - 1)*record_bytes, records, size(records), MPI_DOUBLE_PRECISION, &
-                                   MPI_STATUS_IGNORE)
-         step = nint(records(1, first))
-         do i = first, last
-            velocity(i - 1:i) = records(2:3, i)
-            call unpack_into(cells(i), records(4:, i))
-         end do
-      else
-         do i = first, last
-            records(:, i) = [real(step, dp), velocity(i - 1:i), packed(cells(i))]
-         end do
-         call MPI_File_set_size(file, total*record_bytes)
-         call MPI_File_write_at_all(file, (first - 1)*record_bytes, records, size(records), MPI_DOUBLE_PRECISION, &
-                                    MPI_STATUS_IGNORE)
-      end if
-      call MPI_File_close(file)
+   subroutine restore(path)
+      character(*), intent(in) :: path
+      call read_records(path, records, first, total)
+      step = nint(records(1, first))
+      do i = first, last
+         velocity(i - 1:i) = records(2:3, i)
+         call unpack_into(cells(i), records(4:, i))
+      end do
    end subroutine
 
 end program

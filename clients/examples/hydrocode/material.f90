@@ -3,8 +3,9 @@
 !> The tensile part of the intact stress is the model's drive, and the host scales tension by
 !> 1 - damage. So whatever the network says, a cell can only lose energy.
 module material
+   use damage_model
    use setup
-   use spallcast
+   use spallcast_histories
    implicit none
    private
    public :: open_law, new_cell, deform, update_damage, stress_of, packed, unpack_into
@@ -12,7 +13,6 @@ module material
    real(dp), parameter, public :: density = 1.85_dp, sound = 13.2_dp
    real(dp), parameter :: shear = density*9.05_dp**2, bulk = density*sound**2 - 4*shear/3
    real(dp), parameter :: yield_stress = 0.35_dp
-   character(*), parameter :: model_name = "layer-damage"
 
    type, public :: cell_state
       real(dp) :: strain = 0, deviator = 0, damage = 0
@@ -22,9 +22,8 @@ module material
 
    type, public :: damage_law
       type(shot_setup) :: shot
-      type(spallcast_client) :: model
+      type(emulator) :: model
       integer :: window = 1
-      logical :: lost = .false.  ! the last call failed
    end type
 
 contains
@@ -32,13 +31,11 @@ contains
    subroutine open_law(law, shot)
       type(damage_law), intent(out) :: law
       type(shot_setup), intent(in) :: shot
-      integer :: status
+      real(dp) :: model_dt
       law%shot = shot
       if (shot%law /= "model") return
-      call law%model%connect(status, model=model_name)
-      if (status /= SPALLCAST_OK) error stop law%model%message()
-      if (abs(law%model%dt/dt - 1) > 1e-6_dp) error stop "The model's time step is not this code's."
-      law%window = law%model%window
+      call law%model%open(law%window, model_dt)
+      if (abs(model_dt/dt - 1) > 1e-6_dp) call stop_all("The model's time step is not this code's.")
    end subroutine
 
    !> At rest, with no past. Its drive runs one row ahead of its damage.
@@ -77,28 +74,26 @@ contains
       type(cell_state), intent(inout) :: cells(:)
       real(dp), intent(in) :: time
       real(dp) :: windows(1, law%window, size(cells)), drives(1, law%window + 1, size(cells))
-      type(spallcast_result) :: next
+      real(dp) :: damage(size(cells))
+      logical :: in_domain(size(cells)), failed
       integer :: i, status, outcome
 
       if (law%shot%law == "cutoff") where (intact_stress(cells) > law%shot%cutoff) cells%damage = 1
       if (law%shot%law /= "model") return
       do i = 1, size(cells)
          call cells(i)%tensions%push(time, [max(intact_stress(cells(i)), 0.0_dp)], status)
-         if (status /= SPALLCAST_OK) error stop spallcast_status_text(status)
+         if (status /= SPALLCAST_OK) call stop_all(spallcast_status_text(status))
          call cells(i)%tensions%get_window(drives(:, :, i), status)
          call cells(i)%damages%get_window(windows(:, :, i), status)
       end do
-      ! Once the server has stayed away through all the retries, try it only briefly at each step.
-      if (law%lost) call law%model%connect(status, model=model_name, retries=0, timeout=1.0_dp)
-      call law%model%predict_batch(windows, next, status, drives=drives)
-      law%lost = status /= SPALLCAST_OK
+      call law%model%predict(windows, drives, damage, in_domain, failed)
       do i = 1, size(cells)
-         if (next%in_domain(i)) then
-            cells(i)%damage = next%mean(1, i)
+         if (in_domain(i)) then
+            cells(i)%damage = damage(i)
          else if (intact_stress(cells(i)) > law%shot%cutoff) then
             cells(i)%damage = 1
          end if
-         outcome = merge(1, merge(3, 2, law%lost), next%in_domain(i))
+         outcome = merge(1, merge(3, 2, failed), in_domain(i))
          cells(i)%tally(outcome) = cells(i)%tally(outcome) + 1
          call cells(i)%damages%push(time, [cells(i)%damage], status)
       end do

@@ -1,8 +1,10 @@
 !> The shot, from the command line. Units: mm, µs, g/cm³, and so km/s and GPa.
 module setup
+   use, intrinsic :: iso_fortran_env, only: error_unit
+   use mpi_f08, only: MPI_Abort, MPI_COMM_WORLD
    implicit none
    private
-   public :: read_shot
+   public :: read_shot, stop_all
 
    integer, parameter, public :: dp = kind(1d0)
    real(dp), parameter, public :: target_height = 4
@@ -36,14 +38,22 @@ contains
          case ("--restart"); shot%restart = text
          case default; status = 1
          end select
-         if (status /= 0) error stop "Usage: hydrocode [--speed KM/S] [--flyer MM] [--cell MM] "// &
-            "[--law model|cutoff|none] [--cutoff GPA] [--until US] [--checkpoint FILE] [--restart FILE]"
+         if (status /= 0) call stop_all("Usage: hydrocode [--speed KM/S] [--flyer MM] [--cell MM] "// &
+            "[--law model|cutoff|none] [--cutoff GPA] [--until US] [--checkpoint FILE] [--restart FILE]")
       end do
-      if (all(shot%law /= [character(6) :: "model", "cutoff", "none"])) error stop "--law is model, cutoff or none."
+      if (all(shot%law /= [character(6) :: "model", "cutoff", "none"])) call stop_all("--law is model, cutoff or none.")
       if (.not. (shot%cell >= 0.05_dp .and. shot%flyer >= shot%cell)) &
-         error stop "--cell must be at least 0.05 mm, and at most --flyer."
+         call stop_all("--cell must be at least 0.05 mm, and at most --flyer.")
       if (any(abs(modulo([shot%flyer, target_height]/shot%cell + 0.5_dp, 1.0_dp) - 0.5_dp) > 1e-6_dp)) &
-         error stop "--cell must divide the flyer and the 4 mm target."
+         call stop_all("--cell must divide the flyer and the 4 mm target.")
    end function
+
+   !> `error stop` would leave the other ranks waiting for this one.
+   subroutine stop_all(message)
+      character(*), intent(in) :: message
+      write (error_unit, '(a)') message
+      flush (error_unit)
+      call MPI_Abort(MPI_COMM_WORLD, 1)
+   end subroutine
 
 end module

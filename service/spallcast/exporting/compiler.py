@@ -17,6 +17,7 @@ from emx_onnx_cgen.errors import CompilerError
 from onnx import ModelProto
 
 from ..errors import ExportError
+from .layout import LANES
 from .scratch import share_scratch
 
 ENTRY = "network"
@@ -37,6 +38,7 @@ _REWRITES = {
     # libm's are calls, which keep a loop from being vectorised.
     r"return fmaxf?\(a, b\)": "return a > b ? a : b",
     r"return fminf?\(a, b\)": "return a < b ? a : b",
+    rf"for \(int i[1-9] = 0; i[1-9] < {LANES};": r"ROLLED \g<0>",
     # Only finite values reach a network, and -ffast-math forbids the mention of others.
     r"\bisnan\(([^()]*)\)": r"((void)\1, 0)",
     r"\bINFINITY\b": "FLT_MAX",

@@ -9,6 +9,7 @@ from onnx import ModelProto, NodeProto, ValueInfoProto, helper, numpy_helper
 
 from .graphs import rebuilt, shapes_of
 
+LANES = 16  # cells at a time: an AVX-512 vector. Twice as many gain a tenth, for twice the stack.
 ELEMENTWISE = {
     *("Abs", "Add", "Asinh", "Cast", "Clip", "Div", "Exp", "IsNaN", "Max", "Min", "Mul", "Pow"),
     *("Relu", "Sigmoid", "Softsign", "Sqrt", "Sub", "Where"),

@@ -16,11 +16,10 @@ from . import text
 from .check import Trial, ranges_of
 from .compiler import Linker, Program
 from .graphs import pinned
-from .layout import cells_last
+from .layout import LANES, cells_last
 
 MARK = "Written by spallcast export"
 _READ = GRAPH, WITH_SCENARIO
-LANES = 16  # cells at a time: one AVX-512 vector of floats
 MOST_STACK = 32 * 1024  # bytes; a model that would need more for so many takes one cell at a time
 ABSURD = 1e6  # times the largest size in training; beyond it, float32 might overflow unnoticed
 

@@ -1,0 +1,35 @@
+!> The emulator, compiled in by `spallcast export`. served_model.f90 is the same module, on a server.
+module damage_model
+   use, intrinsic :: iso_c_binding, only: c_int, c_size_t
+   use layer_damage
+   use setup
+   implicit none
+   private
+
+   type, public :: emulator
+   contains
+      procedure, nopass :: open => open_model, predict, close => close_model
+   end type
+
+contains
+
+   subroutine open_model(window, time_step)
+      integer, intent(out) :: window
+      real(dp), intent(out) :: time_step
+      window = layer_damage_window
+      time_step = layer_damage_dt
+   end subroutine
+
+   subroutine predict(windows, drives, damage, in_domain, failed)
+      real(dp), intent(in) :: windows(:, :, :), drives(:, :, :)
+      real(dp), intent(out) :: damage(:)
+      logical, intent(out) :: in_domain(:), failed
+      integer(c_int) :: flags(size(damage))
+      failed = layer_damage_predict(size(damage, kind=c_size_t), windows, drives, mean=damage, in_domain=flags) /= 0
+      in_domain = flags /= 0
+   end subroutine
+
+   subroutine close_model()
+   end subroutine
+
+end module
