@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: serve install test lint floors models
+.PHONY: serve install test lint floors models plate-models layer-model
 
 serve: $(VENV)/.service
 	$(BIN)/spallcast serve $(ARGS)
@@ -35,12 +35,19 @@ TRAIN_PLATE := $(BIN)/spallcast train $(STAND_IN)/plates \
 	--bounds L_long=0:29.1 --bounds S_yy=0:11 --never-decreasing L_long \
 	--description "Stand-in data, not HOSS: 300 runs of $(OWN_SOLVER). $(ADVICE)"
 
-models: $(STAND_IN)/plates $(STAND_IN)/layers | install
+models: plate-models layer-model
+
+plate-models: $(STAND_IN)/plates | install
 	$(TRAIN_PLATE) --out models/flyer-plate --design $(STAND_IN)/plates.csv
 	$(TRAIN_PLATE) --out models/flyer-plate-paper --recipe paper
-	$(BIN)/spallcast train $(STAND_IN)/layers --out models/layer-damage --drives tension \
+
+FLYERS := 0.8 1.2 1.6 2.0 2.4 2.8 3.2
+LAYERS := $(FLYERS:%=$(STAND_IN)/layers-%)
+
+layer-model: $(LAYERS) | install
+	$(BIN)/spallcast train $(LAYERS) --out models/layer-damage --drives tension \
 		--window 4 --bounds damage=0:1 --never-decreasing damage \
-		--description "Stand-in data, not HOSS: the 0.2 mm layers of 200 shots of $(OWN_SOLVER). $(ADVICE)"
+		--description "Stand-in data, not HOSS: the 0.2 mm layers of 280 shots of $(OWN_SOLVER), with flyers of 0.8-3.2 mm. $(ADVICE)"
 
 $(STAND_IN)/plates: | install
 	rm -rf $@.part $@.csv
@@ -48,10 +55,11 @@ $(STAND_IN)/plates: | install
 		--strength 0.5:1.3 --design $@.csv --out $@.part
 	mv $@.part $@
 
-$(STAND_IN)/layers: | install
-	rm -rf $@.part $(STAND_IN)/strips
-	$(BIN)/spallcast simulate --runs 200 --seed 11 --speed 0.06:0.9 --yield-stress 0.35 \
-		--strength 0.8 --strip --layers $@.part --out $(STAND_IN)/strips
+# The seed is the thickness without its point.
+$(STAND_IN)/layers-%: | install
+	rm -rf $@.part $(STAND_IN)/strips-$*
+	$(BIN)/spallcast simulate --runs 40 --seed $(subst .,,$*) --speed 0.06:0.9 --yield-stress 0.35 \
+		--strength 0.8 --strip --flyer $* --layers $@.part --out $(STAND_IN)/strips-$*
 	mv $@.part $@
 
 $(BIN)/python:

@@ -9,21 +9,24 @@ import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from harness import built_examples, call, print_table, spallcast
+from harness import built_examples, call, print_table
 from spallcast.arrays import Floats
 from spallcast_training.flyer.problem import OUTPUT_DT, OUTPUTS, Setup, random_shot
 from spallcast_training.flyer.solver import solve
 from spallcast_training.pool import run_jobs
 from spallcast_training.reporting.figures import MISS, MODEL, MUTED, TRUTH
 
-SHOTS, SEED = 20, 1012  # the model is trained on seed 11
+SHOTS, SEED = 20, 1012  # the model is trained on other seeds
+# In mm. It saw 0.8, 1.2 … 3.2; the last two are outside that range.
+FLYERS, CELLS = (1.0, 1.4, 1.8, 2.2, 2.6, 3.0, 0.6, 3.6), (0.2, 0.1)
 STRIP = Setup((0.06, 0.9), (0.35, 0.35), (0.8, 0.8), strip=True)
 TIMES = OUTPUT_DT * np.arange(OUTPUTS)
-CUT_OFFS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.4, 1.6, 2.0)
+CUT_OFFS = (0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.4)
 
 
 def reference(setup: Setup, index: int) -> tuple[float, Floats]:
@@ -31,10 +34,12 @@ def reference(setup: Setup, index: int) -> tuple[float, Floats]:
     return shot.speed, solve(shot).rear_velocity
 
 
-def hydrocode(program: Path, url: str, speed: float, *flags: object) -> tuple[Floats, list[int]]:
+def hydrocode(program: Path, mesh: tuple, speed: float, *flags: object) -> tuple[Floats, list[int]]:
     """The rear-surface velocity; and the cell steps emulated, out of domain, and failed."""
-    alone = {"SPALLCAST_URL": url, "OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1"}
-    *rows, tally = call(program, "--speed", speed, *flags, env=os.environ | alone).splitlines()
+    alone = {"OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1"}
+    *rows, tally = call(
+        program, "--speed", speed, *mesh, *flags, env=os.environ | alone
+    ).splitlines()
     return np.loadtxt(rows[1:], delimiter=",")[:, 1], list(map(int, re.findall(r"\d+", tally)))
 
 
@@ -65,35 +70,36 @@ def draw(path: str, run: partial, shots: list[tuple[float, Floats]], cut_off: fl
     figure.savefig(path)
 
 
+def compare(run: partial, shots: list[tuple[float, Floats]]) -> tuple[list[Any], float]:
+    """A row of the table, and the cut-off with the lowest median on these same shots."""
+
+    def trial(*flags: object) -> tuple[Floats, Floats]:
+        found = [(*run(speed, *flags), truth) for speed, truth in shots]
+        errors = np.array([error(velocity, truth) for velocity, _, truth in found])
+        return errors, np.sum([tally for _, tally, _ in found], axis=0)
+
+    emulated, tally = trial()
+    cut = {value: trial("--law", "cutoff", "--cutoff", value)[0] for value in CUT_OFFS}
+    best = min(cut, key=lambda value: np.median(cut[value]))
+    both = [f(errors) for errors in (emulated, cut[best]) for f in (np.median, np.max)]
+    return [*both, best, np.median(trial("--law", "none")[0]), 100 * tally[1] / tally.sum()], best
+
+
 def main() -> None:
-    program, rows = built_examples() / "hydrocode", []
-    for flyer, cell in ((2.0, 0.2), (2.0, 0.1), (1.4, 0.2)):
+    program, rows = built_examples() / "hydrocode_exported", []
+    for flyer in FLYERS:
         work = partial(reference, replace(STRIP, flyer_height=flyer))
-        shots = sorted(
-            (shot for _, shot in run_jobs(work, range(SHOTS), unit="shot")), key=lambda s: s[0]
-        )
-        with spallcast("layer-damage") as server:
-            run, mesh = partial(hydrocode, program, server.url), ("--flyer", flyer, "--cell", cell)
-            laws = {"emulator": (), "no damage": ("--law", "none")}
-            laws |= {f"cut-off {c:g}": ("--law", "cutoff", "--cutoff", c) for c in CUT_OFFS}
-            found = {
-                n: [run(speed, *mesh, *flags) for speed, _ in shots] for n, flags in laws.items()
-            }
-            errors = {
-                name: [
-                    error(velocity, shot[1])
-                    for (velocity, _), shot in zip(runs, shots, strict=True)
-                ]
-                for name, runs in found.items()
-            }
-            best = min(list(laws)[2:], key=lambda name: np.median(errors[name]))
-            if sys.argv[1:] and not rows:
-                draw(sys.argv[1], run, shots, float(best.split()[1]))
-        tally = np.sum([counts for _, counts in found["emulator"]], axis=0)
-        for name in dict.fromkeys(("emulator", best, "cut-off 0.8", "no damage")):
-            outside = f"{tally[1]:,} of {tally.sum():,}" * (name == "emulator")
-            rows.append([flyer, cell, name, np.median(errors[name]), max(errors[name]), outside])
-    print_table(["flyer, mm", "cell, mm", "law", "median %", "worst %", "out of domain"], rows)
+        found = (shot for _, shot in run_jobs(work, range(SHOTS), unit="shot"))
+        shots = sorted(found, key=lambda shot: shot[0])
+        for cell in CELLS:
+            run = partial(hydrocode, program, ("--flyer", flyer, "--cell", cell))
+            row, best = compare(run, shots)
+            rows.append([flyer, cell, *row])
+            if sys.argv[1:] and (flyer, cell) == (1.4, 0.2):
+                draw(sys.argv[1], run, shots, best)
+    errors = [f"{law} {what} %" for law in ("emulator", "cut-off") for what in ("median", "worst")]
+    others = "that cut-off, GPa", "no damage median %", "out of domain %"
+    print_table(["flyer, mm", "cell, mm", *errors, *others], rows)
 
 
 if __name__ == "__main__":

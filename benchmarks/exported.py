@@ -97,7 +97,9 @@ def main() -> None:
         rounds = [{key: timer() for key, timer in timers.items()} for _ in range(ROUNDS)]
     best = {key: 1e6 * min(turn[key] for turn in rounds) for key in timers}
 
-    print_table(["one cell over HTTP, µs", "onnxruntime, µs"], [[best["http"], best["onnxruntime"]]])
+    print_table(
+        ["one cell over HTTP, µs", "onnxruntime, µs"], [[best["http"], best["onnxruntime"]]]
+    )
     rows = []
     for command in programs:
         one, batch, resting = (best[command, name] for name in calls)

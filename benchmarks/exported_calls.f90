@@ -2,7 +2,6 @@
 !>
 !>    exported_calls FILE CELLS CELLS_A_CALL
 program exported_calls
-   use, intrinsic :: iso_c_binding, only: c_size_t
    use, intrinsic :: iso_fortran_env, only: int64
    use layer_damage
    implicit none
@@ -10,9 +9,8 @@ program exported_calls
    double precision, allocatable :: windows(:, :), drives(:, :), mean(:), covariance(:), interval(:, :)
    integer, allocatable :: in_domain(:)
    integer(int64) :: started, ended, ticks, shortest
-   integer(c_size_t) :: cells, each, i
    character(1000) :: text
-   integer :: file, pass
+   integer :: cells, each, file, pass, i
 
    call get_command_argument(2, text)
    read (text, *) cells

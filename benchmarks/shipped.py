@@ -43,10 +43,13 @@ def fresh_plates() -> list[Run]:
 
 
 def fresh_layers() -> list[Run]:
-    if not (FRESH / "layers").exists():
-        flags = "--runs 100 --seed 1013 --yield-stress 0.35 --strength 0.8 --strip"
-        simulate(flags, "--layers", FRESH / "layers", "--out", FRESH / "strips")
-    return read_runs([FRESH / "layers"], ReadOptions(drives=("tension",))).runs
+    """Of flyers between those that the model saw."""
+    folders = {flyer: FRESH / f"layers-{flyer}" for flyer in (1.0, 1.4, 1.8, 2.2, 2.6, 3.0)}
+    for seed, (flyer, folder) in enumerate(folders.items(), 1013):
+        if not folder.exists():
+            flags = f"--runs 17 --seed {seed} --yield-stress 0.35 --strength 0.8 --flyer {flyer}"
+            simulate(flags, "--strip", "--layers", folder, "--out", FRESH / f"strips-{flyer}")
+    return read_runs(list(folders.values()), ReadOptions(drives=("tension",))).runs
 
 
 def mean_of(values: Any) -> dict[str, Any]:

@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+from exported import unchecked
 from servers import ROOT, run
 
 STRICT = "-Wall -Wextra -Werror -g"
@@ -20,15 +21,28 @@ def toolchain():
         pytest.skip(f"needs {', '.join(missing)} (Debian: cmake gfortran libcurl4-openssl-dev)")
 
 
-@pytest.fixture(scope="session")
-def examples(toolchain, tmp_path_factory):
-    """The examples, as a user builds them: on shared libraries, installed in a private prefix."""
-    folder = tmp_path_factory.mktemp("examples")
-    options = f"-DCMAKE_INSTALL_PREFIX={folder}/prefix", "-DBUILD_SHARED_LIBS=ON"
-    build(ROOT / "clients", folder / "library", *options)
+def build_examples(folder, library_option, *options):
+    """As a user builds them: on libraries that are installed in a private prefix."""
+    prefix = f"-DCMAKE_INSTALL_PREFIX={folder}/prefix"
+    build(ROOT / "clients", folder / "library", prefix, library_option)
     run("cmake", "--install", folder / "library")
     shutil.rmtree(folder / "library")
-    return build(ROOT / "clients/examples", folder, f"-DCMAKE_PREFIX_PATH={folder}/prefix")
+    found_in = f"-DCMAKE_PREFIX_PATH={folder}/prefix"
+    return build(ROOT / "clients/examples", folder, found_in, *options)
+
+
+@pytest.fixture(scope="session")
+def examples(toolchain, tmp_path_factory):
+    return build_examples(tmp_path_factory.mktemp("examples"), "-DBUILD_SHARED_LIBS=ON")
+
+
+@pytest.fixture(scope="session")
+def examples_without_curl(toolchain, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("compiled-in")
+    unchecked("layer-damage", folder / "law")
+    options = f"-DEXPORTED={folder}/law", "-DCMAKE_C_FLAGS=-O2 -march=native"
+    strict = f"-DCMAKE_Fortran_FLAGS={STRICT} -fcheck=bounds"
+    return build_examples(folder, "-DCMAKE_DISABLE_FIND_PACKAGE_CURL=ON", *options, strict)
 
 
 @pytest.fixture(scope="session")

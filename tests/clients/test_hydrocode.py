@@ -72,6 +72,49 @@ def test_ranks_and_a_restart_change_nothing(start, server, tmp_path):
     assert before.partition("#")[0] + printed(start(3, server.url, "--restart", saved)) == alone
 
 
+def test_it_gives_the_same_with_the_model_compiled_in(start, server, examples_without_curl):
+    compiled = {"program": examples_without_curl / "hydrocode_exported"}
+    assert "curl" not in run("ldd", compiled["program"]).stdout
+    alone, served = printed(start(1, "", **compiled)), printed(start(1, server.url))
+    np.testing.assert_allclose(velocity(alone), velocity(served), atol=1e-5)
+    assert printed(start(3, "", **compiled)) == alone
+
+
+def test_a_full_disk_ends_all_ranks_and_keeps_the_last_checkpoint(start, examples, tmp_path):
+    """The disk has room for one checkpoint, and not for a second beside it."""
+    if run("unshare", "--mount", "true", check=False).returncode:
+        pytest.skip("needs the right to mount a small file system")
+    job = f"mpirun -n 2 {examples}/hydrocode --law cutoff --checkpoint disk/saved"
+    script = f"""
+        mkdir disk && mount -t tmpfs -o size=12k none disk
+        {job} --until 0.5 >/dev/null && cp disk/saved first
+        {job} --until 0.6 >/dev/null; echo $?
+        cmp first disk/saved && ls disk
+    """
+    ended = run("unshare", "--mount", "sh", "-c", script, cwd=tmp_path, env=OPEN_MPI)
+    assert ended.stdout.split() == ["1", "saved"]
+    assert "Cannot write the checkpoint disk/saved" in ended.stderr
+
+
+@pytest.mark.parametrize(
+    ("flag", "name", "message"),
+    [
+        ("--restart", "short", "is not a checkpoint"),
+        ("--restart", "absent", "cannot be read"),
+        ("--checkpoint", "absent/saved", "Cannot create"),
+        ("--checkpoint", "pipe", "not a plain file"),
+    ],
+)
+def test_a_bad_checkpoint_file_is_named(start, examples, tmp_path, flag, name, message):
+    (tmp_path / "short").write_bytes(bytes(80))
+    os.mkfifo(tmp_path / "pipe")
+    command = "mpirun", "-n", 2, examples / "hydrocode", "--law", "none", flag, name
+    ended = run(*command, cwd=tmp_path, env=OPEN_MPI, check=False)
+    assert ended.returncode == 1
+    assert message in ended.stderr
+    assert (tmp_path / "pipe").is_fifo()
+
+
 def test_cells_fall_back_on_the_cut_off_and_are_counted(start):
     with Server("layer-damage", "--max-body", 1) as refusing:
         failed = printed(start(1, refusing.url))

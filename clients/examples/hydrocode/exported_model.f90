@@ -1,6 +1,6 @@
 !> The emulator, compiled in by `spallcast export`. served_model.f90 is the same module, on a server.
 module damage_model
-   use, intrinsic :: iso_c_binding, only: c_int, c_size_t
+   use, intrinsic :: iso_c_binding, only: c_int
    use layer_damage
    use setup
    implicit none
@@ -25,7 +25,7 @@ contains
       real(dp), intent(out) :: damage(:)
       logical, intent(out) :: in_domain(:), failed
       integer(c_int) :: flags(size(damage))
-      failed = layer_damage_predict(size(damage, kind=c_size_t), windows, drives, mean=damage, in_domain=flags) /= 0
+      failed = layer_damage_predict(size(damage), windows, drives, mean=damage, in_domain=flags) /= 0
       in_domain = flags /= 0
    end subroutine
 

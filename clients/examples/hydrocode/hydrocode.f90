@@ -10,7 +10,8 @@ program hydrocode
    use material
    use setup
    implicit none
-   real(dp), parameter :: viscosity = 0.05_dp  ! × density × sound × cell; damps ringing behind the shock
+   ! It damps ringing, and is the 2-D solver's own. One that grew with the cell would erode a short pulse.
+   real(dp), parameter :: viscosity = density*sound*0.005_dp
 
    type(shot_setup) :: shot
    type(damage_law) :: law
@@ -47,7 +48,7 @@ program hydrocode
       rate = (velocity(first:) - velocity(:last - 1))/shot%cell
       call deform(cells, rate*dt)
       call update_damage(law, cells(max(first, flyer + 1):), step*dt)  ! the flyer never breaks
-      stress(first:last) = stress_of(cells, viscosity*density*sound*shot%cell*rate)
+      stress(first:last) = stress_of(cells, viscosity*rate)
       call swap_ends()
       velocity = velocity + dt*(stress(first:) - stress(:last))/mass
       if (last == total) print '(f6.4, ",", es24.16e3)', step*dt, velocity(total)

@@ -12,7 +12,7 @@
 !>
 !> All that a point knows is in STATEV, which the solver restores when it retries an increment.
 module spall_material
-   use, intrinsic :: iso_c_binding, only: c_int, c_size_t
+   use, intrinsic :: iso_c_binding, only: c_int
    use layer_damage, only: d => layer_damage_window, dt => layer_damage_dt, layer_damage_predict
    implicit none
    private
@@ -71,13 +71,14 @@ contains
       type(point_state), intent(inout) :: point
       real(dp), intent(in) :: tension, from, to, cutoff
       real(dp) :: share, drive(d + 1), mean(1)
-      integer(c_int) :: in_domain(1), status
+      integer(c_int) :: in_domain(1)
+      integer :: status
 
       do while (point%rows + 1 <= to + snap)
          point%rows = point%rows + 1
          share = max(0.0_dp, min(point%rows - from, to - from))/max(to - from, tiny(to))
          drive = [point%tensions, point%tension + share*(tension - point%tension)]
-         status = layer_damage_predict(1_c_size_t, point%damages, drive, mean=mean, in_domain=in_domain)
+         status = layer_damage_predict(1, point%damages, drive, mean=mean, in_domain=in_domain)
          if (status == 0 .and. in_domain(1) /= 0) then
             point%damage = mean(1)
          else

@@ -14,8 +14,9 @@ from .check import find_compiler, run_check, trials_of
 from .sources import MARK, sources_of
 
 LONGEST_PREFIX = 48  # a Fortran name has 63 characters
-# NAME.h would hide a system's header, or NAME_predict would be the client's.
+# NAME.h would hide another header, or the Fortran module could not have the name.
 TAKEN = {
+    *("c_double", "c_int", "c_loc", "c_ptr", "compiled", "int", "present"),
     *("alloca", "assert", "complex", "ctype", "endian", "errno", "features", "fenv", "float"),
     *("immintrin", "inttypes", "limits", "locale", "malloc", "math", "memory", "mpi", "omp"),
     *("pthread", "sched", "setjmp", "signal", "spallcast", "stdarg", "stdbool", "stddef"),
@@ -94,7 +95,7 @@ def _checked_prefix(given: str | None, name: str) -> str:
     if not re.fullmatch(rf"[A-Za-z]\w{{0,{LONGEST_PREFIX - 1}}}", prefix, re.ASCII):
         problem = "is not a name in both C and Fortran"
     elif prefix.lower() in TAKEN:
-        problem = "is the name of another library's header"
+        problem = "is taken, by another library's header or by Fortran"
     else:
         return prefix
     raise InputError(

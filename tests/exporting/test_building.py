@@ -1,0 +1,131 @@
+"""The exported files, under real compilers."""
+
+import re
+
+import numpy as np
+import pytest
+
+from exported import STRICT, needs, unchecked
+from servers import ROOT, run
+from spallcast import Emulator
+
+HERE = ROOT / "tests/exporting"
+FLANG = "flang", "flang-new", "flang-new-19"
+SANITIZED = "-O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Two models in one folder. Between them they take every input."""
+    folder = tmp_path_factory.mktemp("exported")
+    for name in ("layer-damage", "flyer-plate"):
+        unchecked(name, folder)
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("compiler", "model", "flags"),
+    [
+        ("gcc", "flyer_plate", SANITIZED),
+        ("gcc", "layer_damage", "-O3 -march=native -ffast-math"),
+        ("gcc", "layer_damage", "-O0"),
+        ("clang", "layer_damage", SANITIZED),
+        ("clang", "flyer_plate", "-O3 -march=native -ffast-math"),
+    ],
+)
+def test_the_shipped_check_passes_with_no_warning(folder, tmp_path, compiler, model, flags):
+    sources = folder / f"{model}.c", folder / f"{model}_check.c"
+    run(needs(compiler), "-std=c99", *STRICT, *flags.split(), *sources, "-lm", cwd=tmp_path)
+    assert run(tmp_path / "a.out").stdout.startswith("It agrees")
+
+
+def test_the_check_notices_a_wrong_band(folder, tmp_path):
+    code = (folder / "layer_damage.c").read_text().replace("widths[c] *", "1.1 * widths[c] *")
+    (tmp_path / "wrong.c").write_text(code)
+    run(needs("cc"), f"-I{folder}", "wrong.c", folder / "layer_damage_check.c", "-lm", cwd=tmp_path)
+    ended = run(tmp_path / "a.out", check=False)
+    assert ended.returncode == 1
+    assert "wrong interval" in ended.stdout
+
+
+@pytest.fixture(scope="module")
+def objects(folder):
+    run(needs("cc"), "-O2", "-c", "layer_damage.c", "flyer_plate.c", cwd=folder)
+    return folder / "layer_damage.o", folder / "flyer_plate.o"
+
+
+def test_it_has_no_state_and_needs_only_libm(objects):
+    for path in objects:
+        symbols = re.findall(r" (\w) (\S+)$", run("nm", path).stdout, re.M)
+        assert {kind for kind, _ in symbols} <= set("TtrU")
+        public = {name for kind, name in symbols if kind == "T"}
+        assert public == {f"{path.stem}_predict", f"{path.stem}_gamma"}
+        used = {name for kind, name in symbols if kind == "U"}
+        assert all(
+            re.fullmatch(r"mem\w+|(asinh|exp|log|pow|sqrt)f?|__stack_chk_fail", n) for n in used
+        )
+
+
+@pytest.mark.parametrize(
+    ("compilers", "flags"),
+    [
+        (
+            ["gfortran"],
+            "-Wall -Wextra -Werror -std=f2018 -fopenmp -ffpe-trap=invalid,zero,overflow",
+        ),
+        (FLANG, "-Werror"),
+    ],
+    ids=["gfortran", "flang"],
+)
+def test_two_models_serve_fortran_threads_on_small_stacks(objects, tmp_path, compilers, flags):
+    modules = [path.with_name(f"{path.stem}_module.f90") for path in objects]
+    run(
+        needs(*compilers), *flags.split(), *modules, HERE / "two_models.f90", *objects, cwd=tmp_path
+    )
+    printed = run(tmp_path / "a.out", env={"OMP_NUM_THREADS": "8", "OMP_STACKSIZE": "48K"}).stdout
+    failures, layers, plates, damage, gamma = map(float, printed.split())
+    drive = 0.1 + 0.01 * np.arange(1, 6)[:, None]
+    assert (failures, layers) == (0, 50)
+    assert plates > 25
+    assert damage == pytest.approx(
+        Emulator("layer-damage").predict([[0]] * 4, drive=drive).mean[0], abs=1e-6
+    )
+    assert (
+        gamma == Emulator().predict([[0.45, 0]] * 20, 30, scenario=[0.5, 0.35, 0.8]).ellipse.gamma
+    )
+
+
+def test_cmake_builds_and_checks_every_model_in_the_folder(folder, tmp_path):
+    run(needs("cmake"), "-S", folder, "-B", tmp_path, "-DCMAKE_BUILD_TYPE=Debug")
+    run("cmake", "--build", tmp_path, "--parallel", 2)
+    assert "0 tests failed out of 2" in run("ctest", cwd=tmp_path).stdout
+
+
+@pytest.mark.parametrize("compilers", [["gfortran"], FLANG], ids=["gfortran", "flang"])
+def test_the_umat_follows_a_rollout_under_uneven_and_retried_increments(
+    objects, tmp_path, compilers
+):
+    sources = (
+        objects[0].with_name("layer_damage_module.f90"),
+        ROOT / "clients/examples/umat/umat.f90",
+    )
+    run(needs(*compilers), *sources, HERE / "umat_driver.f90", objects[0], cwd=tmp_path)
+    rng, model, lines = np.random.default_rng(0), Emulator("layer-damage"), []
+    for rows in rng.choice([0, 0.1, 0.37, 1, 1, 2.5, 6], 90):
+        length = 1e-6 * model.card.dt * rows
+        lines += [f"{3 * length} 0.01 F"] * rng.integers(3) + [f"{length} {1.5e-4 * rows} T"]
+    lines.append("1e-9 -0.05 T")
+    printed = run(tmp_path / "a.out", input="\n".join(lines) + "\n").stdout
+    time, damage, tension, outside, stress = np.array(printed.split(), float).reshape(-1, 5).T
+
+    rows = (1e6 * time / model.card.dt + 1e-6).astype(int)
+    grid = model.card.times(0, rows[-1] + 1)
+    drive = np.interp(grid, [0, *1e6 * time], [0, *tension])[:, None]
+    expected = np.append(0, model.rollout([[0]], rows[-1], drive=drive).mean)[rows]
+    assert not outside.any()
+    np.testing.assert_allclose(damage, expected, atol=1e-4)
+    assert damage[-1] > 0.95
+    np.testing.assert_allclose(
+        stress[:-1], 1e9 * (tension * (1 - damage))[:-1], rtol=1e-6, atol=1e4
+    )
+    assert stress[-1] < -1e9  # a broken point still carries a pressure
