@@ -36,7 +36,7 @@ def reference(setup: Setup, index: int) -> tuple[float, Floats]:
 
 def hydrocode(program: Path, mesh: tuple, speed: float, *flags: object) -> tuple[Floats, list[int]]:
     """The rear-surface velocity; and the cell steps emulated, out of domain, and failed."""
-    alone = {"OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1"}
+    alone = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1"}
     *rows, tally = call(
         program, "--speed", speed, *mesh, *flags, env=os.environ | alone
     ).splitlines()
@@ -65,7 +65,7 @@ def draw(path: str, run: partial, shots: list[tuple[float, Floats]], cut_off: fl
         ):
             panel.plot(TIMES, run(speed, *flags)[0], style, color=color, lw=1.2, label=label)
         panel.set(xlabel="time (µs)", ylabel="rear-surface velocity (km/s)", xlim=(0.25, 1.2))
-        panel.set(title=f"{speed:.2f} km/s", ylim=(0.5 * speed, 1.08 * speed))
+        panel.set(title=f"{speed:.2f} km/s", ylim=(0.3 * truth.max(), 1.08 * truth.max()))
     figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     figure.savefig(path)
 

@@ -62,7 +62,7 @@ def test_threads_read_their_own_messages(drivers, server):
 
 def test_the_manuals_coupling_compiles_and_runs(examples, server, tmp_path):
     page = ROOT / "docs/coupling.md"
-    (tmp_path / "hydro.f90").write_text(blocks(page, "fortran")[0])
+    (tmp_path / "hydro.f90").write_text(blocks(page, "fortran")[1])
     (tmp_path / "CMakeLists.txt").write_text(blocks(page, "cmake")[0])
     run("cmake", ".", f"-DCMAKE_PREFIX_PATH={examples}/prefix", cwd=tmp_path)
     run("cmake", "--build", tmp_path)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from exported import STRICT, needs, unchecked
+from manual import blocks
 from servers import ROOT, run
 from spallcast import Emulator
 
@@ -93,6 +94,17 @@ def test_two_models_serve_fortran_threads_on_small_stacks(objects, tmp_path, com
     assert (
         gamma == Emulator().predict([[0.45, 0]] * 20, 30, scenario=[0.5, 0.35, 0.8]).ellipse.gamma
     )
+
+
+def test_the_manuals_program_runs(objects, tmp_path):
+    (tmp_path / "pull.f90").write_text(blocks(ROOT / "docs/coupling.md", "fortran")[0])
+    module = objects[0].with_name("layer_damage_module.f90")
+    run(needs("gfortran"), module, "pull.f90", objects[0], cwd=tmp_path)
+    mean, low, high = map(float, run(tmp_path / "a.out").stdout.split())
+    drive = 0.02 * np.arange(101)[:, None]
+    expected = Emulator("layer-damage").rollout([[0]], 100, drive=drive).mean[-1, 0]
+    assert low <= mean == pytest.approx(expected, abs=1e-5)
+    assert 0.5 < mean <= high <= 1
 
 
 def test_cmake_builds_and_checks_every_model_in_the_folder(folder, tmp_path):

@@ -10,13 +10,13 @@ program hydrocode
    use material
    use setup
    implicit none
-   ! It damps ringing, and is the 2-D solver's own. One that grew with the cell would erode a short pulse.
-   real(dp), parameter :: viscosity = density*sound*0.005_dp
+   ! It damps ringing, and is near the 2-D solver's. One that grew with the cell would erode a short pulse.
+   real(dp), parameter :: viscosity = density*sound*0.004_dp
 
    type(shot_setup) :: shot
    type(damage_law) :: law
    type(cell_state), allocatable :: cells(:)
-   real(dp), allocatable :: velocity(:), mass(:), rate(:), stress(:), records(:, :)
+   real(dp), allocatable :: velocity(:), acceleration(:), mass(:), rate(:), stress(:), records(:, :)
    integer :: rank, ranks, flyer, total, first, last, step, i, tally(3)
 
    call MPI_Init()
@@ -32,7 +32,8 @@ program hydrocode
    ! Cell i lies between nodes i - 1 and i. The stresses beyond the free faces stay zero.
    call open_law(law, shot)
    allocate (cells(first:last), source=new_cell(law))
-   allocate (velocity(first - 1:last), mass(first - 1:last), stress(first - 1:last + 1), source=0.0_dp)
+   allocate (velocity(first - 1:last), acceleration(first - 1:last), mass(first - 1:last), source=0.0_dp)
+   allocate (stress(first - 1:last + 1), source=0.0_dp)
    do i = first - 1, last
       mass(i) = density*shot%cell*merge(0.5_dp, 1.0_dp, i == 0 .or. i == total)
       if (i <= flyer) velocity(i) = shot%speed*merge(0.5_dp, 1.0_dp, i == flyer)
@@ -48,9 +49,13 @@ program hydrocode
       rate = (velocity(first:) - velocity(:last - 1))/shot%cell
       call deform(cells, rate*dt)
       call update_damage(law, cells(max(first, flyer + 1):), step*dt)  ! the flyer never breaks
-      stress(first:last) = stress_of(cells, viscosity*rate)
-      call swap_ends()
-      velocity = velocity + dt*(stress(first:) - stress(:last))/mass
+      stress(first:last) = carried(cells)*(intact_stress(cells) + viscosity*rate)
+      call accelerate()
+      ! With its mass at the nodes, a coarse mesh slows short waves. This undoes the leading error.
+      stress(first:last) = stress(first:last) - &
+                           carried(cells)*density*shot%cell/12*(acceleration(first:) - acceleration(:last - 1))
+      call accelerate()
+      velocity = velocity + dt*acceleration
       if (last == total) print '(f6.4, ",", es24.16e3)', step*dt, velocity(total)
       flush (6)
    end do
@@ -64,7 +69,7 @@ program hydrocode
 
 contains
 
-   subroutine swap_ends()
+   subroutine accelerate()
       integer :: left, right
       left = merge(rank - 1, MPI_PROC_NULL, rank > 0)
       right = merge(rank + 1, MPI_PROC_NULL, rank < ranks - 1)
@@ -72,6 +77,7 @@ contains
                         MPI_DOUBLE_PRECISION, left, 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE)
       call MPI_Sendrecv(stress(first), 1, MPI_DOUBLE_PRECISION, left, 0, stress(last + 1), 1, &
                         MPI_DOUBLE_PRECISION, right, 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE)
+      acceleration = (stress(first:) - stress(:last))/mass
    end subroutine
 
    subroutine save(path)

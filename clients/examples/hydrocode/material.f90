@@ -8,7 +8,7 @@ module material
    use spallcast_histories
    implicit none
    private
-   public :: open_law, new_cell, deform, update_damage, stress_of, packed, unpack_into
+   public :: open_law, new_cell, deform, update_damage, intact_stress, carried, packed, unpack_into
 
    real(dp), parameter, public :: density = 1.85_dp, sound = 13.2_dp
    real(dp), parameter :: shear = density*9.05_dp**2, bulk = density*sound**2 - 4*shear/3
@@ -61,11 +61,10 @@ contains
       intact_stress = bulk*cell%strain + cell%deviator
    end function
 
-   !> With a viscous stress. A damaged cell still carries all of a compression.
-   elemental real(dp) function stress_of(cell, viscous)
+   !> The share of its intact stress that a cell carries: of a compression, all.
+   elemental real(dp) function carried(cell)
       type(cell_state), intent(in) :: cell
-      real(dp), intent(in) :: viscous
-      stress_of = (intact_stress(cell) + viscous)*merge(1 - cell%damage, 1.0_dp, intact_stress(cell) > 0)
+      carried = merge(1 - cell%damage, 1.0_dp, intact_stress(cell) > 0)
    end function
 
    !> One call for all the cells. Where the model cannot answer, a cell breaks at the cut-off.
