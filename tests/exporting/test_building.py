@@ -126,13 +126,13 @@ def test_the_umat_follows_a_rollout_under_uneven_and_retried_increments(
     for rows in rng.choice([0, 0.1, 0.37, 1, 1, 2.5, 6], 90):
         length = 1e-6 * model.card.dt * rows
         lines += [f"{3 * length} 0.01 F"] * rng.integers(3) + [f"{length} {1.5e-4 * rows} T"]
-    lines.append("1e-9 -0.05 T")
+    lines.append("0 -0.05 T")
     printed = run(tmp_path / "a.out", input="\n".join(lines) + "\n").stdout
     time, damage, tension, outside, stress = np.array(printed.split(), float).reshape(-1, 5).T
 
     rows = (1e6 * time / model.card.dt + 1e-6).astype(int)
     grid = model.card.times(0, rows[-1] + 1)
-    drive = np.interp(grid, [0, *1e6 * time], [0, *tension])[:, None]
+    drive = np.interp(grid, [0, *1e6 * time[:-1]], [0, *tension[:-1]])[:, None]
     expected = np.append(0, model.rollout([[0]], rows[-1], drive=drive).mean)[rows]
     assert not outside.any()
     np.testing.assert_allclose(damage, expected, atol=1e-4)
