@@ -2,14 +2,18 @@
 
 import os
 import re
+import shutil
+import socket
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
 import psutil
+import pytest
 
 ROOT = Path(__file__).parents[1]
 SPALLCAST = (sys.executable, "-m", "spallcast")
@@ -77,3 +81,38 @@ class Server:
             self.process.terminate()
         self.process.wait(90)
         self._log.close()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def nginx(configuration):
+    """As an unprivileged user. It listens on a free port in place of 8080, and yields its URL."""
+    if not shutil.which("nginx"):
+        pytest.skip("needs nginx (Debian: nginx-light)")
+    port = free_port()
+
+    def listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o777)
+        Path(folder, "nginx.conf").write_text(configuration.replace(":8080", f":{port}"))
+        command = ["nginx", "-e", "stderr", "-p", folder, "-c", "nginx.conf", "-g", "daemon off;"]
+        with subprocess.Popen(command, user=65534 if os.geteuid() == 0 else None) as proxy:
+            try:
+                wait_until(listening)
+                yield f"http://127.0.0.1:{port}"
+            finally:
+                proxy.terminate()
+
+
+def balancer(first_port, second_port):
+    """The text of deploy/nginx.conf, for two replicas on loopback."""
+    text = (ROOT / "deploy/nginx.conf").read_text()
+    text = text.replace("node1:8000", f"127.0.0.1:{first_port}")
+    return text.replace("node2:8000", f"127.0.0.1:{second_port}")

@@ -1,16 +1,11 @@
 import os
 import re
-import shutil
-import socket
-import subprocess
-import tempfile
-from pathlib import Path
 
+import httpx
 import kubernetes_validate
-import pytest
 import yaml
 
-from servers import ROOT, Server, run
+from servers import ROOT, Server, balancer, free_port, nginx, run
 from spallcast import Client
 
 
@@ -26,31 +21,25 @@ def test_kubernetes_manifests_fit_the_schema_and_probe_real_routes(server):
         assert server.http.get(container[probe]["httpGet"]["path"]).is_success
 
 
-@pytest.mark.skipif(not shutil.which("nginx"), reason="needs nginx (Debian: nginx-light)")
 def test_nginx_needs_no_root_and_leaves_a_frozen_replica(server, window):
-    text = (ROOT / "deploy/nginx.conf").read_text()
-    assert 2 * int(re.search(r"proxy_read_timeout (\d+)s", text)[1]) < 120  # the clients' timeout
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    with Server() as frozen, tempfile.TemporaryDirectory() as folder:
-        for old, new in {
-            "node1:8000": frozen.port,
-            "node2:8000": server.port,
-            "127.0.0.1:8080": port,
-        }.items():
-            text = text.replace(old, f"127.0.0.1:{new}")
-        Path(folder).chmod(0o777)
-        Path(folder, "nginx.conf").write_text(text.replace("timeout 30s", "timeout 1s"))
-        command = ["nginx", "-e", "stderr", "-p", folder, "-c", "nginx.conf", "-g", "daemon off;"]
-        proxy = subprocess.Popen(command, user=65534 if os.geteuid() == 0 else None)
-        frozen.process.suspend()
-        try:
-            with Client(f"127.0.0.1:{port}", timeout=20) as client:
-                assert all(client.predict_batch([window] * 2000).mean.size for _ in range(10))
-        finally:
-            frozen.process.resume()
-            proxy.terminate()
-            proxy.wait()
+    with Server() as frozen:
+        text = balancer(frozen.port, server.port)
+        assert 2 * int(re.search(r"proxy_read_timeout (\d+)s", text)[1]) < 120  # the clients'
+        with nginx(text.replace("timeout 30s", "timeout 1s")) as url:
+            frozen.process.suspend()
+            try:
+                with Client(url, timeout=20) as client:
+                    assert all(client.predict_batch([window] * 2000).mean.size for _ in range(10))
+            finally:
+                frozen.process.resume()
+
+
+def test_nginx_answers_as_soon_as_one_of_its_lost_replicas_is_back(window):
+    ports = free_port(), free_port()
+    with nginx(balancer(*ports)) as url:
+        assert {httpx.get(f"{url}/health").status_code for _ in range(4)} == {502}
+        with Server(port=ports[1]), Client(url, retries=0) as client:
+            assert all(client.predict(window).mean.size for _ in range(6))
 
 
 def test_the_slurm_script_hands_the_container_the_key_and_no_more(tmp_path):
