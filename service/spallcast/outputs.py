@@ -1,5 +1,6 @@
 """Keeps a command's outputs off its inputs, and whole."""
 
+import errno
 import os
 from collections.abc import Iterable
 from contextlib import suppress
@@ -7,6 +8,9 @@ from pathlib import Path
 
 from .errors import BundleError, InputError
 from .model.bundle import FILES, read_manifest
+from .model.saving import write_like
+
+_CANNOT_REPLACE = errno.EACCES, errno.EBUSY, errno.EPERM, errno.EROFS, errno.EXDEV
 
 
 def bundle_files(bundle: Path) -> list[Path]:
@@ -43,17 +47,24 @@ def prepare_file(path: Path, inputs: list[Path]) -> None:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """A kill leaves the old file or the new one. A device or a pipe is simply written to."""
-    if path.exists() and not path.is_file():
-        path.write_bytes(content)
-        return
+    """A kill leaves the old file or the new one, which keeps the old one's owner and mode.
+
+    What cannot be replaced is simply written to: a device, a pipe, a mounted file, or a file in a
+    folder that is closed to us.
+    """
     target = Path(os.path.realpath(path))
-    unfinished = target.with_name(f".{target.name[:200]}.{os.getpid()}.part")
-    try:
-        unfinished.write_bytes(content)
-        unfinished.replace(target)
-    finally:
-        unfinished.unlink(missing_ok=True)
+    if not path.exists() or path.is_file():
+        unfinished = target.with_name(f".{target.name[:200]}.{os.getpid()}.part")
+        try:
+            write_like(target, unfinished, content)
+            unfinished.replace(target)
+            return
+        except OSError as error:
+            with suppress(OSError):
+                unfinished.unlink()
+            if error.errno not in _CANNOT_REPLACE:  # on a full disk, the old file must stay
+                raise
+    path.write_bytes(content)
 
 
 def as_text(cell: str) -> str:

@@ -101,8 +101,38 @@ def test_a_failed_write_keeps_the_old_bundle_and_the_new_fit(bundles, folder, mo
         return replace(self, target)
 
     monkeypatch.setattr(Path, "replace", failing)
-    monkeypatch.setattr("tempfile.tempdir", str(folder.parent))
+    monkeypatch.chdir(folder.parent)
     with pytest.raises(BundleError, match="No space") as failure:
         write_bundle(bundles[1], folder)
     assert contents(folder) == before
-    assert read_bundle(re.search(r"safe in (.*);", str(failure.value))[1]).manifest.name == NEW
+    assert read_bundle(re.search(r" in (\S*);", str(failure.value))[1]).manifest.name == NEW
+
+
+@pytest.mark.parametrize(
+    ("working", "home", "place", "verdict"),
+    [
+        ("work", "home", "work", "is safe in"),
+        ("scratch", "home", "home", "is safe in"),
+        ("scratch", "absent", "scratch", "Move it now"),
+    ],
+)
+def test_a_rescued_model_goes_where_it_will_last(
+    bundles, tmp_path, monkeypatch, working, home, place, verdict
+):
+    for name in ("work", "home", "scratch"):
+        (tmp_path / name).mkdir()
+    (tmp_path / "file").touch()
+    monkeypatch.setattr("spallcast.model.saving.TEMPORARY", ())  # the test itself runs in one
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "scratch"))
+    monkeypatch.setenv("HOME", str(tmp_path / home))
+    monkeypatch.chdir(tmp_path / working)
+    with pytest.raises(BundleError, match=verdict):
+        write_bundle(bundles[1], tmp_path / "file/model")
+    assert read_bundle(next((tmp_path / place).iterdir())).manifest.name == NEW
+
+
+def test_a_private_bundle_stays_private(bundles, folder):
+    for path in folder.iterdir():
+        path.chmod(0o600)
+    write_bundle(bundles[1], folder)
+    assert {path.stat().st_mode & 0o777 for path in folder.iterdir()} == {0o600}

@@ -6,6 +6,7 @@ usual names. Nothing else in the folder is touched.
 """
 
 import os
+import stat
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -22,6 +23,8 @@ from .bundle import (
     read_checked,
     read_manifest,
 )
+
+TEMPORARY = "/tmp", "/var/tmp", "/dev/shm"
 
 
 def check_destination(folder: Path) -> None:
@@ -72,11 +75,46 @@ def write_bundle(bundle: Bundle, folder: Path) -> None:
 
 
 def _rescued(name: str, files: dict[str, bytes]) -> str:
-    for parent in (None, ".", Path.home()):
+    """A temporary folder is the last resort, as a scheduler may clear it when the job ends."""
+    lasting = [Path(), Path(os.path.expanduser("~"))]  # noqa: PTH111, as a user may have no home
+    for parent in [*sorted(lasting, key=_is_temporary), None]:
         with suppress(OSError):
-            _replace(spare := Path(tempfile.mkdtemp(prefix=f"{name}-", dir=parent)), files)
-            return f"The trained model is safe in {spare}; move it from there."
+            spare = Path(tempfile.mkdtemp(prefix=f"{name}-", dir=parent)).resolve()
+            try:
+                _replace(spare, files)
+            except OSError:
+                spare.rmdir()
+                raise
+            if parent and not _is_temporary(spare):
+                return f"The trained model is safe in {spare}; move it from there."
+            return (
+                f"The trained model is in {spare}; that folder is temporary, and may go when this "
+                "job ends. Move it now."
+            )
     return "No other folder took the model either."
+
+
+def _is_temporary(folder: Path) -> bool:
+    roots = [*TEMPORARY, *filter(None, map(os.environ.get, ("TMPDIR", "SLURM_TMPDIR")))]
+    with suppress(OSError):  # the working folder may be gone
+        return any(folder.resolve().is_relative_to(Path(root).resolve()) for root in roots)
+    return True
+
+
+def write_like(old: Path, path: Path, content: bytes) -> None:
+    """Write a file that is to replace `old`, with its owner and mode from the first byte on."""
+    path.unlink(missing_ok=True)
+    with path.open("wb") as file:
+        with suppress(FileNotFoundError):
+            like = old.stat()
+            for owner in ((like.st_uid, -1), (-1, like.st_gid)):
+                with suppress(OSError, AttributeError):  # not everyone may, nor every system can
+                    os.chown(path, *owner)
+            with suppress(OSError):
+                path.chmod(stat.S_IMODE(like.st_mode))
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 @contextmanager
@@ -100,10 +138,8 @@ def _replace(folder: Path, files: dict[str, bytes]) -> None:
     before = set(_leftovers(folder))  # after a kill, the present bundle may still need these
     try:
         for name, path in waiting.items():
-            with scratch.open("wb") as file:
-                file.write(files[name])
-                file.flush()
-                os.fsync(file.fileno())
+            like = folder / name if (folder / name).exists() else folder / MANIFEST
+            write_like(like, scratch, files[name])
             scratch.replace(path)
         waiting.pop(MANIFEST).replace(folder / MANIFEST)
     except OSError:
