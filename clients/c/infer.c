@@ -90,7 +90,7 @@ static void write_parameters(spallcast_client *client, const spallcast_inputs *a
     if (asked->path_band) print(body, ",\"band\":\"path\"");
     if (asked->exceed_channel) {
         spallcast_json_print_number(asked->exceed_value, number, sizeof number);
-        print(body, ",\"exceed\":{\"%d\":%s}", asked->exceed_channel, number);
+        print(body, ",\"exceed\":\"%d=%s\"", asked->exceed_channel, number);
     }
     print(body, "}");
 }

@@ -129,15 +129,17 @@ class Client(Calls):
 
     def _infer(self, inputs: Inputs, query: Query) -> Prediction:
         """A batch, in binary."""
-        exceed = {
-            self.card.channels[i].name: v for i, v in query.exceed_by_index(self.card).items()
-        }
+        exceed = query.exceed_by_index(self.card)
         options = {"alpha": query.alpha, "calibration": query.calibration}
         parameters: dict[str, Any] = options | {"binary_data_output": True}
         if not query.is_one_step:
             sampling = "horizon", "method", "samples", "seed", "band"
             parameters |= {name: getattr(query, name) for name in sampling}
-            parameters |= {"paths": bool(query.paths), "exceed": exceed}
+            parameters["paths"] = bool(query.paths)
+        names = [self.card.channels[index].name for index in exceed]
+        if exceed and not query.is_one_step:
+            keys = (n if "," not in n else i + 1 for n, i in zip(names, exceed, strict=True))
+            parameters["exceed"] = ",".join(map("{}={!r}".format, keys, exceed.values()))
         tensors = [(name, array, True) for name, array in inputs.by_plural().items()]
         text, *arrays = encode_tensors({"parameters": parameters}, "inputs", tensors)
         response = self._call(
@@ -152,7 +154,7 @@ class Client(Calls):
         fields["ellipse"] = outputs | {"center": outputs["mean"]}
         if "exceedance" in outputs:
             chances = np.moveaxis(outputs["exceedance"], -1, 0)
-            fields["exceedance"] = dict(zip(exceed, chances, strict=True))
+            fields["exceedance"] = dict(zip(names, chances, strict=True))
         kind: Any = {"rollout": Rollout, "forecast": Forecast}.get(query.task, Prediction)
         return kind.from_dict(fields)
 

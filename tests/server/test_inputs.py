@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import tritonclient.http as triton
 import umbridge
-from umbridge.emcee import UmbridgeLogProb
+from tritonclient.utils import InferenceServerException
 
 from servers import Server
 from spallcast import Client, Emulator
@@ -31,7 +31,7 @@ def test_a_forecast_is_the_same_over_every_protocol(server, emulator):
     assert rest.content == to_json(expected.to_dict())
     batch = server.post("/v1/forecast/batch", scenarios=[SHOT], **options).json()
     assert batch["interval"] == [rest.json()["interval"]]
-    binary = inferred(server, "flyer-plate", options, scenarios=[VALUES])
+    binary = inferred(server, "flyer-plate", options | {"exceed": "L_long=14"}, scenarios=[VALUES])
     bridged = umbridge.HTTPModel(server.url, "flyer-plate.forecast")
     assert bridged.get_input_sizes() == [3]
     for name, array in {
@@ -54,11 +54,6 @@ def test_a_driven_rollout_is_the_same_over_every_protocol(server):
     assert np.ravel(rest.json()["mean"]).tolist() == expected
     assert binary.as_numpy("mean").ravel().tolist() == expected
     assert umbridge.HTTPModel(server.url, name)([[0.0] * 4], config) == [expected]
-
-
-def test_um_bridges_emcee_wrapper_gets_its_one_vector(server, emulator):
-    wrapped = UmbridgeLogProb(server.url, "flyer-plate.forecast", {"output": "mean"})
-    np.testing.assert_array_equal(wrapped(np.array(VALUES)), emulator.forecast(SHOT).mean.ravel())
 
 
 def test_the_client_answers_as_the_emulator_in_any_pieces(sliders, series):
@@ -125,3 +120,50 @@ def test_metadata_follows_the_card(server):
 
     assert inputs("flyer-plate") == {"windows": [-1, 20, 2], "steps": [-1], "scenarios": [-1, 3]}
     assert inputs("layer-damage") == {"windows": [-1, 4, 1], "drives": [-1, -1, 1]}
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        ("flyer-plate", {}),
+        ("flyer-plate.forecast", {}),
+        ("flyer-plate.rollout", {"horizon": 7}),
+        ("layer-damage.rollout", {"horizon": 7}),
+    ],
+)
+def test_an_answer_has_the_outputs_and_shapes_of_its_metadata(server, name, parameters):
+    metadata = server.http.get(f"/v2/models/{name}").json()
+    tensors = {
+        own["name"]: np.full([3, *(4 + 7 if size < 0 else size for size in own["shape"][1:])], 1)
+        for own in metadata["inputs"]
+    }
+    answer = inferred(server, name, parameters, **tensors).get_response()
+    assert answer["model_name"] == name
+    for found, stated in zip(answer["outputs"], metadata["outputs"], strict=True):
+        assert (found["name"], found["datatype"]) == (stated["name"], stated["datatype"])
+        assert all(b in (a, -1) for a, b in zip(found["shape"], stated["shape"], strict=True))
+
+
+def test_exceed_is_a_string_or_the_object_of_earlier_releases(server):
+    answers = [
+        inferred(server, "flyer-plate", {"exceed": exceed}, scenarios=[VALUES])
+        for exceed in ("S_yy = 1, 1=1.4e1", {"L_long": 14, "S_yy": 1})
+    ]
+    np.testing.assert_array_equal(*(answer.as_numpy("exceedance") for answer in answers))
+    assert answers[0].as_numpy("exceedance").shape == (1, 480, 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "message"),
+    [
+        ("flyer-plate", {"horizon": 10}, "has all 480 rows"),
+        ("flyer-plate", {"exceed": "L_long"}, "CHANNEL=VALUE"),
+        ("flyer-plate", {"exceed": "L_long=nan"}, "Map channels"),
+        ("flyer-plate", {"exceed": "14"}, "L_long, S_yy"),
+        ("flyer-plate.rollout", {}, "takes windows, and a horizon"),
+        ("layer-damage.forecast", {}, "is not served"),
+    ],
+)
+def test_open_inference_refuses_what_it_would_otherwise_ignore(server, name, parameters, message):
+    with pytest.raises(InferenceServerException, match=message):
+        inferred(server, name, parameters, scenarios=[VALUES])

@@ -2,16 +2,16 @@
 
 from functools import partial
 from importlib.metadata import version
-from typing import Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from fastapi import APIRouter
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from ...errors import InputError, UnknownModelError, clip
 from ...model.card import Card
 from ...model.inputs import INPUTS, taken
-from ...model.query import Query, Task
+from ...model.query import Query, Task, inputs_of
 from ...model.results import Prediction
 from ...predictor import Predictor
 from ..dispatch import dispatch, query_of
@@ -19,16 +19,35 @@ from ..service import Service
 from ..transport.exchange import Job, Operation, Refusal, Reply, Request
 from ..transport.parsing import Horizon, parse
 from .outputs import output_arrays, output_shapes
-from .schemas import ForecastOptions
+from .schemas import ForecastOptions, Named
 from .tensors import InputTensor, Lenient, TensorParameters, read_tensors, split_body, write_tensors
 
 VERSION = "1"  # a bundle has one version
+_SUMMARIES = {
+    "predict": "Predict, roll out or forecast",
+    "rollout": "Roll out",
+    "forecast": "Forecast",
+}
+
+
+def _thresholds(given: Any) -> Any:
+    """From "L_long=14,S_yy=0.5". The protocol allows no object here, but releases took one."""
+    if not isinstance(given, str):
+        return given
+    pairs = [part.rpartition("=") for part in given.split(",") if part.strip()]
+    try:
+        return {name.strip(): float(value) for name, _, value in pairs}
+    except ValueError:
+        raise ValueError('give CHANNEL=VALUE, as in "L_long=14,S_yy=0.5"') from None
 
 
 class Parameters(ForecastOptions):
     model_config = ConfigDict(extra="ignore")
 
     horizon: Horizon | None = Field(None, description="if given, roll out this many rows")
+    exceed: Annotated[Named | None, BeforeValidator(_thresholds, str | Named | None)] = Field(
+        None, description="CHANNEL=VALUE,... for each row's chance of lying above them"
+    )
     binary_data_output: bool = False
 
 
@@ -60,21 +79,50 @@ def error_body(refusal: Refusal) -> dict[str, Any]:
     return {"error": str(refusal)}
 
 
-def _prepare(service: Service, model: Predictor, request: Request) -> Job:
+class Offered(NamedTuple):
+    """A model under one name. Metadata gives an output one rank, so each task has a name."""
+
+    name: str
+    model: Predictor
+    task: Task
+
+
+def _offered(service: Service) -> dict[str, Offered]:
+    offered = {name: Offered(name, model, "predict") for name, model in service.models.items()}
+    for name, model in service.models.items():
+        tasks: list[Task] = ["rollout", "forecast"] if model.card.forecasts else ["rollout"]
+        for task in tasks:
+            offered.setdefault(f"{name}.{task}", Offered(f"{name}.{task}", model, task))
+    return offered
+
+
+def _prepare(service: Service, offered: Offered, request: Request) -> Job:
     text, binary = split_body(request)
-    body = parse(text, InferRequest, service)
+    body, card = parse(text, InferRequest, service), offered.model.card
     tensors, options = read_tensors(body.inputs, binary), body.parameters or Parameters()
-    task: Task = "rollout" if options.horizon else "predict"
-    if "windows" not in tensors:
-        if list(tensors) != ["scenarios"]:
-            raise InputError(
-                "inputs has no tensor named windows. Send it as n x d x k, or for a forecast send "
-                "scenarios alone."
-            )
-        task = "forecast"
+    task = _task(list(tensors), options.horizon, card)
+    if offered.task not in ("predict", task):  # the model's own name takes every task
+        needs = "scenarios alone" if offered.task == "forecast" else "windows, and a horizon"
+        raise InputError(f'"{offered.name}" takes {needs}. Send those, or ask "{card.name}".')
     query = query_of(task, tensors, True, options)
-    render = partial(_reply, body.id, _wanted(body, options, model.card, query))
-    return dispatch(service, model, query, render)
+    render = partial(_reply, offered.name, body.id, _wanted(body, options, card, query))
+    return dispatch(service, offered.model, query, render)
+
+
+def _task(tensors: list[str], horizon: int | None, card: Card) -> Task:
+    if "windows" in tensors:
+        return "rollout" if horizon else "predict"
+    if tensors != ["scenarios"]:
+        raise InputError(
+            "inputs has no tensor named windows. Send it as n x d x k, or for a forecast send "
+            "scenarios alone."
+        )
+    if horizon not in (None, card.domain.steps):
+        raise InputError(
+            f"horizon is {horizon}, but scenarios alone ask for a forecast, which has all "
+            f"{card.domain.steps} rows. Leave horizon out, or send windows to roll out from."
+        )
+    return "forecast"
 
 
 def _wanted(body: InferRequest, options: Parameters, card: Card, query: Query) -> dict[str, bool]:
@@ -90,17 +138,17 @@ def _wanted(body: InferRequest, options: Parameters, card: Card, query: Query) -
     return wanted or dict.fromkeys(offered, options.binary_data_output)
 
 
-def _reply(identifier: str | None, wanted: dict[str, bool], result: Prediction) -> Reply:
+def _reply(name: str, identifier: str | None, wanted: dict[str, bool], result: Prediction) -> Reply:
     fields = output_arrays(result)
     described = ("alpha", "calibration", "method", "uncertainty", "band", "beyond_evidence")
-    parameters = {name: fields[name] for name in described if name in fields}
-    head = {"model_name": result.model, "model_version": VERSION, "parameters": parameters}
+    parameters = {key: fields[key] for key in described if key in fields}
+    head = {"model_name": name, "model_version": VERSION, "parameters": parameters}
     if identifier is not None:
         head["id"] = identifier
-    return write_tensors(head, [(name, fields[name], binary) for name, binary in wanted.items()])
+    return write_tensors(head, [(key, fields[key], binary) for key, binary in wanted.items()])
 
 
-def _input_metadata(card: Card) -> list[dict[str, Any]]:
+def _input_metadata(card: Card, task: Task) -> list[dict[str, Any]]:
     return [
         {
             "name": entry.plural,
@@ -109,41 +157,58 @@ def _input_metadata(card: Card) -> list[dict[str, Any]]:
             "shape": [-1, *np.where(np.equal(*sizes), sizes[0], -1).tolist()],
         }
         for entry in taken(card)
+        if entry in inputs_of(task)
         for sizes in [(entry.shape(card, 1), entry.shape(card, 2))]
     ]
 
 
+def _output_metadata(card: Card, task: Task) -> list[dict[str, Any]]:
+    rows = {"predict": [], "rollout": [-1], "forecast": [card.domain.steps]}[task]
+    return [
+        {
+            "name": name,
+            "datatype": "BOOL" if name in ("in_domain", "beyond_training") else "FP64",
+            "shape": rows if name == "time" else [-1, *rows, *shape],
+        }
+        for name, shape in output_shapes(card, Query(task, {})).items()
+    ]
+
+
+def _example(service: Service, card: Card, task: Task) -> dict[str, Any]:
+    values = {INPUTS[name].plural: x for name, x in service.documented_inputs(card.name).items()}
+    tensors = [
+        tensor | {"shape": [1, *np.shape(value)], "data": np.ravel(value).tolist()}
+        for tensor in _input_metadata(card, task)
+        for value in [values[tensor["name"]]]
+    ]
+    return {"inputs": tensors} | ({"parameters": {"horizon": 1}} if task == "rollout" else {})
+
+
 def operations(service: Service) -> list[Operation]:
-    found = []
-    for name, model in service.models.items():
-        values = service.documented_inputs(name).values()
-        example = [
-            tensor | {"shape": [1, *np.shape(value)], "data": np.ravel(value).tolist()}
-            for tensor, value in zip(_input_metadata(model.card), values, strict=True)
-        ]
-        found += [
-            Operation(
-                f"/v2/models/{name}{suffix}/infer",
-                "Predict, roll out or forecast a batch, in JSON or binary",
-                InferRequest,
-                InferResponse,
-                {"inputs": example},
-                partial(_prepare, service, model),
-                binary=True,
-            )
-            for suffix in ("", f"/versions/{VERSION}")
-        ]
-    return found
+    return [
+        Operation(
+            f"/v2/models/{name}{suffix}/infer",
+            f"{_SUMMARIES[offered.task]} a batch, in JSON or binary",
+            InferRequest,
+            InferResponse,
+            _example(service, offered.model.card, offered.task),
+            partial(_prepare, service, offered),
+            binary=True,
+        )
+        for name, offered in _offered(service).items()
+        for suffix in ("", f"/versions/{VERSION}")
+    ]
 
 
 def router(service: Service) -> APIRouter:
-    routes = APIRouter(prefix="/v2")
+    routes, models = APIRouter(prefix="/v2"), _offered(service)
 
-    def served(name: str, version: str) -> Predictor:
-        model = service.model(name)
+    def served(name: str, version: str) -> Offered:
+        if name not in models:
+            raise UnknownModelError(f"model {clip(name)} is not served. Use: {', '.join(models)}.")
         if version != VERSION:
             raise UnknownModelError(f"version {clip(version)} is not served. Use {VERSION}.")
-        return model
+        return models[name]
 
     @routes.get("", summary="The server's metadata")
     @routes.get("/", include_in_schema=False)
@@ -162,27 +227,19 @@ def router(service: Service) -> APIRouter:
     @routes.get("/models/{name}", summary="A model's tensors")
     @routes.get("/models/{name}/versions/{version}", include_in_schema=False)
     async def metadata(name: str, version: str = VERSION) -> dict[str, Any]:
-        card = served(name, version).card
-        flags = "in_domain", "beyond_training"
+        _, model, task = served(name, version)
         return {
             "name": name,
             "versions": [VERSION],
             "platform": "onnx_onnxv1",
-            "inputs": _input_metadata(card),
-            "outputs": [
-                {
-                    "name": output,
-                    "datatype": "BOOL" if output in flags else "FP64",
-                    "shape": [-1, *shape],
-                }
-                for output, shape in output_shapes(card, Query("predict", {})).items()
-            ],
+            "inputs": _input_metadata(model.card, task),
+            "outputs": _output_metadata(model.card, task),
         }
 
     @routes.get("/models/{name}/ready", summary="Whether a model is ready")
     @routes.get("/models/{name}/versions/{version}/ready", include_in_schema=False)
     async def model_ready(name: str, version: str = VERSION) -> dict[str, Any]:
-        return {"name": served(name, version).card.name, "ready": True}
+        return {"name": served(name, version).name, "ready": True}
 
     @routes.post("/models/{name}/infer", include_in_schema=False)
     @routes.post("/models/{name}/versions/{version}/infer", include_in_schema=False)
