@@ -10,7 +10,7 @@ from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.select import Select
 
-from servers import Server, run, wait_until
+from servers import Server, balancer, nginx, run, wait_until
 from toys import write_csvs
 
 MARKUP = "<img src=x onerror=alert(1)>'s"
@@ -194,3 +194,25 @@ def test_it_asks_for_the_key_and_keeps_names_as_text(browser, sliders, tmp_path)
         assert "mean" in json.loads(
             run("sh", "-c", command, env={"SPALLCAST_API_KEY": "sesame"}).stdout
         )
+
+
+@pytest.mark.parametrize(
+    ("rewrite", "flags"),
+    [("rewrite ^/node/7/?(.*) /$1 break;", ()), ("", ("--root-path", "/node/7/"))],
+    ids=["prefix taken off", "prefix left on"],
+)
+def test_it_works_behind_a_portal_that_has_its_own_login(browser, sliders, rewrite, flags):
+    with Server(sliders, "--api-key", "sesame", *flags) as server:
+        portal = f'location /node/7 {{ {rewrite} proxy_set_header Authorization "Basic dTpw";'
+        with nginx(balancer(server.port, server.port).replace("location / {", portal)) as url:
+            page = Page(browser, f"{url}/node/7")  # with no final slash
+            wait_until(lambda: browser.current_url.endswith("/") and page["key"].is_displayed())
+            page["key"].send_keys("sesame", Keys.ENTER)
+            assert "force" in page.settle().labels()
+
+            page.all("header a")[0].click()
+            wait_until(lambda: page.all("#operations-REST-health_health_get button"))[0].click()
+            wait_until(lambda: page.all(".try-out__btn"))[0].click()
+            wait_until(lambda: page.all(".execute"))[0].click()
+            assert '"ok"' in wait_until(lambda: page.all(".live-responses-table"))[0].text
+            assert f"{url}/node/7/health" in page.all(".request-url")[0].text

@@ -5,6 +5,7 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import Request, Response
+from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
@@ -27,8 +28,9 @@ def create_app(service: Service) -> Gate:
         title="spallcast",
         summary="An emulator of fracture simulations that says how far to trust it.",
         version=version("spallcast"),
+        docs_url=None,
         redoc_url=None,
-        swagger_ui_parameters={"validatorUrl": None},  # the validator is on the internet
+        servers=[{"url": "./"}],  # wherever a proxy has put us
         exception_handlers={InputError: _refuse, HTTPException: _refuse},
     )
     metrics = Metrics()
@@ -40,6 +42,18 @@ def create_app(service: Service) -> Gate:
     @app.get("/metrics", summary="Prometheus metrics", response_class=Response)
     async def prometheus() -> Response:
         return Response(metrics.render(), media_type=CONTENT_TYPE_LATEST)
+
+    @app.get("/docs", include_in_schema=False)
+    async def docs() -> Response:
+        """With relative addresses, which hold under any prefix."""
+        return get_swagger_ui_html(
+            openapi_url="./openapi.json",
+            title="spallcast - Swagger UI",
+            swagger_js_url="static-offline-docs/swagger-ui-bundle.js",
+            swagger_css_url="static-offline-docs/swagger-ui.css",
+            swagger_favicon_url="static-offline-docs/favicon.png",
+            swagger_ui_parameters={"validatorUrl": None},  # the validator is on the internet
+        )
 
     app.include_router(explorer.router())
     operations = []

@@ -3,7 +3,7 @@
 import os
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PositiveInt, StringConstraints
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, StringConstraints
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 # A key read from a file, such as a mounted Secret, often ends in a newline; a header cannot.
@@ -14,12 +14,19 @@ def _path_list(value: Any) -> Any:
     return value.split(os.pathsep) if isinstance(value, str) else value
 
 
+def _as_prefix(path: str) -> str:
+    return f"/{path.strip('/')}".rstrip("/")
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="SPALLCAST_", env_ignore_empty=True, frozen=True)
 
     bundles: Annotated[list[str], NoDecode, BeforeValidator(_path_list)] = []
     host: str = Field("127.0.0.1", description="address to listen on")
     port: int = Field(8000, ge=0, le=65535, description="port to listen on; 0 picks a free one")
+    root_path: Annotated[str, AfterValidator(_as_prefix)] | None = Field(
+        None, description="prefix that a proxy leaves on each path"
+    )
     workers: PositiveInt = Field(1, description="server processes; use one a core")
     api_key: Key | None = Field(None, description="key that callers must send")
     keep_alive: PositiveInt = Field(3600, description="seconds that an idle connection stays open")

@@ -6,7 +6,7 @@ let key = "";
 export const useKey = (text) => (key = text.trim());
 
 export async function call(path, body) {
-  const headers = key ? { Authorization: `Bearer ${key}` } : {};
+  const headers = key ? { "X-API-Key": key } : {}; // a portal keeps Authorization for its own login
   const request = body ? { method: "POST", body: JSON.stringify(body), headers } : { headers };
   let response;
   try {
@@ -23,6 +23,6 @@ export async function call(path, body) {
 
 export function asCurl(path, body) {
   const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
-  const header = key ? ' -H "Authorization: Bearer $SPALLCAST_API_KEY"' : "";
+  const header = key ? ' -H "X-API-Key: $SPALLCAST_API_KEY"' : "";
   return `curl -s ${quoted(new URL(path, location.href).href)}${header} -d ${quoted(JSON.stringify(body))}`;
 }

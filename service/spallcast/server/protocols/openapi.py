@@ -51,6 +51,9 @@ def describe(document: dict[str, Any], operations: list[Operation], keyed: bool)
         components["schemas"].pop(unused, None)
     components["schemas"] |= definitions["$defs"]
     if keyed:
-        components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
-        document["security"] = [{"key": []}]
+        components["securitySchemes"] = {
+            "key": {"type": "http", "scheme": "bearer"},
+            "key-behind-a-portal": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
+        }
+        document["security"] = [{name: []} for name in components["securitySchemes"]]
     return document

@@ -3,6 +3,8 @@
 import base64
 import binascii
 import hmac
+from collections.abc import Iterator
+from contextlib import suppress
 
 from .exchange import Refusal
 
@@ -12,22 +14,21 @@ _OPEN = ("/health", "/v2/health/", "/metrics", *_PAGES)
 
 def check_key(key: str, path: str, headers: dict[bytes, bytes]) -> None:
     is_open = path == "/" or path.startswith(_OPEN)
-    if not is_open and not hmac.compare_digest(_offered(headers), key.encode()):
+    if not is_open and not any(hmac.compare_digest(own, key.encode()) for own in _offered(headers)):
         raise Refusal(
             401,
-            "This server needs its API key. Send the header 'Authorization: Bearer KEY'; "
+            "This server needs its API key. Send 'Authorization: Bearer KEY' or 'X-API-Key: KEY'; "
             "spallcast's clients read it from SPALLCAST_API_KEY.",
             "Unauthorized",
         )
 
 
-def _offered(headers: dict[bytes, bytes]) -> bytes:
+def _offered(headers: dict[bytes, bytes]) -> Iterator[bytes]:
+    """Either will do, as a proxy may use Authorization for its own login."""
+    yield headers.get(b"x-api-key", b"")
     scheme, _, credentials = headers.get(b"authorization", b"").partition(b" ")
     if scheme.lower() == b"bearer":
-        return credentials.strip()
-    if scheme.lower() == b"basic":  # what UM-Bridge's Python client sends, from the URL
-        try:
-            return base64.b64decode(credentials).partition(b":")[2]
-        except binascii.Error:
-            return b""
-    return headers.get(b"x-api-key", b"")
+        yield credentials.strip()
+    elif scheme.lower() == b"basic":  # what UM-Bridge's Python client sends, from the URL
+        with suppress(binascii.Error):
+            yield base64.b64decode(credentials).partition(b":")[2]

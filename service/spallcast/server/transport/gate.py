@@ -44,6 +44,8 @@ class Gate:
         if scope["type"] != "http":
             await self._inner(scope, receive, send)
             return
+        if (prefix := self._settings.root_path) and f"{scope['path']}/".startswith(f"{prefix}/"):
+            scope["path"] = scope["path"].removeprefix(prefix) or "/"
         started, path, headers = perf_counter(), scope["path"], dict(scope["headers"])
         operation, status = self._operations.get(path), 500
         try:
