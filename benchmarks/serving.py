@@ -1,25 +1,29 @@
-"""spallcast against general model servers: each on one core, with `wrk` on another.
+"""spallcast against general model servers, and against a floor, each on one core.
 
-    python benchmarks/serving.py [MODEL...]
+    python benchmarks/serving.py [PEER...]    # default: all; needs wrk
 
-Every peer calls `spallcast.Emulator`, so only the serving differs. The first run installs each
-peer into its own environment under build/.
+Every peer calls `spallcast.Emulator`, so only the serving differs. All run at once, and take turns
+of a second, so that a noisy moment hits them alike. The first run installs each peer into its own
+environment under build/.
 """
 
 import re
 import sys
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import httpx
 import numpy as np
 
 from harness import (
     BUILD,
+    CLIENT_CORE,
     HERE,
     MODELS,
+    SERVER_CORE,
     call,
     free_port,
     launched,
@@ -30,82 +34,108 @@ from harness import (
 from spallcast import Emulator
 from wrk import Post, json_post, rate
 
-ROUNDS, BATCH = 2, 10_000
-PEERS = {"plain": "fastapi", "mlserver": "mlserver", "litserve": "litserve", "umbridge": "umbridge"}
-# A row's name, its peer, the peer's last argument, and the numbers of connections to try.
-SET_UPS = [
-    ("plain route", "plain", "", (1, 16)),
-    ("MLServer", "mlserver", 1, (1, 16)),
-    ("MLServer", "mlserver", 16, (16,)),
-    ("LitServe", "litserve", 1, (1, 16)),
-    ("LitServe", "litserve", 16, (16,)),
-    ("UM-Bridge", "umbridge", "", (1, 16)),
+MODEL, ROUNDS, BATCH = MODELS[0], 15, 10_000
+PACKAGES = {
+    "plain": "fastapi",
+    "mlserver": "mlserver",
+    "litserve": "litserve",
+    "umbridge": "umbridge",
+}
+
+
+class Peer(NamedTuple):
+    name: str
+    script: str
+    batch: int = 1  # of its dynamic batching, which is tried only on several connections
+
+
+class Load(NamedTuple):
+    title: str
+    connections: int
+    core: int  # wrk's
+
+
+PEERS = [
+    Peer("floor", "floor"),
+    Peer("UM-Bridge", "umbridge"),
+    Peer("plain route", "plain"),
+    Peer("MLServer", "mlserver"),
+    Peer("MLServer, batching", "mlserver", 16),
+    Peer("LitServe", "litserve"),
+    Peer("LitServe, batching", "litserve", 16),
+]
+LOADS = [
+    Load("one connection, client on the other core", 1, CLIENT_CORE),
+    Load("one connection, client on the server's core", 1, SERVER_CORE),
+    Load("16 connections", 16, CLIENT_CORE),
 ]
 
 
 def python_of(peer: str) -> Path:
+    if peer not in PACKAGES:
+        return Path(sys.executable)
     folder = BUILD / "peers" / peer
     if not (folder / "installed").exists():
         call(sys.executable, "-m", "venv", folder)
-        call(folder / "bin/pip", "install", "--quiet", PEERS[peer], "--editable", HERE.parent)
+        call(folder / "bin/pip", "install", "--quiet", PACKAGES[peer], "--editable", HERE.parent)
         (folder / "installed").touch()
     return folder / "bin/python"
 
 
-def single_post(server: str, window: np.ndarray, step: int) -> Post:
-    if server == "UM-Bridge":
+def single_post(script: str, window: np.ndarray, step: int) -> Post:
+    if script == "umbridge":
         return json_post("/Evaluate", name="peer", input=[window.ravel()], config={"step": step})
-    if server == "MLServer":
+    if script == "mlserver":
         inputs = [
             {"name": "w", "datatype": "FP64", "shape": [1, *window.shape], "data": window.ravel()},
             {"name": "s", "datatype": "INT64", "shape": [1, 1], "data": [step]},
         ]
         return json_post("/v2/models/peer/infer", inputs=inputs)
     return json_post(
-        "/predict" if server == "LitServe" else "/v1/predict", window=window, step=step
+        "/predict" if script == "litserve" else "/v1/predict", window=window, step=step
     )
 
 
-def servers(model: str) -> Iterator[tuple[str, Any, tuple[int, ...]]]:
-    """Each server's name, its launch, and the numbers of connections to try it with."""
-    yield "spallcast", spallcast(model), (1, 16)
-    for name, peer, argument, connection_counts in SET_UPS:
-        port = free_port()
-        command = [python_of(peer), HERE / f"peers/{peer}_peer.py", model, port, argument]
-        yield name, launched(command, port), connection_counts
+def checked_post(script: str, url: str) -> Post:
+    [window], [step] = stand_in_windows(1)
+    post, expected = single_post(script, window, int(step)), Emulator(MODEL).predict(window, step)
+    with httpx.Client(base_url=url, trust_env=False) as http:
+        numbers = set(map(float, re.findall(r"-?\d+\.\d+(?:e-?\d+)?", post.send(http).text)))
+    band = () if script == "floor" else (*expected.interval.flat, expected.ellipse.angle)
+    if not numbers >= {*expected.mean, *band}:
+        raise RuntimeError(f"{script} gives another answer")
+    return post
 
 
-def one_round(model: str) -> Iterator[tuple[str, Any, float]]:
-    """A server, a kind of work, and its rate."""
-    windows, steps = stand_in_windows(BATCH)
-    expected = Emulator(model).predict(windows[0], steps[0])
-    for name, launch, connection_counts in servers(model):
-        with launch as server, httpx.Client(base_url=server.url, trust_env=False) as http:
-            post = single_post(name, windows[0], int(steps[0]))
-            numbers = set(map(float, re.findall(r"-?\d+\.\d+(?:e-?\d+)?", post.send(http).text)))
-            if not numbers >= {*expected.mean, *expected.interval.flat, expected.ellipse.angle}:
-                raise RuntimeError(f"{name} gives another answer")
-            for connections in connection_counts:
-                yield name, connections, rate(server.url, post, connections)
-            if name in ("spallcast", "plain route"):
-                post = json_post("/v1/predict/batch", windows=windows, steps=steps)
-                yield name, "json", rate(server.url, post, seconds=4)
+def compare(title: str, timers: dict[str, Callable[[], float]], rounds: int) -> None:
+    """The first timer is ours. Ratios are taken within a round."""
+    rates = np.array([[timer() for timer in timers.values()] for _ in range(rounds)])
+    ratios = np.quantile(rates[:, :1] / rates, [0.5, 0.25, 0.75], axis=0).T
+    rows = zip(timers, np.median(rates, axis=0), ratios[:, 0], ratios[:, 1:], strict=True)
+    print_table([title, "requests a second", "spallcast ÷ it", "its quartiles"], list(rows))
 
 
 def main() -> None:
-    titles = {1: "one window, 1 connection", 16: "one window, 16 connections"}
-    titles["json"] = f"{BATCH:,} windows, JSON"
-    for model in sys.argv[1:] or MODELS[:1]:
-        best: dict[Any, dict[str, float]] = defaultdict(dict)
-        for _ in range(ROUNDS):
-            for name, work, found in one_round(model):
-                best[work][name] = max(found, best[work].get(name, 0))
-        rows = [
-            [title, name, found, best[work]["spallcast"] / found]
-            for work, title in titles.items()
-            for name, found in best[work].items()
-        ]
-        print_table([model, "server", "requests a second", "spallcast ÷ it"], rows)
+    chosen = [peer for peer in PEERS if peer.script in (sys.argv[1:] or [peer.script])]
+    with ExitStack() as stack:
+        urls = {Peer("spallcast", ""): stack.enter_context(spallcast(MODEL)).url}
+        for peer in chosen:
+            script, port = HERE / f"peers/{peer.script}_peer.py", free_port()
+            command = [python_of(peer.script), script, MODEL, port, peer.batch]
+            urls[peer] = stack.enter_context(launched(command, port)).url
+        posts = {peer: checked_post(peer.script, url) for peer, url in urls.items()}
+        for load in LOADS:
+            timers = {
+                peer.name: partial(rate, url, posts[peer], load.connections, 1, load.core)
+                for peer, url in urls.items()
+                if peer.batch <= load.connections
+            }
+            compare(load.title, timers, ROUNDS)
+        windows, steps = stand_in_windows(BATCH)
+        post = json_post("/v1/predict/batch", windows=windows, steps=steps)
+        able = {peer.name: url for peer, url in urls.items() if peer.script in ("", "plain")}
+        timers = {name: partial(rate, url, post, seconds=4) for name, url in able.items()}
+        compare(f"{BATCH:,} windows, JSON", timers, 3)
 
 
 if __name__ == "__main__":

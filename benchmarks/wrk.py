@@ -1,4 +1,4 @@
-"""Load from `wrk`, pinned to the core that the server does not use."""
+"""Load from `wrk`, pinned to a core: unless one is named, that which the server does not use."""
 
 import re
 import tempfile
@@ -31,7 +31,9 @@ def binary_post(model: str, windows: Floats, steps: Ints) -> Post:
     return Post(f"/v2/models/{model}/infer", b"".join(parts), {HEADER_LENGTH: str(len(parts[0]))})
 
 
-def wrk(url: str, posts: list[Post], connections: int, seconds: int) -> dict[str, float]:
+def wrk(
+    url: str, posts: list[Post], connections: int, seconds: int, core: int = CLIENT_CORE
+) -> dict[str, float]:
     """Send the posts in turn. Returns the `rate`, and how many were `sent` and `refused`."""
     with tempfile.TemporaryDirectory() as folder:
         lines = ["local posts, turn = {}, 0", "function init()"]
@@ -45,16 +47,18 @@ def wrk(url: str, posts: list[Post], connections: int, seconds: int) -> dict[str
         lines += ["end", "function request() turn = turn % #posts + 1 return posts[turn] end"]
         Path(folder, "posts.lua").write_text("\n".join(lines))
         flags = f"-t1 -c{connections} -d{seconds}s --timeout 60s -s posts.lua".split()
-        report = call("taskset", "-c", CLIENT_CORE, "wrk", *flags, url, cwd=folder)
+        report = call("taskset", "-c", core, "wrk", *flags, url, cwd=folder)
     if "Socket errors" in report:
         raise RuntimeError(report)
     patterns = {"rate": r"sec: +(\S+)", "sent": r"(\d+) requests", "refused": r"responses: (\d+)|$"}
     return {name: float(re.search(p, report)[1] or 0) for name, p in patterns.items()}
 
 
-def rate(url: str, post: Post, connections: int = 1, seconds: int = 3) -> float:
+def rate(
+    url: str, post: Post, connections: int = 1, seconds: int = 3, core: int = CLIENT_CORE
+) -> float:
     """Requests a second, all of which must succeed."""
-    report = wrk(url, [post], connections, seconds)
+    report = wrk(url, [post], connections, seconds, core)
     if report["refused"]:
         raise RuntimeError(f"{url}{post.path} refused {report['refused']} requests")
     return report["rate"]

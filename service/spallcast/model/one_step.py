@@ -17,7 +17,7 @@ from .design import Design
 from .domain import WindowLimits
 from .graph import one_step_graph
 from .inputs import Inputs, context_of
-from .physics import FLOATS, Limits, Physics
+from .physics import Limits, Physics
 from .query import Query
 from .results import Prediction
 
@@ -133,11 +133,12 @@ class OneStep:
             if not (abs(center) < LARGEST_OUTPUT and rows[channel][channel] < LARGEST_OUTPUT):
                 raise self.too_large(inputs, query)
             reach, last = widths[channel] * math.sqrt(rows[channel][channel]), columns[channel][-1]
-            limits = self.physics.rules[channel].band_limits(last, FLOATS)
-            interval.append((limits.nearest(center - reach), limits.nearest(center + reach)))
+            interval.append(self.physics.rules[channel].band(center - reach, center + reach, last))
         familiar = outputs[2].item(row) <= 1 and not beyond
         lawful = self.limits.plainly_hold(columns) or bool(self.limits.hold(inputs["window"]))
         designed = "scenario" not in inputs or self._in_design(inputs["scenario"].tobytes())
+        least, most = POSSIBLE
+        chances = outputs[3:] and [min(max(own, least), most) for own in outputs[3][row].tolist()]
         assert query.calibration
         return Prediction(
             manifest.name,
@@ -150,7 +151,7 @@ class OneStep:
             familiar and lawful and designed,
             beyond,
             beyond_evidence=beyond_evidence,
-            chance_of_change=POSSIBLE.impose(outputs[3][row]) if outputs[3:] else None,
+            chance_of_change=np.array(chances) if chances else None,
         )
 
     def too_large(self, inputs: Inputs, query: Query) -> InputError:

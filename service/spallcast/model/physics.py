@@ -4,16 +4,12 @@ The graphs apply the same rule to their means, in the training package's `networ
 """
 
 import math
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from .card import Channel
-
-# Stands in for numpy where a rule is applied to single floats, which is several times as fast.
-FLOATS = SimpleNamespace(maximum=max, where=lambda test, yes, no: yes if test else no)
 
 
 class Limits(NamedTuple):
@@ -22,11 +18,8 @@ class Limits(NamedTuple):
     least: Any
     most: Any
 
-    def nearest(self, value: float) -> float:
-        return min(max(value, self.least), self.most)
-
     def impose(self, values: Floats) -> Floats:
-        """`nearest` for an array, in place."""
+        """Move each value to the nearest within these, in place."""
         np.maximum(values, self.least, out=values)
         return np.minimum(values, self.most, out=values)
 
@@ -54,15 +47,23 @@ class Rule(NamedTuple):
     def declared(self) -> bool:
         return any(map(math.isfinite, self))
 
-    def limits(self, last: Any, ops: Any = np) -> Limits:
+    def limits(self, last: Any) -> Limits:
         """Of every value that follows the value `last`."""
-        return Limits(ops.maximum(last - self.largest_drop, self.lower), self.upper)
+        return Limits(np.maximum(last - self.largest_drop, self.lower), self.upper)
 
-    def band_limits(self, last: Any, ops: Any = np) -> Limits:
+    def band_limits(self, last: Any) -> Limits:
         """None where `last` is past a bound: a band would close to a point, and look certain."""
         lawful = (self.lower <= last) & (last <= self.upper)
-        least, most = self.limits(last, ops)
-        return Limits(ops.where(lawful, least, -math.inf), ops.where(lawful, most, math.inf))
+        least, most = self.limits(last)
+        return Limits(np.where(lawful, least, -math.inf), np.where(lawful, most, math.inf))
+
+    def band(self, low: float, high: float, last: float) -> tuple[float, float]:
+        """Within `band_limits`. For one case, floats are several times as fast as arrays."""
+        lower, upper, largest_drop = self
+        if not lower <= last <= upper:
+            return low, high
+        least = max(last - largest_drop, lower)
+        return min(max(low, least), upper), min(max(high, least), upper)
 
 
 class Physics:

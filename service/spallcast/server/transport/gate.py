@@ -7,7 +7,8 @@ and serialisation would cost several times the prediction. Everything else goes 
 import asyncio
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from threading import Event
 from time import perf_counter
 
@@ -19,9 +20,10 @@ from ...errors import InputError
 from ..protocols.problems import error_reply
 from ..settings import Settings
 from .auth import check_key
+from .connection import Deliver, current
 from .exchange import Operation, Refusal, Reply, Request
 from .metrics import Metrics
-from .pooling import Pools
+from .pooling import Finish, Pools
 from .transfer import Buffers, overloaded, write
 
 # Up to these sizes a request takes a few milliseconds at most, and stays on the event loop.
@@ -37,6 +39,7 @@ class Gate:
         self._inner, self._settings, self._metrics = inner, settings, metrics
         self._operations = {operation.path: operation for operation in operations}
         self._buffers, self._pools, self._pending = Buffers(settings), Pools(), 0
+        self._largest_quick = min(QUICK_BODY, settings.max_body)
         # At least two, so that one long rollout does not hold up every batch.
         self._threads = ThreadPoolExecutor(max(2, usable_cpus() // settings.workers))
 
@@ -47,14 +50,14 @@ class Gate:
         if (prefix := self._settings.root_path) and f"{scope['path']}/".startswith(f"{prefix}/"):
             scope["path"] = scope["path"].removeprefix(prefix) or "/"
         started, path, headers = perf_counter(), scope["path"], dict(scope["headers"])
-        operation, status = self._operations.get(path), 500
+        operation, caller, status, quick = self._operations.get(path), scope["client"], 500, None
         try:
             if self._settings.api_key:
                 check_key(self._settings.api_key, path, headers)
             if operation is None:
                 status = await self._pass_on(scope, receive, send)
             elif scope["method"] == "POST":
-                status = await self._answer(operation, headers, scope["client"], receive, send)
+                status, quick = await self._answer(operation, headers, caller, receive, send)
             else:
                 refusal = error_reply(path, Refusal(405, f"{path} takes POST, with a JSON body."))
                 allow = (*refusal.headers, (b"allow", b"POST"))
@@ -66,6 +69,38 @@ class Gate:
         finally:
             route = path if operation else getattr(scope.get("route"), "path", "other")
             self._metrics.record(route, status, perf_counter() - started)
+            if (connection := current.get()) and operation and quick:
+                connection.answered(quick, partial(self._again, operation, headers, caller))
+            elif connection:
+                connection.answered()
+
+    def _again(
+        self,
+        operation: Operation,
+        headers: dict[bytes, bytes],
+        caller: object,
+        body: bytes,
+        send: Deliver,
+    ) -> None:
+        """For a head that has been admitted. Whatever fails here fails again the usual way."""
+        started, job = perf_counter(), None
+
+        def deliver(finish: Finish) -> None:
+            try:
+                reply = finish()
+            except Exception:
+                send(None)
+            else:
+                send(reply)
+                self._metrics.record(operation.path, reply.status, perf_counter() - started)
+
+        if len(body) <= self._largest_quick:
+            with suppress(Exception):
+                job = operation.prepare(Request(body, headers))
+        if job and job.work <= QUICK_WORK:
+            self._pools.submit(job, caller, deliver)
+        else:
+            send(None)
 
     async def _pass_on(self, scope: Scope, receive: Receive, send: Send) -> int:
         status = 500
@@ -89,12 +124,13 @@ class Gate:
         caller: object,
         receive: Receive,
         send: Send,
-    ) -> int:
+    ) -> tuple[int, bytes | None]:
+        """The status; and the body, if it was answered on the event loop."""
         request = Request(await self._buffers.read(receive, headers), headers)
         if len(request.body) <= QUICK_BODY and b"content-encoding" not in headers:
             job = operation.prepare(request)
             if job.work <= QUICK_WORK:
-                return await self._send(send, await self._pools.run(job, caller))
+                return await self._send(send, await self._pools.run(job, caller)), request.body
             run = job.run
         else:
 
@@ -102,7 +138,7 @@ class Gate:
                 return operation.prepare(self._buffers.inflate(request)).run()
 
         with self._queued(len(request.body)):
-            return await self._send(send, await self._on_a_thread(run, receive))
+            return await self._send(send, await self._on_a_thread(run, receive)), None
 
     @contextmanager
     def _queued(self, size: int) -> Iterator[None]:

@@ -1,0 +1,100 @@
+"""Repeated requests on one connection are answered past ASGI. A caller cannot tell."""
+
+import socket
+from contextlib import ExitStack, contextmanager
+from http.client import parse_headers
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from servers import Server
+from spallcast.wire import to_json
+
+MAX_BODY = 3000
+
+
+def request(body, key="sesame%d", path="/v1/predict"):
+    head = f"POST {path} HTTP/1.1\r\nHost: x\r\nX-API-Key: {key}\r\nContent-Length: {len(body)}"
+    return f"{head}\r\n\r\n".encode() + body
+
+
+@contextmanager
+def connected(server):
+    with socket.create_connection(("127.0.0.1", server.port), 60) as line:
+        line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        with line.makefile("rb") as replies:
+            yield line, replies
+
+
+def reply(replies):
+    status, headers = replies.readline(), parse_headers(replies)
+    named = {name: value for name, value in headers.items() if name != "date" or not value}
+    return status, named, replies.read(int(headers["content-length"]))
+
+
+@pytest.fixture(scope="module")
+def keyed():
+    with Server("flyer-plate", "--api-key", "sesame%d", "--max-body", MAX_BODY) as server:
+        yield server
+        assert "Traceback" not in server.log
+
+
+@pytest.fixture(scope="module")
+def exchanges(keyed, windows):
+    """Requests, mostly alike, and what each gets on a connection of its own."""
+    good = [to_json({"window": windows[90 * i], "step": 20 + 90 * i}) for i in range(5)]
+    requests = [
+        *map(request, good * 2),
+        request(good[0], key="wrong"),
+        request(good[0], path="/v1/rollout"),
+        request(good[0].replace(b"step", b"stop")),
+        request(good[0] + b" " * MAX_BODY),
+        request(b""),
+        b"GET /health HTTP/1.1\r\nHost: x\r\n\r\n",
+    ]
+    found = []
+    for text in requests:
+        with connected(keyed) as (line, replies):
+            line.sendall(text)
+            found.append((text, reply(replies)))
+    assert {own[0].split()[1] for _, own in found} == {b"200", b"400", b"401", b"413", b"422"}
+    return found
+
+
+TURNS = st.tuples(
+    st.lists(st.integers(0, 15), min_size=1, max_size=2), st.sampled_from([0, 0, 30, -9])
+)
+
+
+@given(st.lists(TURNS, max_size=12))
+def test_whole_split_and_pipelined_requests_get_their_own_answers(keyed, exchanges, turns):
+    with connected(keyed) as (line, replies):
+        for chosen, cut in [([0], 0)] * 3 + turns:
+            text = b"".join(exchanges[index][0] for index in chosen)
+            line.sendall(text[:cut])
+            line.sendall(text[cut:])
+            assert [reply(replies) for _ in chosen] == [exchanges[index][1] for index in chosen]
+
+
+@given(st.lists(st.lists(st.integers(0, 15), min_size=5, max_size=5), max_size=6))
+def test_callers_that_share_a_pool_get_their_own_answers(keyed, exchanges, rounds):
+    with ExitStack() as stack:
+        callers = [stack.enter_context(connected(keyed)) for _ in range(5)]
+        for chosen in [range(5), *rounds]:
+            keyed.process.suspend()  # so that it finds them all waiting
+            try:
+                for (line, _), index in zip(callers, chosen, strict=True):
+                    line.sendall(exchanges[index][0])
+            finally:
+                keyed.process.resume()
+            assert [reply(own) for _, own in callers] == [exchanges[index][1] for index in chosen]
+
+
+def test_every_request_is_counted(keyed, exchanges):
+    before = keyed.count("/v1/predict", 200)
+    with connected(keyed) as (line, replies):
+        for _ in range(50):
+            line.sendall(exchanges[0][0])
+            reply(replies)
+    assert keyed.count("/v1/predict", 200) == before + 50
