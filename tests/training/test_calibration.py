@@ -43,7 +43,7 @@ def calibrated(runs, seen=None):
         own = np.flatnonzero(wanted)
         return Trials.joined([Trials.of(i, PHYSICS.lower, truth[i], spread.take(i)) for i in own])
 
-    bands, (fresh, truth) = calibrate(predict, runs, PHYSICS, seed=0), predictions(1000, 1)
+    bands, (fresh, truth) = calibrate(predict, runs, PHYSICS, 0, "toys"), predictions(1000, 1)
     law, choice = Law(1, bands.thresholds, bands.shapes, runs=runs), np.zeros((1, 1), dtype=int)
     return Distribution(fresh.add_noise(bands.floor), law, choice, PHYSICS, None), truth
 

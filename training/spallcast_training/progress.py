@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from tqdm import tqdm
 
-LOG_EVERY = 60  # seconds
+LOG_EVERY = 20  # seconds
 T = TypeVar("T")
 _shown = ContextVar("shown", default=False)
 
@@ -27,9 +27,19 @@ def progress_of(items: Iterable[T], total: int, title: str, unit: str) -> Iterat
     if not _shown.get() or sys.stderr.isatty():
         yield from tqdm(items, title, total, unit=unit, disable=not _shown.get())
         return
-    logged = time.monotonic()
+    logged = _log(title, 0, total, unit)
     for done, item in enumerate(items, 1):
         yield item
-        if time.monotonic() - logged > LOG_EVERY:
-            print(f"{title}: {done} of {total} {unit}s", file=sys.stderr, flush=True)
-            logged = time.monotonic()
+        if done < total and time.monotonic() - logged > LOG_EVERY:
+            logged = _log(title, done, total, unit)
+
+
+def announce(phase: str) -> None:
+    """One that has no parts to count."""
+    if _shown.get():
+        print(phase, file=sys.stderr, flush=True)
+
+
+def _log(title: str, done: int, total: int, unit: str) -> float:
+    announce(f"{title}: {done} of {total} {unit}s")
+    return time.monotonic()

@@ -1,7 +1,9 @@
 """`spallcast train`."""
 
 import re
+import shutil
 import sys
+import textwrap
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
@@ -80,6 +82,7 @@ def _announce(data: Dataset) -> None:
         "with the scenario": [value.name for value in data.scenario],
     }
     read = "; ".join(f"{role} {', '.join(labels)}" for role, labels in parts.items() if labels)
-    print(f"Read {len(data.runs)} runs {read}.", file=sys.stderr)
+    width = shutil.get_terminal_size().columns
+    print(textwrap.fill(f"Read {len(data.runs)} runs {read}.", width), file=sys.stderr)
     if data.pairing:
         print(f"They are paired with the design {data.pairing}.", file=sys.stderr)

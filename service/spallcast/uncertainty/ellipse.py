@@ -70,20 +70,20 @@ def _planar(xx: Any, xy: Any, yy: Any, gamma: Any, sqrt: Callable[[Any], Any]) -
     return sqrt(major * gamma), sqrt(minor * gamma), angle / 2 + (angle <= -math.pi) * math.pi
 
 
-def eliminate(error: Any, covariance: Any) -> tuple[Any, list[Any]]:
-    """Mahalanobis² of `... × k` errors, and the k pivots whose product is the determinant.
-
-    Only slices and arithmetic, so it serves numpy and the TensorFlow losses alike.
-    """
-    distance, pivots = 0.0, []
-    for _ in range(error.shape[-1]):
-        pivot, row = covariance[..., 0, 0], covariance[..., 0, 1:]
-        distance = distance + error[..., 0] ** 2 / pivot
-        pivots.append(pivot)
-        slope = row / pivot[..., None]
-        error = error[..., 1:] - slope * error[..., :1]
-        covariance = covariance[..., 1:, 1:] - slope[..., :, None] * row[..., None, :]
-    return distance, pivots
+def eliminate(error: Floats, covariance: Floats) -> tuple[Floats, list[Floats]]:
+    """Mahalanobis² of `... × k` errors, and the k pivots whose product is the determinant."""
+    # With the cases last, every loop is a long one. Only the upper triangle is used.
+    errors = list(np.moveaxis(error, -1, 0))
+    rows = np.moveaxis(covariance, (-2, -1), (0, 1)).copy()
+    distance, pivots = np.float64(0), []
+    for index, row in enumerate(rows):
+        pivots.append(pivot := row[index])
+        distance = distance + errors[index] ** 2 / pivot
+        for later in range(index + 1, len(rows)):
+            slope = row[later] / pivot
+            errors[later] = errors[later] - slope * errors[index]
+            rows[later, later:] -= slope * row[later:]
+    return np.asarray(distance), pivots
 
 
 def mahalanobis_sq(error: Floats, covariance: Floats) -> Floats:

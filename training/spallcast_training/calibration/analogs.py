@@ -22,6 +22,7 @@ from spallcast.uncertainty.spread import spread_of
 
 from ..data.windows import fold_numbers
 from ..evaluation.metrics import crps
+from .effort import affordable
 from .propagator import fit_propagator
 from .routine import Trials, calibrate
 
@@ -78,6 +79,8 @@ class _Tuner:
         self._library, self._propagator = cache(self._library_of), cache(self._propagator_of)
         self._crps = cache(self._crps_by_run)
         self._negligible = 1e-6 * spread(np.concatenate(runs))
+        self._tuning_cases = affordable(TUNING_CASES, runs[0].shape[1])
+        self._calibration_cases = affordable(CALIBRATION_CASES, runs[0].shape[1])
 
     def _kept(self, fold: int | None) -> Ints:
         return np.flatnonzero(self._folds != fold)
@@ -151,7 +154,8 @@ class _Tuner:
     def _crps_by_run(self, choice: Choice) -> Floats:
         """`runs × k`: the sum of each run's trials' mean CRPS."""
         totals = np.zeros((len(self._runs), len(self._negligible)))
-        for run, _, truth, paths, draws in self._rollouts(choice, TUNING_CASES, TUNING_SAMPLES):
+        trials = self._rollouts(choice, self._tuning_cases, TUNING_SAMPLES)
+        for run, _, truth, paths, draws in trials:
             totals[run] += crps(paths[..., draws.copies].swapaxes(1, 2), truth).mean(axis=0)
         return totals
 
@@ -159,7 +163,7 @@ class _Tuner:
         """For the runs `among`."""
 
         def mean_crps(choice: Choice) -> Floats:
-            return self._crps(choice)[among].sum(axis=0) / TUNING_CASES
+            return self._crps(choice)[among].sum(axis=0) / self._tuning_cases
 
         def best(choices: Iterable[Choice]) -> Choice:
             return min(choices, key=lambda c: np.log(mean_crps(c) + self._negligible).sum())
@@ -184,7 +188,7 @@ class _Tuner:
     def calibrated(self, context: str) -> AnalogSettings:
         def predict(wanted: Bools) -> Trials:
             choice = self._best(context, ~wanted)
-            trials = self._rollouts(choice, CALIBRATION_CASES, DEFAULT_SAMPLES, wanted)
+            trials = self._rollouts(choice, self._calibration_cases, DEFAULT_SAMPLES, wanted)
             return Trials.joined(
                 [
                     Trials.of(run, last, truth, spread_of(paths, draws.counts))
@@ -192,6 +196,9 @@ class _Tuner:
                 ]
             )
 
-        bands = calibrate(predict, len(self._runs), self._physics, self._seed, by_horizon=True)
+        title = f"rollouts from {context}"
+        bands = calibrate(
+            predict, len(self._runs), self._physics, self._seed, title, by_horizon=True
+        )
         choice = self._best(context, np.ones(len(self._runs), dtype=bool))
         return AnalogSettings(**dict(self._paths(choice, None).matching), **dict(bands))

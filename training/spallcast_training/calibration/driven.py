@@ -63,7 +63,9 @@ class DrivenCalibration:
             last = own.inputs["window"][case, -1]
             return Trials(own.runs[case], row + 1, last, own.truth[going], spread.take(going))
 
-        bands = calibrate(predict, len(self._data.runs), physics, self._seed)
+        bands = calibrate(
+            predict, len(self._data.runs), physics, self._seed, f"free runs from {context}"
+        )
         return FreeRunSettings(correlation=correlation(self.served, runs).tolist(), **dict(bands))
 
     def one_step(

@@ -13,7 +13,7 @@ MOST_ROWS = 100_000
 def variance_floor(
     error: Floats, covariance: Floats, plain: Floats, windows: int, weights: int
 ) -> Floats:
-    """A covariance to add to every prediction, so that no row lies absurdly far outside.
+    """A covariance to add to every prediction, to blunt the misses that the network rules out.
 
     It is the `plain` covariance of all errors, scaled down channel by channel as far as the normal
     likelihood of these held-out errors allows. A surprise is too rare to count on seeing one, so

@@ -36,7 +36,7 @@ def calibrate_forecast(
         spreads = tuner.spreads(np.flatnonzero(wanted), tuner.best(~wanted))
         return Trials.joined([Trials.of(i, physics.lower, runs[i].rows, s) for i, s in spreads])
 
-    bands = calibrate(predict, len(runs), physics, seed)
+    bands = calibrate(predict, len(runs), physics, seed, "forecasts")
     margin, path = _path_band(tuner, bands.floor, seed)
     return ForecastSettings(
         **dict(tuner.best(np.ones(len(runs), dtype=bool))),

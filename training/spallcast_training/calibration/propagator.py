@@ -6,6 +6,7 @@ from spallcast.arrays import Bools, Floats, spread
 from spallcast.run import Run
 
 from ..data.windows import Windows, flat_rows
+from .effort import affordable
 
 REWEIGHTINGS = 20
 MOST_ROWS, WORK = 20_000, 300_000_000  # a round's products; wide windows are fitted on fewer rows
@@ -26,28 +27,32 @@ def fit_propagator(runs: list[Floats], window: int, fading: Bools) -> Floats:
         count[: len(run)] += 1
     scale = spread(np.concatenate(runs))
     departures = [(run - runs[0][0] - (total / count)[: len(run)]) / scale for run in runs]
-    affordable = min(MOST_ROWS, max(5 * window * k, WORK // (window**2 * k**3)))
-    inputs, targets = Windows([Run("", rows) for rows in departures], window).sample(affordable)
+    rows = min(MOST_ROWS, max(5 * window * k, WORK // (window**2 * k**3)))
+    inputs, targets = Windows([Run("", rows) for rows in departures], window).sample(rows)
     flat = flat_rows(inputs)
     weights, fading = np.zeros((window * k, k)), np.broadcast_to(fading, k)
-    for channel, target in enumerate(targets.T):
-        alike = np.tile(fading == fading[channel], window)
-        weights[alike, channel] = _regress(
-            flat[:, alike], target, 1 if fading[channel] else REWEIGHTINGS
-        )
+    if fading.any():
+        alike = np.tile(fading, window)
+        weights[np.ix_(alike, fading)] = _least_squares(flat[:, alike], targets[:, fading])
+    alike, rounds = np.tile(~fading, window), affordable(REWEIGHTINGS, k)
+    for channel in np.flatnonzero(~fading):
+        weights[alike, channel] = _least_absolute(flat[:, alike], targets[:, channel], rounds)
     return _stabilised(weights, longest) * scale / np.tile(scale, window)[:, None]
 
 
-def _regress(inputs: Floats, target: Floats, rounds: int) -> Floats:
-    """One round gives least squares. Reweighting leads on to the least absolute error."""
-    weights = np.ones(len(inputs))
+def _least_squares(inputs: Floats, targets: Floats) -> Floats:
+    gram = inputs.T @ inputs
+    ridge = (1e-10 * np.trace(gram) / len(gram) + 1e-300) * np.eye(len(gram))
+    return np.linalg.solve(gram + ridge, inputs.T @ targets)
+
+
+def _least_absolute(inputs: Floats, target: Floats, rounds: int) -> Floats:
+    """By reweighted least squares."""
+    roots = np.ones(len(inputs))
     for _ in range(rounds):
-        weighted = inputs.T * weights
-        gram = weighted @ inputs
-        ridge = (1e-10 * np.trace(gram) / len(gram) + 1e-300) * np.eye(len(gram))
-        solution = np.linalg.solve(gram + ridge, weighted @ target)
+        solution = _least_squares(inputs * roots[:, None], target * roots)
         misses = np.abs(target - inputs @ solution)
-        weights = 1 / np.maximum(misses, 1e-4 * misses.mean() + 1e-30)
+        roots = np.maximum(misses, 1e-4 * misses.mean() + 1e-30) ** -0.5
     return solution
 
 

@@ -20,13 +20,15 @@ from spallcast.uncertainty.shape import Shape, Situation
 from spallcast.uncertainty.spread import Spread, in_sides
 
 from ..data.windows import fold_numbers
-from .shape import Outcomes, averaged, blank_shape, fit_shape
+from ..progress import progress_of
+from .effort import affordable
+from .shape import SETTINGS, Outcomes, averaged, blank_shape, fit_shape
 
 FOLDS = 3
 FLOOR_SHARE = 3e-3  # under σ, as a share of its root mean square
 LEAST_FLOOR = 1e-6  # as a share of the channel's spread
 QUIET = 3.0  # floors. A row with a smaller σ is at rest, and would narrow the others' bands.
-BLOCK = 4096
+BLOCK = 2048
 FEWEST_SCORES = 200  # in a table; with fewer, the quiet rows count too
 
 
@@ -63,11 +65,13 @@ def folds_of(runs: int, seed: int) -> list[Bools]:
 
 
 def calibrate(
-    predict: Predict, runs: int, physics: Physics, seed: int, by_horizon: bool = False
+    predict: Predict, runs: int, physics: Physics, seed: int, title: str, by_horizon: bool = False
 ) -> ByHorizon:
     """There is one table; with `by_horizon`, they end at horizons 1, 3, 9, 27 … and the longest."""
     folds = folds_of(runs, seed)
-    trials = Trials.joined([predict(fold) for fold in folds])
+    trials = Trials.joined(
+        [predict(fold) for fold in progress_of(folds, FOLDS, f"trying {title}", "fold")]
+    )
     fold_of = np.argmax(folds, axis=0)[trials.run]
 
     sigma = deviations(trials.spread.covariance)
@@ -76,7 +80,8 @@ def calibrate(
     trials.spread.add_noise(floor.tolist())
 
     rng = np.random.default_rng(seed)
-    fitted = [_shaped(trials, c, physics, fold_of, rng) for c in range(len(floor))]
+    channels = progress_of(range(len(floor)), len(floor), f"calibrating {title}", "channel")
+    fitted = [_shaped(trials, channel, physics, fold_of, rng) for channel in channels]
     scores = np.column_stack([own for _, own in fitted])
     distance = _distances(trials.truth, trials.spread)
 
@@ -107,7 +112,8 @@ def calibrate_steps(
         seed: Splits the runs.
     """
     floors, tables = np.empty((*truth.shape, truth.shape[1])), {}
-    for fold in folds_of(int(runs.max()) + 1, seed):
+    folds = folds_of(int(runs.max()) + 1, seed)
+    for fold in progress_of(folds, FOLDS, "calibrating one step", "fold"):
         floors[fold[runs]] = floor_of(~fold[runs])
     for context, (mean, covariance, _) in predicted.items():
         floored, every = Spread.even(mean, covariance + floors), np.ones(truth.shape, dtype=bool)
@@ -146,7 +152,8 @@ def _shaped(
         trials.run,
     )
     blank, scores, shapes = blank_shape(outcomes.situation), np.empty(len(truth)), []
+    rows = affordable(SETTINGS.rows, len(physics.rules))
     for fold in range(FOLDS):
-        shapes.append(fit_shape(blank, outcomes.take(fold_of != fold), rng))
+        shapes.append(fit_shape(blank, outcomes.take(fold_of != fold), rows, rng))
         scores[fold_of == fold] = outcomes.take(fold_of == fold).scores(shapes[-1], rng)
     return averaged(shapes), scores

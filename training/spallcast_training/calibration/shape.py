@@ -92,9 +92,10 @@ def blank_shape(situation: Situation) -> Shape:
     )
 
 
-def fit_shape(blank: Shape, outcomes: Outcomes, rng: np.random.Generator) -> Shape:
+def fit_shape(blank: Shape, outcomes: Outcomes, rows: int, rng: np.random.Generator) -> Shape:
+    """To a sample of at most so many `rows`."""
     chances = _emphasised(outcomes.situation, SETTINGS.emphasis)
-    count = min(SETTINGS.rows, 4 * len(chances))
+    count = min(rows, 4 * len(chances))
     sample = outcomes.take(rng.choice(len(chances), count, p=chances / chances.sum()))
     weight = min(SETTINGS.rows_a_run * len(np.unique(outcomes.run)), len(chances)) / count
     misfit, grid = _Misfit(blank, sample), (len(blank.sizes), len(blank.leans), len(MISSES))

@@ -4,9 +4,11 @@ A Gaussian process does best with few runs, and small networks with many. Each p
 without having seen it, and those errors decide the blend.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.cluster.hierarchy import leaves_list, linkage
 
 from spallcast.arrays import Floats, Ints, spread
 from spallcast.model.inputs import Inputs
@@ -17,12 +19,15 @@ from ..data.windows import fold_numbers
 from ..networks.backend import Tensor, tf
 from ..networks.export import export
 from ..networks.features import Tensors
+from ..progress import progress_of
 from .basis import Basis
 from .blend import blend, blended_left_out
-from .networks import EPOCHS, FittedNetworks
+from .networks import EPOCHS, FittedNetworks, fit_networks
 from .process import MOST_RUNS, VECTOR, FittedProcess
 
 FOLDS = 8
+FEWEST_GROUPS, LARGEST_GROUP = 4, 5  # of channels; five together cost little more than one
+COMPARED_RUNS = 200
 
 
 class Forecaster(NamedTuple):
@@ -36,9 +41,17 @@ def fit_forecaster(runs: list[Run], seed: int, epochs: int | None) -> Forecaster
     features, folds = Features(scenarios), fold_numbers(len(runs), FOLDS, seed)
     known, epochs = features(scenarios), min(epochs or EPOCHS, 10 * EPOCHS)
     bases = [Basis.of([run.rows[:, channel] for run in runs]) for channel in range(k)]
+    groups = _groups(bases)
+    networks: dict[int, FittedNetworks] = {}
+    for number, group in enumerate(groups, 1):
+        targets = [bases[channel].coefficients for channel in group]
+        title = f"forecaster {number} of {len(groups)}"
+        networks.update(
+            zip(group, fit_networks(known, targets, folds, seed, epochs, title), strict=True)
+        )
     channels = [
-        ChannelForecaster(basis, known, folds, seed, epochs, f"forecaster {number} of {k}")
-        for number, basis in enumerate(bases, 1)
+        ChannelForecaster(bases[channel], networks[channel], known, folds)
+        for channel in progress_of(range(k), k, "blending the forecasters", "channel")
     ]
 
     def forward(inputs: Tensors) -> Tensors:
@@ -50,6 +63,17 @@ def fit_forecaster(runs: list[Run], seed: int, epochs: int | None) -> Forecaster
     graph = export(forward, Inputs(scenario=scenarios[:64]), scale)
     left_out = np.stack([channel.left_out for channel in channels], axis=2)
     return Forecaster(graph, left_out, sum(channel.parameters for channel in channels))
+
+
+def _groups(bases: list[Basis]) -> list[list[int]]:
+    """Few channels have networks of their own. Many share them, with those that vary alike."""
+    if len(bases) <= FEWEST_GROUPS:
+        return [[channel] for channel in range(len(bases))]
+    some = [basis.coefficients[:COMPARED_RUNS] for basis in bases]
+    likeness_of_runs = [(own @ own.T).ravel() for own in some]
+    order = leaves_list(linkage(likeness_of_runs, "average", optimal_ordering=True))
+    count = max(FEWEST_GROUPS, math.ceil(len(bases) / LARGEST_GROUP))
+    return [group.tolist() for group in np.array_split(order, count)]
 
 
 def _encoded(features: Features, scenarios: Tensor) -> Tensor:
@@ -64,11 +88,10 @@ def _encoded(features: Features, scenarios: Tensor) -> Tensor:
 
 class ChannelForecaster:
     def __init__(
-        self, basis: Basis, features: Floats, folds: Ints, seed: int, epochs: int, title: str
+        self, basis: Basis, networks: FittedNetworks, features: Floats, folds: Ints
     ) -> None:
         targets, self._basis = basis.coefficients, basis
-        kinds: list[FittedNetworks | FittedProcess]
-        kinds = [FittedNetworks(features, targets, folds, seed, epochs, title)]
+        kinds: list[FittedNetworks | FittedProcess] = [networks]
         if len(targets) <= MOST_RUNS:
             kinds.append(FittedProcess(features, targets, folds))
         left_out = np.concatenate([kind.left_out for kind in kinds])

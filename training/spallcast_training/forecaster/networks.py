@@ -19,6 +19,7 @@ from ..networks.network import Network
 from .basis import COMPONENTS
 
 HIDDEN, LAYERS = 48, 3
+MOST_OUTPUTS = 64  # of channels that share networks; the last layer could hardly span more
 PENALTIES = (3e-4, 1e-2, 0.1, 0.3)  # on the squared weights, against the runs' summed error
 SPARSITY = 3.0  # the penalty on each input's weights together, which drops idle inputs
 BATCH, EPOCHS, PEAK_RATE = 96, 30, 1e-2
@@ -36,11 +37,11 @@ def _coefficients(features: Tensor, kernels: list[Tensor], biases: list[Tensor])
 class Candidates(Network):
     """One network for each penalty and fold."""
 
-    def __init__(self, inputs: int, folds: int, runs: int, seed: int) -> None:
+    def __init__(self, inputs: int, outputs: int, folds: int, runs: int, seed: int) -> None:
         super().__init__(seed)
         self._penalty = np.repeat(PENALTIES, folds).astype(np.float32) / runs
-        sizes, count = [inputs, *[HIDDEN] * LAYERS, COMPONENTS], len(self._penalty)
-        shapes = [*pairwise(sizes), (inputs, COMPONENTS)]
+        sizes, count = [inputs, *[HIDDEN] * LAYERS, outputs], len(self._penalty)
+        shapes = [*pairwise(sizes), (inputs, outputs)]
         self.kernels = [self.add_weight((count, *shape), "zeros") for shape in shapes]
         self.biases = [self.add_weight((count, 1, size), "zeros") for size in sizes[1:]]
         rng = np.random.default_rng(seed)
@@ -56,36 +57,58 @@ class Candidates(Network):
         return misfit + self._penalty * (squares + SPARSITY * tf.reduce_sum(by_input, axis=1))
 
 
+def fit_networks(
+    features: Floats, channels: list[Floats], folds: Ints, seed: int, epochs: int, title: str
+) -> list["FittedNetworks"]:
+    """For each channel's `runs × COMPONENTS` targets. The channels share the hidden layers."""
+    count, runs, rng = int(folds.max()) + 1, len(folds), np.random.default_rng(seed)
+    joined, batch = np.hstack(channels), min(BATCH, runs)
+    directions = np.eye(joined.shape[1])
+    if len(directions) > MOST_OUTPUTS:
+        directions = np.linalg.eigh(joined.T @ joined)[1][:, -MOST_OUTPUTS:]
+    targets = (joined @ directions).astype(np.float32)
+    network = Candidates(features.shape[1], targets.shape[1], count, runs, seed)
+    seen = 1 - np.eye(count, dtype=np.float32)[folds]
+    known = Inputs(features=features.astype(np.float32), seen=seen)
+
+    def cases(_: int) -> Iterator[Cases]:
+        chosen = np.ravel([rng.choice(runs, batch, False) for _ in range(BATCHES_PER_CALL)])
+        yield known.take(chosen), targets[chosen]
+
+    optimizer = annealed(PEAK_RATE, epochs * BATCHES_PER_CALL)
+    fit(network, Schedule(optimizer, batch, epochs, title), cases)
+
+    def own(weights: list[Tensor], channel: int) -> list[np.ndarray]:
+        back = directions[channel * COMPONENTS : (channel + 1) * COMPONENTS].T.astype(np.float32)
+        arrays = [weight.numpy() for weight in weights]
+        return [*arrays[:LAYERS], *(array @ back for array in arrays[LAYERS:])]
+
+    return [
+        FittedNetworks(own(network.kernels, c), own(network.biases, c), known["features"], folds)
+        for c in range(len(channels))
+    ]
+
+
 class FittedNetworks:
-    """A model for each penalty: the mean of its folds' networks.
+    """Of one channel, a model for each penalty: the mean of its folds' networks.
 
     Attributes:
         left_out: `models × runs × COMPONENTS`, each from the network that did not see the run.
     """
 
     def __init__(
-        self, features: Floats, targets: Floats, folds: Ints, seed: int, epochs: int, title: str
+        self, kernels: list[np.ndarray], biases: list[np.ndarray], features: Floats, folds: Ints
     ) -> None:
-        count, runs, rng = int(folds.max()) + 1, len(folds), np.random.default_rng(seed)
-        network, batch = Candidates(features.shape[1], count, runs, seed), min(BATCH, runs)
-        seen = 1 - np.eye(count, dtype=np.float32)[folds]
-        known = Inputs(features=features.astype(np.float32), seen=seen)
-
-        def cases(_: int) -> Iterator[Cases]:
-            chosen = np.ravel([rng.choice(runs, batch, False) for _ in range(BATCHES_PER_CALL)])
-            yield known.take(chosen), targets[chosen].astype(np.float32)
-
-        optimizer = annealed(PEAK_RATE, epochs * BATCHES_PER_CALL)
-        fit(network, Schedule(optimizer, batch, epochs, title), cases)
-        found = _coefficients(known["features"][None], network.kernels, network.biases).numpy()
-        self.left_out = found.reshape(len(PENALTIES), count, runs, -1)[:, folds, np.arange(runs)]
-        self._network, self._folds = network, count
+        self._weights, self._folds, runs = (kernels, biases), int(folds.max()) + 1, len(folds)
+        found = _coefficients(tf.constant(features[None]), kernels, biases).numpy()
+        by_fold = found.reshape(len(PENALTIES), self._folds, runs, -1)
+        self.left_out = by_fold[:, folds, np.arange(runs)]
 
     def served(self, shares: Floats) -> tuple[Callable[[Tensor], Tensor], int]:
         """The models' sum with these weights, and its number of parameters."""
-        by_network, network = np.repeat(shares / self._folds, self._folds), self._network
+        by_network = np.repeat(shares / self._folds, self._folds)
         kept = by_network > 0
-        weights = [[w.numpy()[kept] for w in ws] for ws in (network.kernels, network.biases)]
+        weights = [[array[kept] for array in arrays] for arrays in self._weights]
         summing = np.kron(by_network[kept, None], np.eye(COMPONENTS)).astype(np.float32)
 
         def coefficients(features: Tensor) -> Tensor:

@@ -16,6 +16,7 @@ from spallcast.model.physics import Physics
 from spallcast.uncertainty.ellipse import deviations
 
 from ..data.windows import Windows
+from ..progress import announce
 from .backend import tf
 from .features import Tensors, last_row
 from .fusing import fuse
@@ -49,6 +50,7 @@ def export_one_step(networks: list[Network], data: Windows, physics: Physics) ->
 def export(forward: Forward, example: Inputs, scale: np.ndarray) -> bytes:
     """`example` sets the inputs' names and shapes, and tests the result."""
     names = list(example)
+    announce(f"writing a graph that takes {', '.join(names)}")
     signature = [tf.TensorSpec((None, *x.shape[1:]), x.dtype, n) for n, x in example.items()]
     expected = {
         n: x.numpy() for n, x in forward({n: tf.constant(example[n]) for n in names}).items()

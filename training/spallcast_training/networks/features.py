@@ -15,6 +15,7 @@ Tensors = dict[str, Tensor]
 
 LAGS = (0, 1, 2, 3, 4, 6, 9, 13, 19)  # rows back; a feature is the change between two of them
 STEP_KNOTS = 32
+SPARSE = 30  # values for each one that a feature reads; from there on, picking them is quicker
 
 
 class Affine:
@@ -25,7 +26,15 @@ class Affine:
         self.weights, self.bias, self.size = forms[:, :-1].T.copy(), forms[:, -1], len(forms)
 
     def __call__(self, flat: Tensor) -> Tensor:
-        return tf.cast(flat @ self.weights + self.bias, tf.float32)
+        terms = max(1, np.count_nonzero(self.weights, axis=0).max())
+        if len(self.weights) < SPARSE * terms:
+            return tf.cast(flat @ self.weights + self.bias, tf.float32)
+        # A feature reads a few values of one channel, so a wide model's product is mostly zeros.
+        places = np.argsort(self.weights == 0, axis=0, kind="stable")[:terms]
+        total = self.bias
+        for own, weights in zip(places, np.take_along_axis(self.weights, places, 0), strict=True):
+            total = tf.gather(flat, own, axis=1) * weights + total
+        return tf.cast(total, tf.float32)
 
 
 class RowForms:

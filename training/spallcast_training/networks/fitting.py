@@ -84,7 +84,7 @@ def fit(
     def batched(array: np.ndarray) -> np.ndarray:
         return array.reshape(-1, schedule.batch, *array.shape[1:])
 
-    validate, best_loss, best_weights = tf.function(mean_loss), math.inf, None
+    validate, best_loss, best_weights = tf.function(mean_loss, jit_compile=True), math.inf, None
     for epoch in progress_of(range(schedule.epochs), schedule.epochs, schedule.title, "epoch"):
         for inputs, targets in epoch_cases(epoch):
             loss = float(run_batches({n: batched(x) for n, x in inputs.items()}, batched(targets)))

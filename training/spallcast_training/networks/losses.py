@@ -1,15 +1,49 @@
 """Negative log-likelihoods of `n × k` errors under `n × k × k` covariances, in float64."""
 
 import math
-
-from spallcast.uncertainty.ellipse import eliminate
+from collections.abc import Callable
+from typing import Any
 
 from .backend import Tensor, tf
 
 
-def _terms(error: Tensor, covariance: Tensor) -> tuple[Tensor, Tensor]:
-    distance, pivots = eliminate(error, covariance)
-    return distance, tf.add_n([tf.math.log(pivot) for pivot in pivots])
+def _solved(error: Tensor, covariance: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Σ⁻¹, Σ⁻¹e and ln det Σ, by sweeping the correlation. Cases go last, to fill the vectors."""
+    error, covariance = tf.transpose(error), tf.transpose(covariance, (1, 2, 0))
+    k = error.shape[0]
+    eye = tf.eye(k, dtype=tf.float64)[:, :, None]
+    variances = tf.stack([covariance[index, index] for index in range(k)])
+    inverse_sigma = tf.math.rsqrt(variances)
+    scale = inverse_sigma[:, None] * inverse_sigma
+
+    # Each turn hands the next its row. XLA can then work in place, and is five times as fast.
+    def sweep(index: Tensor, matrix: Tensor, row: Tensor, slopes: Tensor, logs: Tensor) -> Any:
+        matrix, following = matrix - slopes[:, None] * row, tf.minimum(index + 1, k - 1)
+        row = tf.gather(matrix, following)
+        pivot = tf.where(index + 1 < k, tf.gather(row, following), tf.ones((), tf.float64))
+        row -= tf.gather(eye, following)
+        return index + 1, matrix, row, row / pivot, logs + tf.math.log(pivot)
+
+    correlation, logs = covariance * scale, tf.reduce_sum(tf.math.log(variances), axis=0)
+    first = correlation[0] - eye[0]  # its pivot is 1
+    start = 0, correlation, first, first, logs
+    _, swept, _, _, log_determinant = tf.while_loop(lambda index, *_: index < k, sweep, start)
+    inverse = (2 * eye - swept) * scale
+    solved = tf.reduce_sum(inverse * error, axis=1)
+    return tf.transpose(inverse, (2, 0, 1)), tf.transpose(solved), log_determinant
+
+
+@tf.custom_gradient
+def _terms(error: Tensor, covariance: Tensor) -> tuple[tuple[Tensor, Tensor], Callable[..., Any]]:
+    """eᵀΣ⁻¹e and ln det Σ. Their gradient by the chain rule would cost many times as much."""
+    inverse, solved, log_determinant = _solved(error, covariance)
+
+    def gradient(by_distance: Tensor, by_determinant: Tensor) -> tuple[Tensor, Tensor]:
+        weighted = by_distance[:, None] * solved
+        by_covariance = by_determinant[:, None, None] * inverse
+        return 2 * weighted, by_covariance - weighted[:, :, None] * solved[:, None]
+
+    return (tf.reduce_sum(error * solved, axis=1), log_determinant), gradient
 
 
 def gaussian_nll(error: Tensor, covariance: Tensor) -> Tensor:

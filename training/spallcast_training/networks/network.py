@@ -7,8 +7,10 @@ import numpy as np
 
 from spallcast.arrays import Floats
 
-from .backend import Tensor, keras
+from .backend import Tensor, keras, tf
 from .features import Tensors
+
+FEW_CHANNELS = 8
 
 
 class Network(keras.Model):
@@ -59,6 +61,9 @@ class Dense(keras.Layer):
 
 
 def outer(values: Tensor, scale: Floats) -> Tensor:
-    """`n × k²`: the products of the pairs of `scale · values`. Batched products run far slower."""
+    """`n × k²`: the products of the pairs of `scale · values`."""
     k = len(scale)
+    if k > FEW_CHANNELS:
+        return tf.reshape((values * scale)[:, :, None] * (values * scale)[:, None], (-1, k * k))
+    # onnxruntime is far slower on short last axes than on these needless products.
     return (values @ np.repeat(np.diag(scale), k, axis=1)) * (values @ np.tile(np.diag(scale), k))

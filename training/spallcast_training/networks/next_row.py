@@ -8,6 +8,7 @@ from scipy.special import logit
 
 from spallcast.arrays import Floats, spread
 
+from ..calibration.effort import affordable
 from ..data.windows import HIDDEN_SHARE, Windows, partly_hidden
 from ..evaluation.baselines import fit_linear, linear_errors
 from .backend import Tensor, keras, tf
@@ -143,7 +144,7 @@ def fit_next_row(
     network, rng = NextRowNetwork(fitted, encoder, seed), np.random.default_rng(seed)
     epochs, count = epochs or EPOCHS, BATCH * BATCHES_PER_CALL
     schedule = Schedule(annealed(PEAK_RATE, epochs * BATCHES_PER_CALL, WEIGHT_DECAY), BATCH, epochs)
-    inputs, targets = validation.sample(20_000)
+    inputs, targets = validation.sample(affordable(20_000, fitted.channels))
     held_out = partly_hidden(inputs, HIDDEN_SHARE, rng), targets
     fit(network, schedule, lambda _: shuffled(fitted, count, HIDDEN_SHARE, rng, count), held_out)
     return network

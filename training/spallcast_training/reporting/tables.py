@@ -1,5 +1,6 @@
 """A model's scores as tables, for the terminal and for the report."""
 
+import shutil
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ from spallcast.model.card import Card
 
 QUESTIONS = {"calibrated": "Is it calibrated?", "beats_baselines": "Does it beat the baselines?"}
 MOSTLY_SCATTER = 0.6  # of the squared error; twice the runs then gain about a tenth or less
+_INDENT = "  "
 _FORECASTERS = ("model", "persistence", "linear")
 
 
@@ -15,12 +17,27 @@ class Table(NamedTuple):
     rows: list[list[str]]  # the first is the heading
 
     def text(self) -> str:
-        widths = [max(map(len, column)) for column in zip(*self.rows, strict=True)]
-        lines = (
-            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
-            for row in self.rows
-        )
-        return "\n  ".join([self.title, *lines])
+        """Within the terminal's width: on its side if that takes fewer blocks of columns."""
+        room = shutil.get_terminal_size().columns - len(_INDENT)
+        columns = [list(column) for column in zip(*self.rows, strict=True)]
+        upright, turned = _blocks(columns, room), _blocks(self.rows, room)
+        blocks = turned if len(turned) < len(upright) and not self.rows[0][0] else upright
+        lines = [
+            "\n".join(_INDENT + "  ".join(row) for row in zip(*b, strict=True)) for b in blocks
+        ]
+        return f"{self.title}\n" + "\n\n".join(lines)
+
+
+def _blocks(columns: list[list[str]], room: int) -> list[list[list[str]]]:
+    """The columns, padded, in blocks that each start with the first."""
+    labels = [cell.ljust(max(map(len, columns[0]))) for cell in columns[0]]
+    blocks = [[labels]]
+    for column in columns[1:]:
+        width = max(map(len, column))
+        if len(blocks[-1]) > 1 and sum(len(own[0]) + 2 for own in blocks[-1]) + width > room:
+            blocks.append([labels])
+        blocks[-1].append([cell.rjust(width) for cell in column])
+    return blocks
 
 
 def _cells(values: list[float | None], form: str = ".3f") -> list[str]:
@@ -83,7 +100,9 @@ def _more_runs_text(card: Card, model: dict[str, Any]) -> str:
             continue
         lines.append(f"  {channel.name}: from {now:.2g} to about {then:.2g}.")
         if scatter > MOSTLY_SCATTER:
-            lines[-1] += " The solver's own scatter is the limit: like scenarios give unlike runs."
+            lines.append(
+                "    The solver's own scatter is the limit: like scenarios give unlike runs."
+            )
     opening = f"With twice the runs, {2 * card.provenance.runs}, a forecast's error would go"
     return "\n".join([opening, *lines]) if lines else ""
 
