@@ -82,7 +82,7 @@ def main() -> None:
         f"a mesh of {moving.shape[1]}, {1 - moving.mean():.0%} at rest": (*mesh, moving.shape[1]),
     }
     programs = {c: built(i, c) for i, c in enumerate(BUILDS) if shutil.which(c.split()[0])}
-    over_http, graph = built_fortran_calls("-DDRIVEN"), Graph(bundle.graphs[GRAPH])
+    over_http, graph = built_fortran_calls(), Graph(bundle.graphs[GRAPH])
 
     os.sched_setaffinity(0, [CLIENT_CORE])
     with spallcast(MODEL) as server:

@@ -10,11 +10,7 @@ program fortran_calls
    integer(int64) :: started, ended, ticks, shortest
    integer :: status, i, repeat
 
-#ifdef DRIVEN
    call model%connect(status, model="layer-damage")
-#else
-   call model%connect(status)
-#endif
    do i = 1, size(cells)
       allocate (windows(model%channels, model%window, cells(i)))
       allocate (drives(1, model%window + 1, cells(i)))
@@ -23,11 +19,7 @@ program fortran_calls
       shortest = huge(shortest)
       do repeat = 1, repeats(i)
          call system_clock(started, ticks)
-#ifdef DRIVEN
          call model%predict_batch(windows, next, status, drives=drives)
-#else
-         call model%predict_batch(windows, next, status, steps=spread(280, 1, cells(i)))
-#endif
          call system_clock(ended)
          if (status /= SPALLCAST_OK) error stop model%message()
          shortest = min(shortest, ended - started)

@@ -78,18 +78,19 @@ def call(*command: Any, **options: Any) -> str:
     ).stdout
 
 
-def built_library(source: Path = HERE.parent, folder: Path = BUILD / "clients") -> Path:
-    """Build and install a checkout's C and Fortran clients, and return the prefix."""
-    call("cmake", "-S", source / "clients", "-B", folder, f"-DCMAKE_INSTALL_PREFIX={folder}/prefix")
+def built_library() -> Path:
+    """Build and install the C and Fortran clients, and return the prefix."""
+    source, folder = HERE.parent / "clients", BUILD / "clients"
+    call("cmake", "-S", source, "-B", folder, f"-DCMAKE_INSTALL_PREFIX={folder}/prefix")
     call("cmake", "--build", folder, "--target", "install")
     return folder / "prefix"
 
 
-def built_fortran_calls(*flags: str) -> Path:
+def built_fortran_calls() -> Path:
     prefix, program = built_library(), BUILD / "fortran_calls"
     libraries = f"-I{prefix}/include/spallcast", f"-L{prefix}/lib", "-lspallcast_fortran"
-    source = HERE / "fortran_calls.F90"
-    call("gfortran", "-O2", *flags, source, *libraries, "-lspallcast", "-lcurl", "-o", program)
+    source = HERE / "fortran_calls.f90"
+    call("gfortran", "-O2", source, *libraries, "-lspallcast", "-lcurl", "-o", program)
     return program
 
 
