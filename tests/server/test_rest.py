@@ -81,7 +81,7 @@ def test_docs_load_nothing_from_elsewhere(server):
     links = re.findall(r"""(?:src|href)=["']([^"']+)""", server.http.get("/docs").text)
     assert len(links) >= 2
     for link in links:
-        assert link.startswith("/")
+        assert "//" not in link
         assert server.http.get(link).status_code == 200
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
+from ..errors import InputError
 from ..reading import Limits, ReadOptions
 from ..reading.given import Reading
 from ..reading.options import Layout
@@ -58,6 +59,12 @@ def positive(text: str) -> float:
 
 def several(convert: Callable[[str], T]) -> Callable[[str], tuple[T, ...]]:
     return lambda text: tuple(convert(part.strip()) for part in text.split(","))
+
+
+def once_each(flag: str, pairs: Sequence[tuple[str, T]]) -> dict[str, T]:
+    if len(values := dict(pairs)) < len(pairs):
+        raise InputError(f"{flag} gives one name twice. Give each once.")
+    return values
 
 
 def add_pool(parser: ArgumentParser) -> None:

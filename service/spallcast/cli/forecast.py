@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..emulator import Emulator
-from ..errors import InputError
 from ..model.card import Card
 from ..model.query import check_forecasts
 from ..reading import ReadOptions
 from ..reading.checks.model import expecting, match_scenario
 from ..reading.design.table import read_design
 from . import results
-from .arguments import add_bundle, add_command, several, warn
+from .arguments import add_bundle, add_command, once_each, several, warn
 
 
 def register(commands: Any) -> None:
@@ -66,9 +65,7 @@ def forecast(options: Namespace) -> None:
 
 def _scenarios(card: Card, options: Namespace) -> list[tuple[str, Any]]:
     if options.set:
-        if len(values := dict(options.set)) < len(options.set):
-            raise InputError("--set gives one name twice. Give each value once.")
-        return [("1", values)]
+        return [("1", once_each("--set", options.set))]
     reading = expecting(card, ReadOptions(design_columns=options.design_columns))
     design = read_design(options.design, reading, notes := list[str]())
     warn(notes + match_scenario(card, design.columns))

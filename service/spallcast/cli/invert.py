@@ -11,16 +11,24 @@ import numpy as np
 from ..emulator import Emulator
 from ..errors import InputError
 from ..inversion.result import Inversion
-from ..model.bundle import locate
 from ..model.card import Card
 from ..model.query import DEFAULT_ALPHA, check_forecasts
-from ..outputs import as_text, bundle_files, prepare_file, same_file, write_whole
+from ..outputs import as_text, write_whole
 from ..reading import ReadOptions
 from ..reading.measurements import known_values, read_measurement
 from ..reading.runs.folders import run_names
 from ..wire import to_json
-from .arguments import add_bundle, add_command, add_table_flags, real, seed, several, warn
-from .results import assignment
+from .arguments import (
+    add_bundle,
+    add_command,
+    add_table_flags,
+    once_each,
+    real,
+    seed,
+    several,
+    warn,
+)
+from .results import assignment, prepare_outputs
 
 
 def register(commands: Any) -> None:
@@ -48,19 +56,17 @@ def invert(options: Namespace) -> None:
     """find the scenarios that explain measured shots, and say whether any does"""
     emulator = Emulator(options.bundle)
     check_forecasts(card := emulator.card)
-    for flag in ("noise", "set"):
-        if len(dict(getattr(options, flag))) < len(getattr(options, flag)):
-            raise InputError(f"--{flag} gives one name twice. Give each once.")
+    noise, known = once_each("--noise", options.noise), once_each("--set", options.set)
     if options.report:
         from spallcast_training.reporting.inversion import render_inversion
-    _prepare_outputs(options)
+    prepare_outputs(options, [*options.measured, *filter(None, [options.shots])], "report")
     measured, warnings = _measured(options, card)
     shots = known_values(options.shots, list(measured), card, warnings) if options.shots else None
     warn(list(dict.fromkeys(warnings)))
     found = emulator.invert(
         measured,
-        noise=dict(options.noise),
-        known=dict(options.set),
+        noise=noise,
+        known=known,
         shots=shots,
         shift=options.shift,
         alpha=options.alpha,
@@ -72,14 +78,6 @@ def invert(options: Namespace) -> None:
         write_whole(options.out, _draws_text(found).encode())
     if options.report:
         write_whole(options.report, render_inversion(card, found, measured).encode())
-
-
-def _prepare_outputs(options: Namespace) -> None:
-    if options.out and options.report and same_file(options.out, options.report):
-        raise InputError("--out and --report are one file. Give each its own.")
-    inputs = [*options.measured, *filter(None, [options.shots])]
-    for path in filter(None, (options.out, options.report)):
-        prepare_file(path, inputs + bundle_files(locate(options.bundle)))
 
 
 def _measured(options: Namespace, card: Card) -> tuple[dict[str, Any], list[str]]:

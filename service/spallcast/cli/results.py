@@ -75,12 +75,14 @@ def sampling(options: Namespace, drawn: bool) -> dict[str, Any]:
     return level(options) | found | {"paths": paths, "exceed": dict(options.exceed or ()) or None}
 
 
-def prepare_outputs(options: Namespace, inputs: list[Path]) -> None:
-    if options.plot and options.plot.suffix.lower() not in FIGURES:
-        raise InputError(f"--plot is {options.plot}. End it in .png, .pdf or .svg.")
-    if options.plot and options.out and same_file(options.plot, options.out):
-        raise InputError("--out and --plot are one file. Give each its own.")
-    for path in filter(None, (options.out, options.plot)):
+def prepare_outputs(options: Namespace, inputs: list[Path], other: str = "plot") -> None:
+    """The files of --out and of one `other` flag."""
+    second = getattr(options, other)
+    if other == "plot" and second and second.suffix.lower() not in FIGURES:
+        raise InputError(f"--plot is {second}. End it in .png, .pdf or .svg.")
+    if second and options.out and same_file(second, options.out):
+        raise InputError(f"--out and --{other} are one file. Give each its own.")
+    for path in filter(None, (options.out, second)):
         prepare_file(path, [*inputs, *bundle_files(locate(options.bundle))])
 
 

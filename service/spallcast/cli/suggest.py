@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .arguments import add_command, add_data, reading_flags, seed, several, whole
+from .arguments import add_command, add_data, once_each, reading_flags, seed, several, whole
 from .results import assignment
 
 
@@ -55,14 +55,12 @@ def suggest(options: Namespace) -> None:
     """choose the runs to make next, and write their design"""
     from ..planning.api import suggest
 
-    if len(ranges := dict(options.range)) < len(options.range):
-        raise InputError("--range gives one name twice. Give each value one range.")
     if len(options.threshold) > 1:
         raise InputError("--threshold is given twice. Give one at a time.")
     found = suggest(
         options.data or None,
         count=options.count,
-        ranges=ranges,
+        ranges=once_each("--range", options.range),
         candidates=options.candidates,
         threshold=dict(options.threshold),
         failed=options.failed,

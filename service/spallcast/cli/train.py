@@ -82,7 +82,8 @@ def _announce(data: Dataset) -> None:
         "with the scenario": [value.name for value in data.scenario],
     }
     read = "; ".join(f"{role} {', '.join(labels)}" for role, labels in parts.items() if labels)
-    width = shutil.get_terminal_size().columns
-    print(textwrap.fill(f"Read {len(data.runs)} runs {read}.", width), file=sys.stderr)
+    lines = [f"Read {len(data.runs)} runs {read}."]
     if data.pairing:
-        print(f"They are paired with the design {data.pairing}.", file=sys.stderr)
+        lines.append(f"They are paired with the design {data.pairing}.")
+    for line in lines:
+        print(textwrap.fill(line, shutil.get_terminal_size().columns), file=sys.stderr)

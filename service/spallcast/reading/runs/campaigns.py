@@ -16,10 +16,11 @@ MARK, DESIGN, FORMAT = "campaign.json", "design.csv", 1
 
 def read_mark(folder: Path) -> dict[str, Any] | None:
     """None if it is no campaign's folder."""
-    if not (path := folder / MARK).is_file() or b'"spallcast_campaign"' not in path.read_bytes():
+    content = path.read_bytes() if (path := folder / MARK).is_file() else b""
+    if b'"spallcast_campaign"' not in content:
         return None
     try:
-        mark = json.loads(path.read_bytes())
+        mark = json.loads(content)
         is_newer = mark["spallcast_campaign"] > FORMAT
         if is_newer or mark.keys() >= {"output", "reading", "setups"}:
             problem = "is from a later spallcast. Upgrade to open it." * is_newer
