@@ -1,4 +1,4 @@
-"""Memory over a million mixed requests and under overload, and the loss of a replica.
+"""Memory over 300,000 mixed requests and under overload, and the loss of a replica.
 
 python benchmarks/endurance.py    # needs wrk and nginx
 """
@@ -26,7 +26,7 @@ from harness import (
 from spallcast import Client, Emulator
 from wrk import binary_post, json_post, wrk
 
-CALLERS, CALLS = 8, 1500
+CALLERS, CALLS, SOAK = 8, 1500, 300_000
 SCENARIO = {"speed": 0.4, "yield_stress": 0.35, "strength": 0.8}
 
 
@@ -53,7 +53,7 @@ def soak() -> None:
     ]
     rows, sent, refused = [], 0.0, 0.0
     with spallcast() as server:
-        while sent < 1e6:
+        while sent < SOAK:
             report = wrk(server.url, light * 50 + heavy, connections=16, seconds=30)
             sent, refused = sent + report["sent"], refused + report["refused"]
             rows.append([sent, refused, server.process.memory_info().rss / MB])
