@@ -28,7 +28,7 @@ from .arguments import (
     several,
     warn,
 )
-from .results import assignment, prepare_outputs
+from .results import assignment, prepare_out_and
 
 
 def register(commands: Any) -> None:
@@ -59,7 +59,7 @@ def invert(options: Namespace) -> None:
     noise, known = once_each("--noise", options.noise), once_each("--set", options.set)
     if options.report:
         from spallcast_training.reporting.inversion import render_inversion
-    prepare_outputs(options, [*options.measured, *filter(None, [options.shots])], "report")
+    prepare_out_and("report", options, [*options.measured, *filter(None, [options.shots])])
     measured, warnings = _measured(options, card)
     shots = known_values(options.shots, list(measured), card, warnings) if options.shots else None
     warn(list(dict.fromkeys(warnings)))

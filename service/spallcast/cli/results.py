@@ -75,11 +75,15 @@ def sampling(options: Namespace, drawn: bool) -> dict[str, Any]:
     return level(options) | found | {"paths": paths, "exceed": dict(options.exceed or ()) or None}
 
 
-def prepare_outputs(options: Namespace, inputs: list[Path], other: str = "plot") -> None:
+def prepare_outputs(options: Namespace, inputs: list[Path]) -> None:
+    if options.plot and options.plot.suffix.lower() not in FIGURES:
+        raise InputError(f"--plot is {options.plot}. End it in .png, .pdf or .svg.")
+    prepare_out_and("plot", options, inputs)
+
+
+def prepare_out_and(other: str, options: Namespace, inputs: list[Path]) -> None:
     """The files of --out and of one `other` flag."""
     second = getattr(options, other)
-    if other == "plot" and second and second.suffix.lower() not in FIGURES:
-        raise InputError(f"--plot is {second}. End it in .png, .pdf or .svg.")
     if second and options.out and same_file(second, options.out):
         raise InputError(f"--out and --{other} are one file. Give each its own.")
     for path in filter(None, (options.out, second)):

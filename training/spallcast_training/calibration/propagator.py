@@ -27,8 +27,8 @@ def fit_propagator(runs: list[Floats], window: int, fading: Bools) -> Floats:
         count[: len(run)] += 1
     scale = spread(np.concatenate(runs))
     departures = [(run - runs[0][0] - (total / count)[: len(run)]) / scale for run in runs]
-    rows = min(MOST_ROWS, max(5 * window * k, WORK // (window**2 * k**3)))
-    inputs, targets = Windows([Run("", rows) for rows in departures], window).sample(rows)
+    sampled = min(MOST_ROWS, max(5 * window * k, WORK // (window**2 * k**3)))
+    inputs, targets = Windows([Run("", rows) for rows in departures], window).sample(sampled)
     flat = flat_rows(inputs)
     weights, fading = np.zeros((window * k, k)), np.broadcast_to(fading, k)
     if fading.any():
