@@ -21,14 +21,16 @@ from inference import ALPHA, NOISE, SHOTS, measured
 from shots import copper
 from spallcast.arrays import Floats
 from spallcast.model.bundle import read_bundle
-from spallcast.model.design import Design
+from spallcast.model.design import DesignRegion
 from spallcast.model.design_limits import WIDEST_MARGIN
 from spallcast_training.pool import run_jobs
 
 ROWS, COMPONENTS, STEPS, TEMPERATURES = slice(None, None, 4), 8, 4000, 1.6 ** np.arange(4)
 
 
-def interval(seed: int, emulator: Any, design: Design, start: Floats, shots: Floats) -> Floats:
+def interval(
+    seed: int, emulator: Any, design: DesignRegion, start: Floats, shots: Floats
+) -> Floats:
     np.random.seed(seed)  # noqa: NPY002  It draws on the global generator.
     names = [str(place) for place in range(len(start))]
 
@@ -53,7 +55,7 @@ def main(folder: Path, count: int) -> None:
         path, pool = copper(folder, runs)
         bundle = read_bundle(path)
         x = np.array([run.scenario for run in bundle.runs])
-        design = Design(bundle.manifest.design, bundle.manifest.scenario, x)
+        design = DesignRegion(bundle.manifest.design, bundle.manifest.scenario, x)
         y = np.array([run.rows[ROWS, 0] for run in bundle.runs])
         with contextlib.redirect_stdout(io.StringIO()):
             emulator = pyBASS.bassPCA(design.scale(x), y, npc=COMPONENTS)

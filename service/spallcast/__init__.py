@@ -18,8 +18,9 @@ from .errors import (
     UnknownModelError,
 )
 from .inversion.result import Inversion
-from .model.card import Card, Channel, ScenarioValue
+from .model.card import Card, ScenarioValue
 from .model.results import Forecast, Prediction, Rollout, Sweep
+from .quantities import Channel
 from .uncertainty.ellipse import Ellipse
 
 if TYPE_CHECKING:

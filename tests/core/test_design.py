@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from spallcast import ScenarioValue
-from spallcast.model.design import Design, Scale
+from spallcast.model.design import DesignRegion
 from spallcast.model.design_limits import design_limits
+from spallcast.model.scale import Scale
 
 
 def values_of(points):
@@ -17,7 +18,7 @@ def in_design(points, others, knees_stored=True):
     limits = design_limits(points, points, values := values_of(points))
     if not knees_stored:  # as in format 2, whose linear limits held anything near zero
         limits = limits.model_copy(update={"knees": None, "offsets": [2.0] * len(limits.offsets)})
-    return Design(limits, values, points).holds(np.asarray(others, dtype=float))
+    return DesignRegion(limits, values, points).holds(np.asarray(others, dtype=float))
 
 
 def test_values_that_constrain_each_other_are_found_among_many():

@@ -3,7 +3,7 @@ import pytest
 
 from spallcast import ScenarioValue
 from spallcast.inversion.prior import Prior
-from spallcast.model.design import Design
+from spallcast.model.design import DesignRegion
 from spallcast.model.design_limits import design_limits
 
 
@@ -13,7 +13,7 @@ def test_a_constrained_prior_lies_where_the_design_does(emulator, is_flat):
     a, share, free = np.random.default_rng(0).uniform(0, 1, (3, 200))
     design = np.column_stack([a, 1 - a if is_flat else a * share, free])
     values = [ScenarioValue(name="x", low=own.min(), high=own.max()) for own in design.T]
-    limits = Design(design_limits(design, design, values), values, design)
+    limits = DesignRegion(design_limits(design, design, values), values, design)
     prior = Prior(limits, emulator.card.model_copy(update={"scenario": values}), design)
     drawn = prior.scenarios(prior.cloud)
     assert limits.holds(drawn).mean() > 0.999

@@ -8,7 +8,7 @@ from scipy.optimize import approx_fprime
 
 from servers import ROOT
 from spallcast import Channel, Emulator
-from spallcast.model.physics import Physics
+from spallcast.physics import Physics
 from spallcast.uncertainty.distribution import Distribution
 from spallcast.uncertainty.law import Law
 from spallcast.uncertainty.shape import Situation

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..model.card import Card
-from ..model.design import Design
+from ..model.design import DesignRegion
 from ..rollout.forecast import Forecaster
 from .likelihood import Likelihood
 from .notes import notes_on
@@ -25,7 +25,7 @@ KEPT = 8  # self-checks
 
 
 class Inverter:
-    def __init__(self, forecaster: Forecaster, card: Card, design: Design) -> None:
+    def __init__(self, forecaster: Forecaster, card: Card, design: DesignRegion) -> None:
         self._forecaster, self._card = forecaster, card
         self._prior = Prior(design, card, forecaster.scenarios)
         self._runs = forecaster.left_out + forecaster.errors.errors

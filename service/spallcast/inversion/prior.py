@@ -11,7 +11,7 @@ from scipy.stats import qmc
 
 from ..arrays import Bools, Floats
 from ..model.card import Card
-from ..model.design import Design
+from ..model.design import DesignRegion
 from ..model.design_limits import WIDEST_MARGIN
 
 CLOUD, MOST_ROUNDS = 2**14, 128
@@ -26,7 +26,7 @@ class Prior:
         varies: Whether each value does, in the design.
     """
 
-    def __init__(self, design: Design, card: Card, scenarios: Floats) -> None:
+    def __init__(self, design: DesignRegion, card: Card, scenarios: Floats) -> None:
         self._design, self.runs = design, design.scale(scenarios)
         self.varies = np.array([value.low < value.high for value in card.scenario])
         sobol, parts = qmc.Sobol(len(self.varies), seed=0), list[Floats]()

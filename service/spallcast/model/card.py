@@ -3,35 +3,15 @@
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from ..arrays import Floats
+from ..quantities import Channel, Quantity, Record
 
 FORMAT_VERSION = 3
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._+-]{0,99}$"  # safe in a URL and a metrics label
 
 Calibration = Literal["conformal", "gaussian"]
-
-
-class Record(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
-
-
-class Quantity(Record):
-    name: str
-    unit: str | None = None
-
-    @property
-    def label(self) -> str:
-        return f"{self.name} ({self.unit})" if self.unit else self.name
-
-
-class Channel(Quantity):
-    """One series, with the physics declared for it at training."""
-
-    lower: float | None = None
-    upper: float | None = None
-    never_decreasing: bool = False
 
 
 class ScenarioValue(Quantity):

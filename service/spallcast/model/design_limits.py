@@ -1,15 +1,16 @@
 """Finds where a design has points: its box, the constraints between its values, and its holes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations
 
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from .card import ScenarioValue
-from .design import Scale
+from .half_spaces import HalfSpaces
 from .manifest import DesignLimits
+from .scale import Scale
 
 SHUFFLES = 4000
 EVIDENCE = 10  # a constraint is real if independent values would have put so many points past it
@@ -19,7 +20,7 @@ MOST_COMPARED = 30  # values whose pairs are searched; the rest enter only by pr
 
 
 def design_limits(scenarios: Floats, kept: Floats, values: list[ScenarioValue]) -> DesignLimits:
-    """`kept` are the scenarios that the bundle stores."""
+    """The limits of a design's `scenarios`, of which the bundle stores those that are `kept`."""
     scale = Scale.of(values, scenarios)
     points, stored = scale(scenarios), np.unique(scale(kept), axis=0)
     distinct, p = np.unique(points, axis=0), points.shape[1]
@@ -43,16 +44,36 @@ def _edges(heights: Floats, least_margin: float) -> Floats:
 
 
 def _constraints(points: Floats) -> Iterator[tuple[Floats, float]]:
-    """Half-spaces that hold the points, but cut off many whose values were shuffled apart."""
-    if len(points) <= EVIDENCE or not (normals := list(candidate_normals(points))):
+    """The normals and offsets of the design's constraints, chosen by greedy set cover.
+
+    Each is the candidate that cuts off the most shuffled points that no earlier one does.
+    """
+    if len(points) <= EVIDENCE:
         return
-    directions = np.array(normals)
-    offsets = _edges(points @ directions.T, 1e-4)
-    beyond = shuffled(points) @ directions.T > offsets
-    while (counts := beyond.sum(axis=0)).max() * len(points) >= EVIDENCE * len(beyond) > 0:
+    candidates, cut_off = candidate_constraints(
+        points, lambda normals: _edges(points @ normals.T, 1e-4)
+    )
+    while cut_off.size:
+        counts = cut_off.sum(axis=0)
         best = int(counts.argmax())
-        yield directions[best], float(offsets[best])
-        beyond = beyond[~beyond[:, best]]
+        if counts[best] * len(points) < EVIDENCE * len(cut_off):
+            return
+        yield candidates.normals[best], float(candidates.offsets[best])
+        cut_off = cut_off[~cut_off[:, best]]
+
+
+def candidate_constraints(
+    points: Floats, offsets_of: Callable[[Floats], Floats]
+) -> tuple[HalfSpaces, Bools]:
+    """Half-spaces that may constrain a design's points, with a permutation test of each.
+
+    Shuffling each value's column keeps its spread, and breaks its ties to the others. So a real
+    constraint holds all the points, but cuts off many shuffled ones. `offsets_of` places the planes
+    for `m × p` normals. The second result is `SHUFFLES × m`: whether each plane cuts each off.
+    """
+    normals = np.reshape(list(_candidate_normals(points)), (-1, points.shape[1]))
+    candidates = HalfSpaces(normals, offsets_of(normals))
+    return candidates, candidates.overshoots(shuffled(points)) > 0
 
 
 def shuffled(points: Floats) -> Floats:
@@ -61,7 +82,7 @@ def shuffled(points: Floats) -> Floats:
     return np.column_stack([rng.choice(column, SHUFFLES) for column in points.T])
 
 
-def candidate_normals(points: Floats) -> Iterator[Floats]:
+def _candidate_normals(points: Floats) -> Iterator[Floats]:
     """The edges of each pair's convex hull, and the directions in which the design is thinnest."""
     varying, axes = np.flatnonzero(np.ptp(points, axis=0) > 0), np.eye(points.shape[1])
     if len(varying) < 2:

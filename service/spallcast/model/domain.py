@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Bools, Floats
+from ..physics import Physics
 from .manifest import Manifest
-from .physics import Physics
 
 ROUNDING = 1e-9  # of a channel's range: interpolation may miss a bound by so much
 

@@ -7,9 +7,10 @@ from typing import Any
 
 from pydantic import Field
 
+from ..quantities import Record
 from ..uncertainty.conformal import Thresholds
 from ..uncertainty.shape import Shape
-from .card import Card, Record
+from .card import Card
 
 Matrix = list[list[float]]
 

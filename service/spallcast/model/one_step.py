@@ -9,15 +9,15 @@ import numpy as np
 
 from ..arrays import Bools
 from ..errors import InputError
+from ..physics import Limits, Physics
 from ..uncertainty.ellipse import deviations, ellipse_of
 from ..uncertainty.law import LEAST_CHANCE, Law
 from . import checks
 from .bundle import Bundle
-from .design import Design
+from .design import DesignRegion
 from .domain import WindowLimits
 from .graph import one_step_graph
 from .inputs import Inputs, context_of
-from .physics import Limits, Physics
 from .query import Query
 from .results import Prediction
 
@@ -30,10 +30,10 @@ class OneStep:
         self.manifest = manifest = bundle.manifest
         self.graph, self.physics = one_step_graph(bundle.graphs), Physics(manifest.channels)
         self.limits = WindowLimits(manifest)
-        self.design: Design | None = None
+        self.design: DesignRegion | None = None
         if manifest.design:
             points = np.array([run.scenario for run in bundle.runs])
-            self.design = Design(manifest.design, manifest.scenario, points)
+            self.design = DesignRegion(manifest.design, manifest.scenario, points)
         self._outputs = ["mean", "covariance", "novelty"]
         self._outputs += ["chance_of_change"] * manifest.gives_chance_of_change
         self._steps = range(manifest.window, manifest.domain.steps)

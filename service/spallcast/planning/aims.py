@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..model.card import Channel
+from ..quantities import Channel
 from ..run import Run
 from ..surrogate.process import Kernel, Process, doubt
 from ..surrogate.variables import Features, departures, evenly

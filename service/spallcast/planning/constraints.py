@@ -7,7 +7,8 @@ so these have no margin.
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..model.design_limits import EVIDENCE, candidate_normals, shuffled
+from ..model.design_limits import EVIDENCE, candidate_constraints, shuffled
+from ..model.half_spaces import HalfSpaces
 from ..reading.names import Column, same_unit
 from ..surrogate.variables import evenly
 from .ranges import Box
@@ -25,29 +26,30 @@ class Constraints:
     def __init__(self, columns: list[Column], rows: Floats) -> None:
         self._names, rows = [column.name for column in columns], np.unique(rows, axis=0)
         self._orders: list[tuple[int, int]] = []
-        self._normals, self._offsets = np.empty((0, len(columns))), np.empty(0)
+        self._walls = HalfSpaces(np.empty((0, len(columns))), np.empty(0))
         if len(rows) > 1:
             self._scale = Box.around(columns, rows, {}).scale
             self._orders = _orders(columns, rows)
-            self._normals, self._offsets = _half_spaces(self._scale(rows))
+            self._walls = _walls(self._scale(rows))
 
     def hold(self, scenarios: Floats) -> Bools:
         holds = np.ones(len(scenarios), dtype=bool)
         for lesser, greater in self._orders:
             holds &= scenarios[:, lesser] <= scenarios[:, greater]
-        if len(self._normals):
-            holds &= (self._scale(scenarios) @ self._normals.T <= self._offsets).all(axis=1)
+        if len(self._walls.normals):
+            holds &= self._walls.excess(self._scale(scenarios)) == 0
         return holds
 
     def __str__(self) -> str:
         implied = {(i, k) for i, j in self._orders for via, k in self._orders if via == j}
         direct = [order for order in self._orders if order not in implied]
         rules = [f"{self._names[i]} ≤ {self._names[j]}" for i, j in direct]
-        sizes = np.abs(self._normals)
-        tied = {tuple(np.flatnonzero(own > 0.2 * own.max())) for own in sizes}
+        tied = {tuple(np.flatnonzero(n > 0.2 * n.max())) for n in np.abs(self._walls.normals)}
         tied -= {tuple(sorted(order)) for order in self._orders}
-        names = [" and ".join(self._names[i] for i in own) for own in sorted(tied) if len(own) > 1]
-        return "; ".join([*rules, *(f"a limit on {own}" for own in names)])
+        for places in sorted(tied):
+            if len(places) > 1:
+                rules.append("a limit on " + " and ".join(self._names[i] for i in places))
+        return "; ".join(rules)
 
 
 def _orders(columns: list[Column], rows: Floats) -> list[tuple[int, int]]:
@@ -69,12 +71,13 @@ def _in_order(rows: Floats) -> Bools:
     return rows[:, :, None] <= rows[:, None, :]
 
 
-def _half_spaces(points: Floats) -> tuple[Floats, Floats]:
-    """Normals and offsets."""
-    some = points[evenly(len(points), MOST_ROWS)]
-    normals = np.reshape(list(candidate_normals(some)), (-1, points.shape[1]))
-    offsets = (points @ normals.T).max(axis=0) + ROUNDING
-    cut_off = len(some) * np.mean(shuffled(some) @ normals.T > offsets, axis=0)
+def _walls(points: Floats) -> HalfSpaces:
+    """The planes that touch the design's points, and that independent values would have passed."""
+    searched = points[evenly(len(points), MOST_ROWS)]
+    candidates, cut_off = candidate_constraints(
+        searched, lambda normals: (points @ normals.T).max(axis=0) + ROUNDING
+    )
+    expected_past = len(searched) * cut_off.mean(axis=0)
     # The more values a plane may lean along, the more it can cut off by chance.
-    real = cut_off >= EVIDENCE + 2 * (np.count_nonzero(normals, axis=1) - 2)
-    return normals[real], offsets[real]
+    needed = EVIDENCE + 2 * (np.count_nonzero(candidates.normals, axis=1) - 2)
+    return candidates.take(expected_past >= needed)

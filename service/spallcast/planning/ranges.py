@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..errors import InputError, clip
 from ..model.card import ScenarioValue
-from ..model.design import Scale
+from ..model.scale import Scale
 from ..reading.names import Column, column_of, key, same_unit
 
 Given = str | Sequence[float | str]  # "0.3:3:log", (0.3, 3) or (0.3, 3, "log")

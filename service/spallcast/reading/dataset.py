@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..arrays import Floats, Ints
 from ..errors import DataError
-from ..model.card import Channel
+from ..quantities import Channel
 from ..run import Run
 from .names import Column
 

@@ -13,8 +13,7 @@ from ..errors import DataError
 from ..model.card import Card
 from .checks.model import expecting, match
 from .dataset import Dataset
-from .design.table import Design as Table
-from .design.table import read_design
+from .design.table import DesignTable, read_design
 from .names import column_of, find, has_all
 from .options import Layout, Limits, ReadOptions, options_of
 from .reader import believed, found_in, read_runs
@@ -109,7 +108,7 @@ def load_table(
     options: ReadOptions,
     runs: int | None = None,
     warnings: list[str] | None = None,
-) -> Table:
+) -> DesignTable:
     """From a path, a mapping of columns, a data frame or an array, with a row for each run."""
     if _is_path(given):
         return read_design(Path(given), options, warnings)
@@ -134,4 +133,6 @@ def load_table(
                 f"each run. It has {np.isfinite(column).sum()}, in the shape {column.shape}."
             )
     lines = list(range(1, count + 1))
-    return Table(label, [columns[index] for index in chosen], np.column_stack(values), lines, None)
+    return DesignTable(
+        label, [columns[index] for index in chosen], np.column_stack(values), lines, None
+    )

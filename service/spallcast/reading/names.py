@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..errors import DataError
+from ..quantities import label_of
 
 _SYMBOL = (
     r"(?:[pnuµμmcdkMG]?(?:m|s|sec|g|Pa|bar|N|J|W|V|A|Hz|eV|mol|erg)|K|°?[CF]|deg[CF]?|rad|k?psi|ksi"
@@ -27,7 +28,7 @@ class Column(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"{self.name} ({self.unit})" if self.unit else self.name
+        return label_of(self.name, self.unit)
 
 
 def column_of(label: str) -> Column:

@@ -14,7 +14,7 @@ from .checks.results import results_in_design
 from .checks.rows import check_no_channel_is_a_clock
 from .dataset import Dataset, DesignRow
 from .design.pairing import Pairing, pair
-from .design.table import Design, Sheet, design_of, read_sheet
+from .design.table import DesignTable, Sheet, design_of, read_sheet
 from .options import ReadOptions
 from .runs.assembly import Assembler, Found
 from .runs.campaigns import with_its_flags
@@ -39,7 +39,10 @@ def found_in(sources: Sequence[str | Path], options: ReadOptions) -> tuple[Assem
 
 
 def believed(
-    assembler: Assembler, found: list[Found], options: ReadOptions, design: Design | None = None
+    assembler: Assembler,
+    found: list[Found],
+    options: ReadOptions,
+    design: DesignTable | None = None,
 ) -> Dataset:
     """A `design` that is given has its rows in the order of the runs."""
     data = assembler.data
@@ -76,7 +79,7 @@ def _paired(
     failures: dict[int, Failure],
     options: ReadOptions,
     warnings: list[str],
-) -> tuple[Design, Pairing]:
+) -> tuple[DesignTable, Pairing]:
     if found[0].constants:  # the runs' own table
         columns, places = list(found[0].constants), list(range(len(found)))
         if any(list(run.constants) != columns for run in found):
@@ -91,7 +94,10 @@ def _paired(
 
 
 def rows_of(
-    design: Design, rows: Sequence[int | None], found: list[Found], failures: dict[int, Failure]
+    design: DesignTable,
+    rows: Sequence[int | None],
+    found: list[Found],
+    failures: dict[int, Failure],
 ) -> list[DesignRow]:
     """An empty run may only have begun, so its row counts as having no run."""
     names, failed = {}, set()
@@ -108,7 +114,7 @@ def rows_of(
     ]
 
 
-def _missing(design: Design, pairing: Pairing) -> list[Failure]:
+def _missing(design: DesignTable, pairing: Pairing) -> list[Failure]:
     """Where rows go by order, a missing run must be owned up to: the rows may be shifted."""
     return [
         Failure(

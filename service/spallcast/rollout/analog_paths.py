@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Floats, Ints, windows_of
 from ..cancel import checkpoint
 from ..model.manifest import Matching
-from ..model.physics import Physics
+from ..physics import Physics
 from ..uncertainty.ranks import Draws, stratified
 from .library import Library, ScenarioLikeness, summary
 

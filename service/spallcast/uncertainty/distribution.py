@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..cancel import checkpoint
-from ..model.physics import Limits, Physics, Rule
+from ..physics import Limits, Physics, Rule
 from .law import Law
 from .shape import Curves, Situation
 from .spread import Spread, in_sides

@@ -7,7 +7,7 @@ import numpy as np
 from spallcast.arrays import Bools, Floats, Ints
 from spallcast.model.inputs import Inputs
 from spallcast.model.manifest import FreeRunSettings
-from spallcast.model.physics import Physics
+from spallcast.physics import Physics
 from spallcast.rollout.free_run import free_spread
 from spallcast.uncertainty.conformal import Thresholds
 from spallcast.uncertainty.ellipse import deviations

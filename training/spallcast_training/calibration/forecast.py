@@ -8,7 +8,7 @@ import numpy as np
 
 from spallcast.arrays import Bools, Floats, Ints
 from spallcast.model.manifest import ForecastSettings, Neighbourhood
-from spallcast.model.physics import Physics
+from spallcast.physics import Physics
 from spallcast.rollout.forecast import with_margin
 from spallcast.rollout.neighbours import LeftOutErrors
 from spallcast.run import Run

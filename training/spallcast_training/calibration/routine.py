@@ -13,7 +13,7 @@ import numpy as np
 
 from spallcast.arrays import Bools, Floats, Ints, spread
 from spallcast.model.manifest import ByHorizon
-from spallcast.model.physics import Physics
+from spallcast.physics import Physics
 from spallcast.uncertainty.conformal import Thresholds
 from spallcast.uncertainty.ellipse import deviations, mahalanobis_sq
 from spallcast.uncertainty.shape import Shape, Situation

@@ -12,7 +12,7 @@ from spallcast.errors import TrainingError
 from spallcast.model.bundle import GRAPH, WITH_SCENARIO
 from spallcast.model.graph import Graph
 from spallcast.model.inputs import UNKNOWN_STEP, Inputs
-from spallcast.model.physics import Physics
+from spallcast.physics import Physics
 from spallcast.uncertainty.ellipse import deviations
 
 from ..data.windows import Windows

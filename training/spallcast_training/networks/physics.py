@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spallcast.model.physics import Physics
+from spallcast.physics import Physics
 
 from .backend import Tensor, tf
 

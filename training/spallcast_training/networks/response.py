@@ -12,7 +12,7 @@ import numpy as np
 
 from spallcast.arrays import Floats, Ints, spread
 from spallcast.model.inputs import Inputs
-from spallcast.model.physics import Physics
+from spallcast.physics import Physics
 
 from ..data.windows import HIDDEN_SHARE, Windows, partly_hidden
 from .activity import Activity

@@ -13,7 +13,7 @@ from spallcast.model.bundle import FORECASTER, Bundle
 from spallcast.model.card import Domain, Provenance, ScenarioValue
 from spallcast.model.design_limits import design_limits
 from spallcast.model.manifest import Manifest
-from spallcast.model.physics import Physics
+from spallcast.physics import Physics
 from spallcast.reading import Dataset
 
 from ..calibration.analogs import fit_analogs

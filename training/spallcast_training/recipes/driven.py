@@ -7,7 +7,7 @@ import numpy as np
 from spallcast.arrays import Floats
 from spallcast.errors import TrainingError
 from spallcast.model.inputs import Inputs
-from spallcast.model.physics import Physics
+from spallcast.physics import Physics
 from spallcast.reading import Dataset
 
 from ..calibration.driven import DrivenCalibration

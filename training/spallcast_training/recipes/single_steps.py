@@ -8,7 +8,7 @@ from spallcast.arrays import Bools, Floats
 from spallcast.errors import TrainingError
 from spallcast.model.graph import Graph, one_step_graph
 from spallcast.model.inputs import Inputs
-from spallcast.model.physics import Physics
+from spallcast.physics import Physics
 from spallcast.reading import Dataset
 from spallcast.run import Run
 from spallcast.uncertainty.conformal import Thresholds

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from spallcast.arrays import Floats
-from spallcast.model.card import Channel
+from spallcast.quantities import Channel
 
 from ..evaluation.metrics import VENTILES, plain
 from ..reporting.figures import coverage_boxes

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import DataError
-from ...model.card import Channel
+from ...quantities import Channel
 from ..options import ReadOptions
 from ..runs.assembly import Found
 from ..tables import vocabulary

@@ -5,8 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...errors import DataError
-from ...model.card import Card, Quantity
+from ...model.card import Card
 from ...model.inputs import scenario_ranges
+from ...quantities import Quantity
 from ..dataset import Dataset
 from ..names import Column, is_misplaced, key, same_unit
 from ..options import ReadOptions

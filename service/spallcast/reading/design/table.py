@@ -40,7 +40,7 @@ class Sheet:
 
 
 @dataclass(frozen=True)
-class Design:
+class DesignTable:
     path: Path | str  # or what to call a table that is in memory
     columns: list[Column]
     values: Floats  # rows × columns
@@ -48,7 +48,7 @@ class Design:
     labels: list[str] | None  # the runs' names, if a column holds them
 
 
-def read_design(path: Path, options: ReadOptions, warnings: list[str] | None = None) -> Design:
+def read_design(path: Path, options: ReadOptions, warnings: list[str] | None = None) -> DesignTable:
     """With no runs to prove it, a column is taken for their names by its heading or its text."""
     warnings = [] if warnings is None else warnings
     sheet = read_sheet(path, options, warnings)
@@ -73,7 +73,7 @@ def design_of(
     counters: Collection[int],
     options: ReadOptions,
     warnings: list[str],
-) -> Design:
+) -> DesignTable:
     """`counters` are other columns that only number the runs."""
     path, columns, wanted = sheet.path, sheet.columns, options.design_columns
     if not wanted and has_all(options.expected_scenario, columns):
@@ -92,7 +92,7 @@ def design_of(
         raise DataError(f"{path} must have at least one column of values, and none twice.")
     values = np.column_stack([_numbers(sheet, index) for index in chosen])
     labels = None if label is None else list(sheet.cells[label])
-    return Design(path, [columns[index] for index in chosen], values, sheet.lines, labels)
+    return DesignTable(path, [columns[index] for index in chosen], values, sheet.lines, labels)
 
 
 def _numbers(sheet: Sheet, column: int) -> list[float]:

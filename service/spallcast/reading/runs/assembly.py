@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import DataError
-from ...model.card import Channel
+from ...quantities import Channel
 from ..checks import rows as row_checks
 from ..dataset import Dataset
 from ..formats.files import NotATable

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from ...model.card import Channel
+from ...quantities import Channel
 from ..names import Column, is_time_unit, key
 
 # In order of preference.

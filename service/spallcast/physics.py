@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from .card import Channel
+from .arrays import Floats
+from .quantities import Channel
 
 
 class Limits(NamedTuple):
