@@ -119,7 +119,7 @@ class Predictor:
             "covariance": np.ascontiguousarray(covariance),
             "ellipse": ellipse_of(mean, covariance, central.gamma(alpha)),
             "interval": interval,
-            "beyond_evidence": band.law.beyond_evidence(alpha, band.choice),
+            "beyond_evidence": band.law.beyond_evidence(alpha, band.table),
             "uncertainty": "one-step" if outlook.steps else "accumulated",
             "paths": None if outlook.ranks is None else whole.paths(outlook.ranks, query.draws),
             "exceedance": exceedance or None,

@@ -10,7 +10,7 @@ from servers import ROOT
 from spallcast import Channel, Emulator
 from spallcast.physics import Physics
 from spallcast.uncertainty.distribution import Distribution
-from spallcast.uncertainty.law import Law
+from spallcast.uncertainty.law import ScoreLaw
 from spallcast.uncertainty.shape import Situation
 from spallcast.uncertainty.spread import Spread
 from spallcast_training import evaluate
@@ -31,7 +31,7 @@ def predictions(runs, seed):
     collapsed = (np.arange(30) % 3 == 0)[:, None]
     mean, scale = rng.uniform(0, 3, rows), np.where(collapsed, 1e-3, rng.uniform(0.3, 1, rows))
     truth = np.maximum(mean + scale * (rng.exponential(size=rows) - 1), 0)
-    return Spread.even(mean, np.where(collapsed, 1e-14, scale**2)[..., None]), truth
+    return Spread.symmetric(mean, np.where(collapsed, 1e-14, scale**2)[..., None]), truth
 
 
 def calibrated(runs, seen=None):
@@ -44,7 +44,10 @@ def calibrated(runs, seen=None):
         return Trials.joined([Trials.of(i, PHYSICS.lower, truth[i], spread.take(i)) for i in own])
 
     bands, (fresh, truth) = calibrate(predict, runs, PHYSICS, 0, "toys"), predictions(1000, 1)
-    law, choice = Law(1, bands.thresholds, bands.shapes, runs=runs), np.zeros((1, 1), dtype=int)
+    law, choice = (
+        ScoreLaw(1, bands.thresholds, bands.shapes, runs=runs),
+        np.zeros((1, 1), dtype=int),
+    )
     return Distribution(fresh.add_noise(bands.floor), law, choice, PHYSICS, None), truth
 
 

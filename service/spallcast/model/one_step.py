@@ -11,7 +11,7 @@ from ..arrays import Bools
 from ..errors import InputError
 from ..physics import Limits, Physics
 from ..uncertainty.ellipse import deviations, ellipse_of
-from ..uncertainty.law import LEAST_CHANCE, Law
+from ..uncertainty.law import LEAST_CHANCE, ScoreLaw
 from . import checks
 from .bundle import Bundle
 from .design import DesignRegion
@@ -41,16 +41,16 @@ class OneStep:
         self._size_of_one = lru_cache(maxsize=64)(self._size)
         self._in_design = lru_cache(maxsize=64)(self._holds)  # a host repeats its scenario
 
-    def law(self, inputs: Inputs, calibration: str | None) -> Law:
+    def law(self, inputs: Inputs, calibration: str | None) -> ScoreLaw:
         """Table 1 is for a step that is one of the training runs', and table 0 for any other."""
         return self._law_of(*inputs).under(calibration)
 
-    def _law(self, *given: str) -> Law:
+    def _law(self, *given: str) -> ScoreLaw:
         card = self.manifest
         tables = [card.calibration.get(context_of(given, known)) for known in (False, True)]
         runs, held_out = card.provenance.runs, card.provenance.held_out_runs
         # A run's next rows are nearly independent trials, so they are flagged but not widened.
-        return Law(len(card.channels), tables, runs=runs, evidence=held_out, widens=False)
+        return ScoreLaw(len(card.channels), tables, runs=runs, evidence=held_out, widens=False)
 
     def _size(
         self, alpha: float, calibration: str, known: bool, *given: str

@@ -71,14 +71,14 @@ class AnalogPaths:
 
     def analogs(self, cases: Cases, draws: Draws) -> Ints:
         """`n × chosen` entries."""
-        entries = np.empty((len(cases.steps), len(draws.chosen)), dtype=int)
-        most, weight = int(draws.chosen[-1]) + 1, self.matching.scenario_weight
+        entries = np.empty((len(cases.steps), len(draws.candidates)), dtype=int)
+        most, weight = int(draws.candidates[-1]) + 1, self.matching.scenario_weight
         with np.errstate(over="ignore", invalid="ignore"):  # a huge window diverges later
             apart = None if cases.forecasts is None else self._likeness.gaps(cases.forecasts)
             for i, features in enumerate(summary(cases.windows).T):
                 gaps = None if apart is None else weight * apart[i]
                 entries[i] = self.library.nearest(features, cases.steps[i], most, gaps)[
-                    draws.chosen
+                    draws.candidates
                 ]
         return entries
 

@@ -50,7 +50,7 @@ class AnalogRollout:
         context = inputs.context(timed)
         source, settings = self._paths[context], card.analogs[context]
         steps = inputs["step"].tolist() if timed and settings.same_step else [None] * inputs.count
-        spread = Spread.blank(inputs.count, query.horizon, len(card.channels))
+        spread = Spread.empty(inputs.count, query.horizon, len(card.channels))
         ranks = blank_ranks(inputs.count, query, card)
         familiar = np.ones(inputs.count, dtype=bool)
 
@@ -69,7 +69,7 @@ class AnalogRollout:
         model.physics.confine_paths(spread.mean, last)  # against rounding
         spread.add_noise(settings.floor)
         distribution = Distribution(
-            spread if card.lopsided else spread.evened(),
+            spread if card.lopsided else spread.symmetrised(),
             self._laws[context].under(query.calibration),
             table_at(settings, horizons),
             model.physics,
@@ -86,14 +86,14 @@ class AnalogRollout:
             by_count[len(source.library.candidates(step)[0])].append(case)
         for candidates, cases in by_count.items():
             draws = draw_analogs(candidates, source.matching.reach, query.draws, query.seed)
-            together = max(1, 2 * STRETCH // len(draws.chosen) // (query.horizon + 8))
+            together = max(1, 2 * STRETCH // len(draws.candidates) // (query.horizon + 8))
             for start in range(0, len(cases), together):
                 yield cases[start : start + together], draws
 
     def _followed(
         self, source: AnalogPaths, cases: Cases, draws: Draws, horizon: int
     ) -> Iterator[tuple[slice, Floats]]:
-        pieces = list(stretches(horizon, len(draws.chosen)))
+        pieces = list(stretches(horizon, len(draws.candidates)))
         followed = source.follow(cases, source.analogs(cases, draws), pieces)
         for rows, paths in zip(pieces, followed, strict=True):
             for extreme in (paths.min(axis=-1), paths.max(axis=-1)):

@@ -15,7 +15,7 @@ from ..model.manifest import ByHorizon
 from ..model.query import Query
 from ..uncertainty.conformal import Thresholds
 from ..uncertainty.distribution import Distribution
-from ..uncertainty.law import Law
+from ..uncertainty.law import ScoreLaw
 from ..uncertainty.shape import Shape
 
 RUNAWAY = 1e3  # a path this many training ranges from the training data has diverged
@@ -63,10 +63,10 @@ class Engine(Protocol):
         """
 
 
-def law_of(bundle: Bundle, tables: Sequence[Thresholds], shapes: Sequence[Shape] = ()) -> Law:
+def law_of(bundle: Bundle, tables: Sequence[Thresholds], shapes: Sequence[Shape] = ()) -> ScoreLaw:
     card = bundle.manifest
     runs = card.provenance.runs
-    return Law(len(card.channels), tables, shapes, runs=runs, evidence=len(bundle.runs))
+    return ScoreLaw(len(card.channels), tables, shapes, runs=runs, evidence=len(bundle.runs))
 
 
 def table_at(settings: ByHorizon, horizons: Ints) -> Ints:

@@ -13,7 +13,7 @@ from ..model.inputs import Inputs
 from ..model.one_step import OneStep
 from ..model.query import Query
 from ..uncertainty.distribution import Distribution
-from ..uncertainty.law import Law
+from ..uncertainty.law import ScoreLaw
 from ..uncertainty.ranks import ranks_of
 from ..uncertainty.spread import Spread, spread_of
 from .engine import DivergenceCheck, Engine, Outlook, blank_ranks, stretches
@@ -54,13 +54,13 @@ class MeanFeedback:
         model, card, horizon = self._model, self._model.manifest, query.horizon
         if query.exceed and not self._sampler:
             raise InputError('exceed needs paths, and method "mean" draws none. Use "sample".')
-        mean, covariance, _ = Spread.blank(inputs.count, horizon, len(card.channels))
+        mean, covariance, _ = Spread.empty(inputs.count, horizon, len(card.channels))
         familiar = np.empty((inputs.count, horizon), dtype=bool)
         for row, found in enumerate(fed_back(model, inputs, horizon, "covariance", "novelty")):
             mean[:, row], covariance[:, row], familiar[:, row] = found[0], found[1], found[2] <= 1
         np.logical_and.accumulate(familiar, axis=1, out=familiar)
         steps = Distribution(
-            Spread.even(mean, covariance),
+            Spread.symmetric(mean, covariance),
             model.law(inputs, query.calibration),
             1 * model.placed(inputs, horizon)[0],
             model.physics,
@@ -77,20 +77,20 @@ class SampledFeedback:
 
     def __init__(self, model: OneStep) -> None:
         self._model, self._check = model, DivergenceCheck(model.manifest)
-        self._law = Law(len(model.manifest.channels))
+        self._law = ScoreLaw(len(model.manifest.channels))
 
     def cost(self, query: Query) -> int:
         return query.horizon * query.draws
 
     def run(self, inputs: Inputs, query: Query) -> Outlook:
         model, card = self._model, self._model.manifest
-        spread = Spread.blank(inputs.count, query.horizon, len(card.channels))
+        spread = Spread.empty(inputs.count, query.horizon, len(card.channels))
         familiar = np.empty((inputs.count, query.horizon), dtype=bool)
         ranks = blank_ranks(inputs.count, query, card)
         for case in range(inputs.count):
             copies = inputs.take(np.full(query.draws, case))
             for rows, piece, paths, known in self._sampled(copies, query):
-                spread.put((case, rows), piece if card.lopsided else piece.evened())
+                spread.put((case, rows), piece if card.lopsided else piece.symmetrised())
                 familiar[case, rows] = known
                 if ranks is not None:
                     ranks[case, rows] = ranks_of(paths, query.samples)

@@ -82,6 +82,6 @@ class Forecaster:
         for case, (mean, runs, weights) in enumerate(zip(means, *near[:2], strict=True)):
             checkpoint()
             draws = Draws.of(runs[np.searchsorted(weights.cumsum()[:-1], shares)], shares)
-            paths = self._model.physics.confine_paths(mean + self.errors.errors[draws.chosen])
+            paths = self._model.physics.confine_paths(mean + self.errors.errors[draws.candidates])
             ranks[case] = draws.ranks(np.moveaxis(paths, 0, -1), query.samples)
         return ranks

@@ -27,7 +27,7 @@ AT_REST = 1e-6
 
 def free_spread(mean: Floats, variance: Floats, correlation: Floats) -> Spread:
     sigma = np.sqrt(variance)
-    return Spread.even(mean, correlation * (sigma[..., :, None] * sigma[..., None, :]))
+    return Spread.symmetric(mean, correlation * (sigma[..., :, None] * sigma[..., None, :]))
 
 
 class FreeRun:

@@ -1,4 +1,7 @@
-"""Conformal calibration: thresholds read from the scores of held-out runs."""
+"""Split-conformal calibration: thresholds read from the scores of held-out runs.
+
+Of n exchangeable scores, the ⌈(n + 1) α⌉-th smallest holds a new one with a chance of at least α.
+"""
 
 import math
 from bisect import bisect_left
@@ -18,7 +21,7 @@ LEVELS = (
 
 
 class Thresholds(BaseModel):
-    """For each level, the gamma of the region and the size of each channel's score; see `Law`."""
+    """For each level, the ellipse's gamma and the largest score of each channel that is inside."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -35,13 +38,13 @@ class Thresholds(BaseModel):
 
     @classmethod
     def from_scores(
-        cls, mahalanobis_sq: Floats, deviations: Sequence[Floats], runs: int
+        cls, mahalanobis_sq: Floats, score_sizes: Sequence[Floats], runs: int
     ) -> "Thresholds":
-        """From held-out squared distances, and the sizes of each channel's scores."""
-        count = min(len(scores) for scores in (mahalanobis_sq, *deviations))
+        """The conformal quantiles of held-out squared distances, and of each channel's |score|."""
+        count = min(len(scores) for scores in (mahalanobis_sq, *score_sizes))
         highest = supported_level(count)
         levels = [*(level for level in LEVELS if level < highest), highest]
-        by_channel = [_order_statistics(scores, levels) for scores in deviations]
+        by_channel = [_order_statistics(scores, levels) for scores in score_sizes]
         return cls(
             levels=levels,
             gamma=_order_statistics(mahalanobis_sq, levels),
@@ -65,7 +68,7 @@ class Thresholds(BaseModel):
 
 
 def supported_level(count: int) -> float:
-    """The chance that a new case is not the worst, among so many like it."""
+    """The highest level that n scores support: n / (n + 1), the chance of not passing them all."""
     return count / (count + 1)
 
 

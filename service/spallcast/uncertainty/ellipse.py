@@ -51,43 +51,56 @@ def ellipse_of(mean: Floats, covariance: Floats, gamma: float | Floats) -> Ellip
 
     if mean.ndim == 1:
         (xx, xy), (_, yy) = covariance.tolist()
-        *both, angle = _planar(xx, xy, yy, gamma, math.sqrt)
-        return Ellipse(mean, np.array(both), gamma, angle)
+        major, minor, angle = _planar(xx, xy, yy, gamma, math.sqrt)
+        return Ellipse(mean, np.array([major, minor]), gamma, angle)
     xx, xy, yy = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
-    *both, angle = _planar(xx, xy, yy, gamma, np.sqrt)
-    return Ellipse(mean, np.stack(both, axis=-1), gamma, angle)
+    major, minor, angle = _planar(xx, xy, yy, gamma, np.sqrt)
+    return Ellipse(mean, np.stack([major, minor], axis=-1), gamma, angle)
 
 
 def _planar(xx: Any, xy: Any, yy: Any, gamma: Any, sqrt: Callable[[Any], Any]) -> tuple[Any, ...]:
-    """Both semi-axes and the angle, to the same bits from floats or from arrays."""
+    """Both semi-axes and the angle of a 2 × 2 covariance, from its eigenvalues in closed form.
+
+        major = m + √((xx − m)² + xy²),  with m = (xx + yy) / 2
+        minor = determinant ÷ major
+        angle = atan2(xy, xx − m) / 2
+
+    Floats and arrays give the same bits.
+    """
     middle = (xx + yy) / 2
-    along, across = (xx - middle) / middle, xy / middle
+    along, across = (xx - middle) / middle, xy / middle  # scaled, so that no square overflows
     major = middle * (1 + sqrt(along * along + across * across))
     # From the determinant, to avoid cancellation; the factor keeps a circle's axes in order.
     minor = (xx / major * yy - xy / major * xy) * (1 - 1e-15)
-    angle = np.arctan2(across, along)
-    angle = angle if angle.ndim else float(angle)
-    return sqrt(major * gamma), sqrt(minor * gamma), angle / 2 + (angle <= -math.pi) * math.pi
+    doubled = np.arctan2(across, along)
+    doubled = doubled if doubled.ndim else float(doubled)
+    half_turns = doubled <= -math.pi  # the same axis as +π/2, which is the one in range
+    return sqrt(major * gamma), sqrt(minor * gamma), doubled / 2 + half_turns * math.pi
 
 
 def eliminate(error: Floats, covariance: Floats) -> tuple[Floats, list[Floats]]:
-    """Mahalanobis² of `... × k` errors, and the k pivots whose product is the determinant."""
+    """Mahalanobis² of `... × k` errors by Gaussian elimination, and the elimination's k pivots.
+
+    This is the factorisation covariance = L D Lᵀ. The pivots are D, so their product is the
+    determinant, and the squared distance is Σ (L⁻¹ error)² ÷ D.
+    """
     # With the cases last, every loop is a long one. Only the upper triangle is used.
     errors = list(np.moveaxis(error, -1, 0))
     rows = np.moveaxis(covariance, (-2, -1), (0, 1)).copy()
     distance, pivots = np.float64(0), []
     for index, row in enumerate(rows):
-        pivots.append(pivot := row[index])
+        pivot = row[index]
+        pivots.append(pivot)
         distance = distance + errors[index] ** 2 / pivot
         for later in range(index + 1, len(rows)):
-            slope = row[later] / pivot
-            errors[later] = errors[later] - slope * errors[index]
-            rows[later, later:] -= slope * row[later:]
+            multiplier = row[later] / pivot
+            errors[later] = errors[later] - multiplier * errors[index]
+            rows[later, later:] -= multiplier * row[later:]
     return np.asarray(distance), pivots
 
 
 def mahalanobis_sq(error: Floats, covariance: Floats) -> Floats:
-    """errorᵀ covariance⁻¹ error, over the last axis."""
+    """The squared Mahalanobis distance, errorᵀ covariance⁻¹ error, over the last axis."""
     return eliminate(error, covariance)[0]
 
 
@@ -97,7 +110,7 @@ def deviations(covariance: Floats) -> Floats:
 
 
 def volume(covariance: Floats, gamma: Floats | float) -> Floats:
-    """The region's size: a length for one channel, an area for two."""
+    """The region's volume, (π gamma)^(k/2) √det(covariance) / Γ(k/2 + 1): an area for k = 2."""
     half = covariance.shape[-1] / 2
     log_determinant = np.linalg.slogdet(covariance)[1]
     return np.exp(log_determinant / 2 - gammaln(half + 1)) * (np.pi * gamma) ** half

@@ -1,7 +1,8 @@
-"""What is kept of an engine's own paths: their order on each row.
+"""Ensemble copula coupling (Schefzik, Thorarinsdottir and Gneiting, 2013): the ranks of paths.
 
-A calibrated path takes, on each row, the value of that rank in the calibrated distribution. So it
-jumps when the engine's path does, and the paths together agree with the bands and the chances.
+Of an engine's own paths, only their order on each row is kept. A calibrated path then takes, on
+each row, the quantile of that rank in the calibrated distribution. So it jumps when the engine's
+path does, and the paths together agree with the bands and the chances.
 """
 
 from typing import NamedTuple
@@ -12,36 +13,39 @@ from ..arrays import Floats, Ints
 
 
 class Draws(NamedTuple):
-    """Which of some candidates the paths follow. Paths of one candidate are computed once."""
+    """Which candidate each path follows. Paths that follow the same one are computed once."""
 
-    chosen: Ints  # the distinct candidates
-    counts: Ints
-    copies: Ints  # for each path, its index into `chosen`
-    places: np.ndarray  # for each path, its place among those that follow the same candidate
+    candidates: Ints  # the distinct ones that were drawn
+    counts: Ints  # how many paths follow each
+    follows: Ints  # for each path, its index into `candidates`
+    tie_breaks: np.ndarray  # for each path, its rank among those that follow the same candidate
 
     @classmethod
-    def of(cls, candidates: Ints, shares: Floats) -> "Draws":
-        """`shares` drew the candidates. They also set the places, so that no path is favoured."""
-        chosen, copies, counts = np.unique(candidates, return_inverse=True, return_counts=True)
-        places, firsts = (
-            np.empty(len(copies), np.int32),
-            np.repeat(counts.cumsum() - counts, counts),
-        )
-        places[np.lexsort((shares, copies))] = np.arange(len(copies)) - firsts
-        return cls(chosen, counts, copies, places)
+    def of(cls, drawn: Ints, uniforms: Floats) -> "Draws":
+        """Groups the paths by the candidate `drawn` for each.
+
+        The `uniforms` that drew them also break the ties, so that no path is favoured.
+        """
+        candidates, follows, counts = np.unique(drawn, return_inverse=True, return_counts=True)
+        by_candidate = np.lexsort((uniforms, follows))
+        group_starts = np.repeat(counts.cumsum() - counts, counts)
+        tie_breaks = np.empty(len(drawn), np.int32)
+        tie_breaks[by_candidate] = np.arange(len(drawn)) - group_starts
+        return cls(candidates, counts, follows, tie_breaks)
 
     def ranks(self, values: Floats, samples: int) -> np.ndarray:
-        """The first paths' ranks among all, `... × samples`, from `... × chosen` values."""
+        """The first paths' ranks among all, `... × samples`, from `... × candidates` values."""
         # Equal values keep their order from row to row, so that resting paths do not trade places.
         order = values.argsort(axis=-1, kind="stable")
-        counts = self.counts.astype(np.int32)[order]
-        lowest = np.empty_like(counts)
-        np.put_along_axis(lowest, order, counts.cumsum(axis=-1, dtype=np.int32) - counts, axis=-1)
-        return lowest.take(self.copies[:samples], axis=-1) + self.places[:samples]
+        counts_in_order = self.counts.astype(np.int32)[order]
+        ranks_in_order = counts_in_order.cumsum(axis=-1, dtype=np.int32) - counts_in_order
+        lowest_rank = np.empty_like(ranks_in_order)  # among the paths of each candidate
+        np.put_along_axis(lowest_rank, order, ranks_in_order, axis=-1)
+        return lowest_rank.take(self.follows[:samples], axis=-1) + self.tie_breaks[:samples]
 
 
 def ranks_of(values: Floats, samples: int) -> np.ndarray:
-    """`Draws.ranks`, for `... × paths` values that are all distinct."""
+    """The first paths' ranks among all, `... × samples`, from `... × paths` distinct values."""
     order = values.argsort(axis=-1)
     ranks = np.empty(order.shape, np.int32)
     np.put_along_axis(ranks, order, np.arange(order.shape[-1], dtype=np.int32), axis=-1)
@@ -49,6 +53,6 @@ def ranks_of(values: Floats, samples: int) -> np.ndarray:
 
 
 def stratified(count: int, seed: int | list[int]) -> Floats:
-    """One number from each of `count` equal parts of 0–1, in a random order."""
+    """A stratified sample: one number from each of `count` equal parts of 0–1, shuffled."""
     rng = np.random.default_rng(seed)
     return (rng.permutation(count) + rng.random(count)) / count

@@ -13,19 +13,23 @@ INDEPENDENCE = 0.01  # mixed into a measured correlation, likewise
 
 
 class Spread(NamedTuple):
-    """A side is √(2 E[departure², where it lies on that side]): σ, if the paths are not skewed."""
+    """The first two moments of a prediction, with a separate scale below and above the mean.
+
+    A *side* is √(2 × the semivariance on that side). Both are σ for a symmetric distribution.
+    """
 
     mean: Floats  # ... × k
     covariance: Floats  # ... × k × k
     sides: Floats  # ... × k × (below, above)
 
     @classmethod
-    def even(cls, mean: Floats, covariance: Floats) -> "Spread":
+    def symmetric(cls, mean: Floats, covariance: Floats) -> "Spread":
+        """A spread whose two sides are both σ."""
         return cls(mean, covariance, deviations(covariance)[..., None].repeat(2, axis=-1))
 
     @classmethod
-    def blank(cls, *shape: int) -> "Spread":
-        """To be filled in. `shape` is that of the mean."""
+    def empty(cls, *shape: int) -> "Spread":
+        """A spread that is yet to be filled in, whose mean has this `shape`."""
         return cls(np.empty(shape), np.empty((*shape, shape[-1])), np.empty((*shape, 2)))
 
     @classmethod
@@ -39,8 +43,8 @@ class Spread(NamedTuple):
         for part, values in zip(self, piece, strict=True):
             part[where] = values
 
-    def evened(self) -> "Spread":
-        return self.even(self.mean, self.covariance)
+    def symmetrised(self) -> "Spread":
+        return self.symmetric(self.mean, self.covariance)
 
     def add_noise(self, sigma: Sequence[float]) -> "Spread":
         """Widen it, in place, by an independent error of each channel."""
@@ -56,29 +60,36 @@ class Spread(NamedTuple):
 
 
 def in_sides(error: Floats, sides: Floats) -> Floats:
+    """Each error divided by the side that it lies on, which makes it a *miss*."""
     return error / np.where(error < 0, sides[..., 0], sides[..., 1])
 
 
-def spread_of(paths: Floats, counts: np.ndarray, extra: Floats | None = None) -> Spread:
-    """Of `... × k × u` values, drawn `counts` times each, plus noise of covariance `extra`."""
+def spread_of(paths: Floats, counts: np.ndarray, noise: Floats | None = None) -> Spread:
+    """The sample mean, covariance and sides of `... × k × u` values, drawn `counts` times each.
+
+    `noise` is the covariance of an independent error, which is added to each value.
+    """
     total, k = counts.sum(), paths.shape[-2]
-    extra = np.zeros((k, k)) if extra is None else extra
-    offsets = paths - paths[..., :1]  # exact zeros where all paths agree
-    shift = np.einsum("...u,u->...", offsets, counts / total)
-    offsets -= shift[..., None]
-    offsets *= np.sqrt(counts / (total - 1))
-    scatter = np.einsum("...iu,...ju->...ij", offsets, offsets)
-    np.maximum(offsets, 0, out=offsets)
-    above = np.einsum("...u,...u->...", offsets, offsets)
+    noise = np.zeros((k, k)) if noise is None else noise
+    departures = paths - paths[..., :1]  # from the first path: exact zeros where all agree
+    mean_departure = np.einsum("...u,u->...", departures, counts / total)
+    departures -= mean_departure[..., None]
+    departures *= np.sqrt(counts / (total - 1))
+    scatter = np.einsum("...iu,...ju->...ij", departures, departures)
+
+    upward = np.maximum(departures, 0, out=departures)
+    above = np.einsum("...u,...u->...", upward, upward)
     below = np.maximum(scatter.diagonal(0, -2, -1) - above, 0)
-    sides = np.sqrt(2 * np.stack([below, above], axis=-1) + extra.diagonal(0, -2, -1)[..., None])
-    covariance = scatter + extra
+    semivariances = np.stack([below, above], axis=-1)
+    sides = np.sqrt(2 * semivariances + noise.diagonal(0, -2, -1)[..., None])
+
+    covariance = scatter + noise
     covariance = (covariance + covariance.swapaxes(-1, -2)) / 2 * (1 + JITTER * np.eye(k))
-    return Spread(paths[..., 0] + shift, covariance, sides)
+    return Spread(paths[..., 0] + mean_departure, covariance, sides)
 
 
 def correlation_of(second_moments: Floats) -> Floats:
-    """A positive definite correlation, from `... × k × k` second moments."""
+    """The correlation of `... × k × k` second moments, shrunk a little toward the identity."""
     sigma = deviations(second_moments)
     correlation = second_moments / (sigma[..., :, None] * sigma[..., None, :])
     return (1 - INDEPENDENCE) * correlation + INDEPENDENCE * np.eye(sigma.shape[-1])

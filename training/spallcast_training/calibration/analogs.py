@@ -156,7 +156,7 @@ class _Tuner:
         totals = np.zeros((len(self._runs), len(self._negligible)))
         trials = self._rollouts(choice, self._tuning_cases, TUNING_SAMPLES)
         for run, _, truth, paths, draws in trials:
-            totals[run] += crps(paths[..., draws.copies].swapaxes(1, 2), truth).mean(axis=0)
+            totals[run] += crps(paths[..., draws.follows].swapaxes(1, 2), truth).mean(axis=0)
         return totals
 
     def _best(self, context: str, among: Bools) -> Choice:

@@ -84,7 +84,7 @@ class DrivenCalibration:
             overall = error[rows].T @ error[rows] / np.count_nonzero(rows) + served.floor
             return variance_floor(error[rows], covariance[rows], overall, *sizes)
 
-        predicted = {c: Spread.even(means[c], self.covariance(given[c], runs)) for c in given}
+        predicted = {c: Spread.symmetric(means[c], self.covariance(given[c], runs)) for c in given}
         floor, tables = calibrate_steps(runs, truth, predicted, floor_of, self._seed)
         for network in networks:
             network.floor = network.floor + floor

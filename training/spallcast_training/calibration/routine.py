@@ -116,7 +116,10 @@ def calibrate_steps(
     for fold in progress_of(folds, FOLDS, "calibrating one step", "fold"):
         floors[fold[runs]] = floor_of(~fold[runs])
     for context, (mean, covariance, _) in predicted.items():
-        floored, every = Spread.even(mean, covariance + floors), np.ones(truth.shape, dtype=bool)
+        floored, every = (
+            Spread.symmetric(mean, covariance + floors),
+            np.ones(truth.shape, dtype=bool),
+        )
         tables[context] = _table(runs, _distances(truth, floored), floored.misses(truth), every)
     return floor_of(np.ones(len(runs), dtype=bool)), tables
 

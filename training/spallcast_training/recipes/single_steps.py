@@ -94,7 +94,7 @@ def _calibrated(
     def predict(given: Inputs) -> Spread:
         found = network.outputs(with_defaults(given, held_out))
         mean = physics.confine(found["mean"].numpy(), given["window"][:, -1])
-        return Spread.even(mean, found["covariance"].numpy())
+        return Spread.symmetric(mean, found["covariance"].numpy())
 
     chosen = held_out.some(MOST_ROWS)
     (inputs, truth), (more, more_truth) = held_out.one_step(chosen), validation.sample(MOST_ROWS)
