@@ -1,11 +1,12 @@
-"""The fast model, against theory."""
+"""The Gaussian process, against theory."""
 
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
+from spallcast.surrogate.kernel import Kernel, negative_log_likelihood
 from spallcast.surrogate.learning import learning_of
-from spallcast.surrogate.process import Kernel, Process, _misfit
+from spallcast.surrogate.process import Process
 
 RNG = np.random.default_rng(0)
 X = RNG.uniform(-1, 1, (160, 3))
@@ -14,7 +15,9 @@ SMOOTH = np.sin(2 * X[:, :1] + np.linspace(0, 1, 30) * X[:, 1:2])
 
 def test_the_likelihoods_slope_is_its_derivative():
     def misfit(logs):
-        return _misfit(Kernel(np.exp(logs[:-1]), np.exp(logs[-1])), X, SMOOTH @ SMOOTH.T)
+        return negative_log_likelihood(
+            Kernel(np.exp(logs[:-1]), np.exp(logs[-1])), X, SMOOTH @ SMOOTH.T
+        )
 
     logs = np.array([0.3, -0.2, 1.0, -3.0])
     expected = approx_fprime(logs, lambda logs: misfit(logs)[0], 1e-6)

@@ -10,7 +10,8 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..quantities import Channel
 from ..run import Run
-from ..surrogate.process import Kernel, Process, doubt
+from ..surrogate.kernel import Kernel
+from ..surrogate.process import Process, posterior_covariance
 from ..surrogate.variables import Features, departures, evenly
 from .choice import Choice, Doubt
 from .ranges import Box
@@ -143,7 +144,7 @@ def _peaks(runs: list[Run], threshold: Threshold) -> Floats:
 
 def _doubt(kernel: Kernel, rows: Floats, offered: Floats) -> Doubt:
     known = rows[evenly(len(rows), MOST_RUNS)]
-    return Doubt(doubt(kernel, known, offered), kernel.nugget, np.ones(len(offered)))
+    return Doubt(posterior_covariance(kernel, known, offered), kernel.nugget, np.ones(len(offered)))
 
 
 def _amount(value: float, channel: Channel) -> str:

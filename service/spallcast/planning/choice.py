@@ -1,4 +1,8 @@
-"""Chooses a batch: one run at a time, each as if those before it had been made."""
+"""Chooses a batch: one run at a time, each as if those before it had been made.
+
+This is greedy integrated-variance design, also known as IMSE or Active Learning Cohn. A run at x
+lowers a Gaussian process's summed variance by  Σⱼ weightⱼ cov(x, j)² / (var(x) + nugget).
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple

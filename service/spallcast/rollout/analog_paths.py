@@ -1,9 +1,13 @@
-"""Paths that borrow their surprises from training runs with a similar window.
+"""The method of analogs: paths that borrow their surprises from training runs with a like window.
 
-Every path obeys  row[t] = propagator · window + innovation[t],  where the innovations are those
-of one training run, its analog. The path therefore follows its analog's future, sudden spall
-included, while the propagator carries forward whatever the two windows differ by. Given a
-scenario, the same holds for the departures of path and analog from their own forecasts.
+Every path obeys a linear autoregression,
+
+    row[t] = propagator · (the path's last d rows) + innovation[t],
+
+whose innovations are those of one training run, its analog: a residual bootstrap that keeps their
+order in time. The path therefore follows its analog's future, sudden spall included, while the
+propagator carries forward whatever the two windows differ by. Given a scenario, the same holds for
+the departures of path and analog from their own forecasts.
 """
 
 from collections.abc import Iterable, Iterator
@@ -22,28 +26,37 @@ from .library import Library, ScenarioLikeness, summary
 
 @lru_cache(maxsize=16)
 def draw_analogs(candidates: int, reach: float, count: int, *seed: int) -> Draws:
-    """By likeness, with a chance that falls by a factor e over each share `reach` of them."""
+    """Draws `count` places in a ranking of the candidates, favouring the nearest.
+
+    A place's share s of the ranking has the truncated exponential density ∝ exp(−s / reach), and
+    is drawn by inverting its distribution function.
+    """
     share = -reach * np.log1p(stratified(count, list(seed)) * np.expm1(-1 / reach))
     return Draws.of(np.minimum((share * candidates).astype(int), candidates - 1), share)
 
 
 class Cases(NamedTuple):
+    """The n windows to continue."""
+
     windows: Floats  # n × d × k
     steps: list[int | None]  # None where analogs may come from any step
     forecasts: Floats | None  # n × T × k, from each case's scenario
 
 
 class AnalogPaths:
+    """Finds analogs in a library and follows them. `left_out` has its runs' own forecasts."""
+
     def __init__(
         self, library: Library, matching: Matching, physics: Physics, left_out: Floats | None
     ) -> None:
         self.library, self.matching = library, matching
         self._physics, self._left_out = physics, left_out
         self._propagator = np.array(matching.propagator)
-        self._share = np.array(matching.forecast_share)
+        self._forecast_share = np.array(matching.forecast_share)
 
     @cached_property
-    def _next(self) -> Ints:
+    def _next_entry(self) -> Ints:
+        """The entry that follows each. After a run's last, it is a like window of another run."""
         following = np.arange(1, len(self.library.run_of) + 1)
         following[self.library.last_entry] = self.matching.successors
         return following
@@ -55,60 +68,64 @@ class AnalogPaths:
 
     @cached_property
     def innovations(self) -> Floats:
-        """`k × entries`: what the propagator misses of the row after each window."""
+        """What the propagator misses of the row after each library window, `k × entries`."""
         runs = self.library.runs
-        if self._share.any() and self._left_out is not None:
-            runs = [
-                r - self._share * f[: len(r)] for r, f in zip(runs, self._left_out, strict=True)
-            ]
-        return np.ascontiguousarray(np.concatenate([self._missed(run) for run in runs]).T)
+        if self._forecast_share.any() and self._left_out is not None:
+            pairs = zip(runs, self._left_out, strict=True)
+            runs = [run - self._forecast_share * forecast[: len(run)] for run, forecast in pairs]
+        return np.ascontiguousarray(np.concatenate([self._residuals(run) for run in runs]).T)
 
-    def _missed(self, series: Floats) -> Floats:
-        """Of `... × rows × k` series, after their first window."""
-        d, weights = self.library.window, self._propagator
+    def _residuals(self, series: Floats) -> Floats:
+        """row − propagator · window, for every row of `... × rows × k` series after the first d."""
+        d, propagator = self.library.window, self._propagator
         windows = windows_of(series[..., :-1, :], d)
-        return series[..., d:, :] - windows.reshape(*windows.shape[:-2], len(weights)) @ weights
+        flat_windows = windows.reshape(*windows.shape[:-2], len(propagator))
+        return series[..., d:, :] - flat_windows @ propagator
 
     def analogs(self, cases: Cases, draws: Draws) -> Ints:
-        """`n × chosen` entries."""
+        """The library's entries at the drawn places in each case's ranking, `n × candidates`."""
         entries = np.empty((len(cases.steps), len(draws.candidates)), dtype=int)
-        most, weight = int(draws.candidates[-1]) + 1, self.matching.scenario_weight
+        deepest, weight = int(draws.candidates[-1]) + 1, self.matching.scenario_weight
         with np.errstate(over="ignore", invalid="ignore"):  # a huge window diverges later
-            apart = None if cases.forecasts is None else self._likeness.gaps(cases.forecasts)
-            for i, features in enumerate(summary(cases.windows).T):
-                gaps = None if apart is None else weight * apart[i]
-                entries[i] = self.library.nearest(features, cases.steps[i], most, gaps)[
-                    draws.candidates
-                ]
+            gaps = None if cases.forecasts is None else self._likeness.gaps(cases.forecasts)
+            for case, features in enumerate(summary(cases.windows).T):
+                run_gaps = None if gaps is None else weight * gaps[case]
+                ranking = self.library.nearest(features, cases.steps[case], deepest, run_gaps)
+                entries[case] = ranking[draws.candidates]
         return entries
 
     def _forcing(self, cases: Cases, rows: slice) -> Floats | None:
-        """`n × rows × k`: the innovations of each case's own forecast."""
-        if cases.forecasts is None or not self._share.any():
+        """The innovations of each case's own forecast on these rows ahead, `n × rows × k`."""
+        if cases.forecasts is None or not self._forecast_share.any():
             return None
         ahead = np.arange(rows.start - self.library.window, rows.stop)
-        steps = np.array([step or 0 for step in cases.steps])[:, None]
-        own = np.minimum(np.maximum(steps + ahead, 0), cases.forecasts.shape[1] - 1)
-        return self._missed(self._share * np.take_along_axis(cases.forecasts, own[..., None], 1))
+        first_steps = np.array([step or 0 for step in cases.steps])[:, None]
+        steps = np.minimum(np.maximum(first_steps + ahead, 0), cases.forecasts.shape[1] - 1)
+        forecasts = np.take_along_axis(cases.forecasts, steps[..., None], axis=1)
+        return self._residuals(self._forecast_share * forecasts)
 
     def follow(self, cases: Cases, entries: Ints, pieces: Iterable[slice]) -> Iterator[Floats]:
-        """One path for each of `n × u` entries: `n × rows × k × u` for each piece of the rows."""
-        (count, d, k), width = cases.windows.shape, entries.shape[1]
+        """Runs the autoregression from each of `n × u` entries.
+
+        It yields `n × rows × k × u` values for each piece of the rows in turn.
+        """
+        (count, d, k), paths = cases.windows.shape, entries.shape[1]
         # Paths run along the last axis, so that each case's windows are one contiguous matrix.
-        past, weights = cases.windows[..., None], self._propagator.T.copy()
+        past, propagator = cases.windows[..., None], self._propagator.T.copy()
         for piece in pieces:
             checkpoint()
             length, forcing = piece.stop - piece.start, self._forcing(cases, piece)
-            rows = np.empty((count, d + length, k, width))
+            rows = np.empty((count, d + length, k, paths))
             rows[:, :d] = past
-            flat = rows.reshape(count, -1, width)
+            flat_rows = rows.reshape(count, -1, paths)
             with np.errstate(over="ignore", invalid="ignore"):  # the caller reports these
                 for ahead in range(length):
-                    row = weights @ flat[:, ahead * k : (ahead + d) * k]
+                    row = propagator @ flat_rows[:, ahead * k : (ahead + d) * k]
                     row += self.innovations.take(entries, axis=1).swapaxes(0, 1)
                     if forcing is not None:
                         row += forcing[:, ahead, :, None]
                     self._physics.confine(row.swapaxes(1, 2), rows[:, ahead + d - 1].swapaxes(1, 2))
-                    rows[:, ahead + d], entries = row, self._next.take(entries)
+                    rows[:, ahead + d] = row
+                    entries = self._next_entry.take(entries)
             past = rows[:, length:]
             yield rows[:, d:]

@@ -1,4 +1,4 @@
-"""The sampled rollout of a calibrated model that has no drives."""
+"""The sampled rollout of a calibrated model that has no drives, by the method of analogs."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -23,6 +23,8 @@ SEARCH_COST = 400  # of ranking the candidates at every step, in evaluations of 
 
 
 class AnalogRollout:
+    """Follows many analogs of each window, and calibrates the spread of those paths."""
+
     def __init__(self, model: OneStep, bundle: Bundle, forecaster: Forecaster | None) -> None:
         self._model, self._bundle, self._forecaster = model, bundle, forecaster
         self._check = DivergenceCheck(bundle.manifest)
@@ -33,7 +35,7 @@ class AnalogRollout:
 
     @cached_property
     def _paths(self) -> dict[str, AnalogPaths]:
-        """By context. Made at the first rollout, so that a server starts quickly."""
+        """The source of paths by context. It is made at the first rollout, for a quick start."""
         bundle = self._bundle
         library = Library([run.rows for run in bundle.runs], bundle.manifest.window)
         return {
@@ -93,6 +95,7 @@ class AnalogRollout:
     def _followed(
         self, source: AnalogPaths, cases: Cases, draws: Draws, horizon: int
     ) -> Iterator[tuple[slice, Floats]]:
+        """Each stretch of rows with its `n × rows × k × u` paths, checked for divergence."""
         pieces = list(stretches(horizon, len(draws.candidates)))
         followed = source.follow(cases, source.analogs(cases, draws), pieces)
         for rows, paths in zip(pieces, followed, strict=True):

@@ -47,10 +47,10 @@ class Engine(Protocol):
     """Predicts many rows ahead."""
 
     def cost(self, query: Query) -> int:
-        """For one case, roughly in evaluations of the network within a batch."""
+        """The work for one case, roughly in evaluations of the network within a batch."""
 
     def run(self, inputs: Inputs, query: Query) -> Outlook:
-        """A case's answer must not depend on the others in its batch.
+        """Predicts the rows ahead. A case's answer must not depend on the others in its batch.
 
         Args:
             inputs: Checked, for n cases; n may be 0. The steps, if given, all lie within the
@@ -64,6 +64,7 @@ class Engine(Protocol):
 
 
 def law_of(bundle: Bundle, tables: Sequence[Thresholds], shapes: Sequence[Shape] = ()) -> ScoreLaw:
+    """The law of these tables, which knows how many of the bundle's runs stand behind them."""
     card = bundle.manifest
     runs = card.provenance.runs
     return ScoreLaw(len(card.channels), tables, shapes, runs=runs, evidence=len(bundle.runs))
@@ -75,6 +76,7 @@ def table_at(settings: ByHorizon, horizons: Ints) -> Ints:
 
 
 def blank_ranks(count: int, query: Query, card: Card) -> np.ndarray | None:
+    """Room for `Outlook.ranks`, or None if the query wants no paths."""
     shape = count, query.horizon, len(card.channels), query.samples
     return np.empty(shape, np.int32) if query.paths else None
 
@@ -86,6 +88,8 @@ def stretches(horizon: int, paths: int) -> Iterator[slice]:
 
 
 class DivergenceCheck:
+    """Raises a `DivergenceError` for values over `RUNAWAY` training ranges from the data."""
+
     def __init__(self, card: Card) -> None:
         self._channels = card.channels
         low, high = np.array(card.domain.low), np.array(card.domain.high)
@@ -93,13 +97,14 @@ class DivergenceCheck:
         self._limit = RUNAWAY * np.where(high > low, high - low, np.maximum(np.abs(high), 1))
 
     def __call__(self, values: Floats, ahead: int) -> None:
-        """`values` is `cases × rows × k`, and starts `ahead` rows into the rollout."""
+        """Checks `cases × rows × k` values, which start `ahead` rows into the rollout."""
         bounded = np.abs(values - self._center) <= self._limit
         if np.count_nonzero(bounded) < bounded.size:
             row, _, channel = np.argwhere(~bounded.swapaxes(0, 1))[0]
-            good = ahead + row
+            sound_rows = ahead + row
+            shorter = f", or ask for horizon {sound_rows}" if sound_rows else ""
             raise DivergenceError(
-                f"The rollout diverged at horizon {good + 1}: {self._channels[channel].name} is "
-                f"over {RUNAWAY:g} training ranges from the training data. Check the window's "
-                "units and channel order" + (f", or ask for horizon {good}." if good else ".")
+                f"The rollout diverged at horizon {sound_rows + 1}: {self._channels[channel].name} "
+                f"is over {RUNAWAY:g} training ranges from the training data. Check the window's "
+                f"units and channel order{shorter}."
             )

@@ -28,20 +28,23 @@ def fed_back(
     windows, check = inputs["window"], DivergenceCheck(model.manifest)
     for ahead in range(horizon):
         checkpoint()
-        found = model.graph(inputs.later(ahead, windows), "mean", *outputs)
-        check(found[0][:, None], ahead)
-        windows = np.concatenate([windows[:, 1:], found[0][:, None]], axis=1)
-        yield found
+        answers = model.graph(inputs.later(ahead, windows), "mean", *outputs)
+        next_rows = answers[0][:, None]
+        check(next_rows, ahead)
+        windows = np.concatenate([windows[:, 1:], next_rows], axis=1)
+        yield answers
 
 
 def _past_the_runs(card: Card, horizon: int) -> Bools:
+    """Whether each row ahead is farther from its window than any training run reaches."""
     return np.arange(horizon) >= card.domain.steps - card.window
 
 
 class MeanFeedback:
-    """Method "mean". Its covariances are one-step, and would make intervals look far too sure.
+    """The rollout of method "mean", in which each predicted mean joins the window.
 
-    So where a calibrated `sampler` is given, the distribution is the sampler's.
+    Its covariances are one-step, and would make intervals look far too sure. So where a calibrated
+    `sampler` is given, the distribution is the sampler's.
     """
 
     def __init__(self, model: OneStep, sampler: Engine | None) -> None:
@@ -56,13 +59,14 @@ class MeanFeedback:
             raise InputError('exceed needs paths, and method "mean" draws none. Use "sample".')
         mean, covariance, _ = Spread.empty(inputs.count, horizon, len(card.channels))
         familiar = np.empty((inputs.count, horizon), dtype=bool)
-        for row, found in enumerate(fed_back(model, inputs, horizon, "covariance", "novelty")):
-            mean[:, row], covariance[:, row], familiar[:, row] = found[0], found[1], found[2] <= 1
+        for row, answers in enumerate(fed_back(model, inputs, horizon, "covariance", "novelty")):
+            mean[:, row], covariance[:, row], novelty = answers
+            familiar[:, row] = novelty <= 1
         np.logical_and.accumulate(familiar, axis=1, out=familiar)
         steps = Distribution(
             Spread.symmetric(mean, covariance),
             model.law(inputs, query.calibration),
-            1 * model.placed(inputs, horizon)[0],
+            model.placed(inputs, horizon)[0].astype(int),
             model.physics,
             inputs["window"][:, -1],
         )
@@ -73,7 +77,7 @@ class MeanFeedback:
 
 
 class SampledFeedback:
-    """The paper's rollout: each path's next row is drawn from the predicted normal."""
+    """The paper's rollout, by Monte Carlo: each next row is drawn from the predicted normal."""
 
     def __init__(self, model: OneStep) -> None:
         self._model, self._check = model, DivergenceCheck(model.manifest)
@@ -89,25 +93,30 @@ class SampledFeedback:
         ranks = blank_ranks(inputs.count, query, card)
         for case in range(inputs.count):
             copies = inputs.take(np.full(query.draws, case))
-            for rows, piece, paths, known in self._sampled(copies, query):
+            for rows, piece, paths, mostly_familiar in self._sampled(copies, query):
                 spread.put((case, rows), piece if card.lopsided else piece.symmetrised())
-                familiar[case, rows] = known
+                familiar[case, rows] = mostly_familiar
                 if ranks is not None:
                     ranks[case, rows] = ranks_of(paths, query.samples)
-        last, choice = inputs["window"][:, -1], np.zeros((1, 1), dtype=int)
-        distribution = Distribution(spread, self._law, choice, model.physics, last)
+        last, table = inputs["window"][:, -1], np.zeros((1, 1), dtype=int)
+        distribution = Distribution(spread, self._law, table, model.physics, last)
         np.logical_and.accumulate(familiar, axis=1, out=familiar)
         return Outlook(distribution, familiar, _past_the_runs(card, query.horizon), ranks)
 
     def _sampled(
         self, copies: Inputs, query: Query
     ) -> Iterator[tuple[slice, Spread, Floats, Bools]]:
-        """Stretches of rows: their spread, `rows × k × draws` paths, and if most are familiar."""
+        """Draws the paths of one case, from as many `copies` of its inputs.
+
+        For each stretch of rows it yields their place, their spread, the `rows × k × draws` paths,
+        and whether most of the paths' windows are like the training data.
+        """
         model, rng, windows = self._model, np.random.default_rng(query.seed), copies["window"]
         draws, _, k = windows.shape
         for rows in stretches(query.horizon, draws):
             means, paths = np.empty((2, rows.stop - rows.start, draws, k))
-            within, familiar = np.empty((len(means), k, k)), np.empty(len(means), dtype=bool)
+            mean_covariance = np.empty((len(means), k, k))
+            familiar = np.empty(len(means), dtype=bool)
             for row, ahead in enumerate(range(rows.start, rows.stop)):
                 checkpoint()
                 now = copies.later(ahead, windows)
@@ -116,9 +125,10 @@ class SampledFeedback:
                 root, noise = np.linalg.cholesky(covariance), rng.standard_normal((draws, k))
                 paths[row] = means[row] + np.einsum("sij,sj->si", root, noise)
                 model.physics.confine(paths[row], windows[:, -1])
-                within[row] = covariance.mean(axis=0)
+                mean_covariance[row] = covariance.mean(axis=0)
                 familiar[row] = 2 * np.count_nonzero(novelty <= 1) >= draws
                 windows = np.concatenate([windows[:, 1:], paths[row, :, None]], axis=1)
-            # The law of total variance: less noisy than the paths' covariance, and never singular.
-            spread = spread_of(means.swapaxes(1, 2).copy(), np.ones(draws), within)
+            # The law of total variance, Cov(means) + E[covariance], is less noisy than the paths'
+            # own covariance, and never singular.
+            spread = spread_of(means.swapaxes(1, 2).copy(), np.ones(draws), mean_covariance)
             yield rows, spread, paths.swapaxes(1, 2), familiar

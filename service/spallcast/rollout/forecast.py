@@ -25,11 +25,21 @@ LOST = 0.3
 
 
 def with_margin(spread: Spread, margin: list[float]) -> Spread:
-    """For a path band, which one small miss on a quiet row would otherwise widen everywhere."""
+    """Adds a margin to each channel's sides, for a band that holds whole runs.
+
+    Without it, one small miss on a quiet row would widen such a band everywhere.
+    """
     return spread._replace(sides=spread.sides + np.array(margin)[:, None])
 
 
 class Forecaster:
+    """The engine of forecasts.
+
+    Attributes:
+        scenarios: Those of the bundle's runs.
+        left_out: `runs × T × k`: each run's forecast by models that had not seen it.
+    """
+
     def __init__(self, model: OneStep, bundle: Bundle) -> None:
         settings = bundle.manifest.forecast
         assert settings
@@ -49,7 +59,7 @@ class Forecaster:
         return Agreement(self.errors, self.settings, self._bundle)
 
     def means(self, inputs: Inputs) -> Floats:
-        """`n × T × k`."""
+        """The mean run of each scenario, `n × T × k`, held to the declared physics."""
         return self._model.physics.confine_paths(self._graph(inputs, "mean")[0])
 
     def cost(self, query: Query) -> int:
@@ -59,29 +69,34 @@ class Forecaster:
         model, settings, errors = self._model, self.settings, self.errors
         assert model.design
         means, excess = self.means(inputs), model.design.excess(inputs["scenario"])
-        near = errors.neighbours(inputs["scenario"], means, settings)
-        squares = errors.squared_sides(near, settings)
+        neighbours = errors.neighbours(inputs["scenario"], means, settings)
+        squared_sides = errors.squared_sides(neighbours, settings)
         if settings.floor:
-            squares += np.square(settings.floor)[:, None]
+            squared_sides += np.square(settings.floor)[:, None]
         if excess.any():
-            squares += np.minimum(excess / LOST, 1)[:, None, None, None] ** 2 * errors.unrelated
-        spread, law = errors.spread(means, squares), self._by_row.under(query.calibration)
+            lost = np.minimum(excess / LOST, 1)
+            squared_sides += lost[:, None, None, None] ** 2 * errors.unrelated
+        spread, law = errors.spread(means, squared_sides), self._by_row.under(query.calibration)
         distribution = Distribution(spread, law, np.zeros((1, 1), dtype=int), model.physics, None)
         outlook = Outlook(distribution, excess[:, None] == 0, errors.reached < FEWEST_RUNS)
         if query.band == "path":
             wider = with_margin(spread, settings.path_margin)
             outlook.whole_runs = replace(distribution, spread=wider, law=self._by_path)
         if query.paths:
-            outlook.ranks = self._ranks(means, near, query)
+            outlook.ranks = self._ranks(means, neighbours, query)
         return outlook
 
-    def _ranks(self, means: Floats, near: Neighbours, query: Query) -> np.ndarray:
-        """A path follows the mean plus one neighbour's error, and so jumps as a real run does."""
+    def _ranks(self, means: Floats, neighbours: Neighbours, query: Query) -> np.ndarray:
+        """The ranks of paths that are the mean plus one neighbour's error: a residual bootstrap.
+
+        Such a path jumps as a real run does. Neighbours are drawn by their weights.
+        """
         ranks = np.empty((*means.shape, query.samples), np.int32)
-        shares = stratified(query.draws, query.seed)
-        for case, (mean, runs, weights) in enumerate(zip(means, *near[:2], strict=True)):
+        uniforms = stratified(query.draws, query.seed)
+        for case, mean in enumerate(means):
             checkpoint()
-            draws = Draws.of(runs[np.searchsorted(weights.cumsum()[:-1], shares)], shares)
+            places = np.searchsorted(neighbours.weights[case].cumsum()[:-1], uniforms)
+            draws = Draws.of(neighbours.runs[case, places], uniforms)
             paths = self._model.physics.confine_paths(mean + self.errors.errors[draws.candidates])
             ranks[case] = draws.ranks(np.moveaxis(paths, 0, -1), query.samples)
         return ranks

@@ -26,11 +26,14 @@ AT_REST = 1e-6
 
 
 def free_spread(mean: Floats, variance: Floats, correlation: Floats) -> Spread:
+    """The spread of errors with these variances, and one correlation on every row."""
     sigma = np.sqrt(variance)
     return Spread.symmetric(mean, correlation * (sigma[..., :, None] * sigma[..., None, :]))
 
 
 class FreeRun:
+    """The engine of a driven model's rollouts, for both methods."""
+
     def __init__(self, model: OneStep, bundle: Bundle) -> None:
         self._model, domain = model, bundle.manifest.domain
         self._laws = {
@@ -47,15 +50,15 @@ class FreeRun:
         model, card, context = self._model, self._model.manifest, inputs.context(False)
         settings, last = card.free_run[context], inputs["window"][:, -1]
         mean, memory, growth, novelty = self._course(inputs, query.horizon)
-        stirred = growth > self._no_growth
-        least = np.minimum(growth[:, :1], self._no_growth)
-        added = growth * stirred
-        variance = _accumulated(memory, added) + least
+        grows = growth > self._no_growth
+        variance_at_rest = np.minimum(growth[:, :1], self._no_growth)
+        added = np.where(grows, growth, 0)
+        variance = _accumulated(memory, added) + variance_at_rest
         correlation = np.array(settings.correlation)
 
         moved = np.diff(mean, axis=1, prepend=last[:, None]).any(axis=2)
-        # A row at rest adds no error, so it stays with the table of the last one that stirred.
-        horizons = np.arange(1, query.horizon + 1) * stirred.any(axis=2)
+        # A row at rest adds no error, so it stays with the table of the last one that did.
+        horizons = np.where(grows.any(axis=2), np.arange(1, query.horizon + 1), 0)
         distribution = Distribution(
             free_spread(mean, variance, correlation).add_noise(settings.floor),
             self._laws[context].under(query.calibration),
@@ -65,8 +68,8 @@ class FreeRun:
         )
         ranks = blank_ranks(inputs.count, query, card)
         if ranks is not None:
-            for case, fresh in enumerate((added / variance).clip(0, 1)):
-                for rows, errors in _drifting(fresh, correlation, query):
+            for case, renewed in enumerate((added / variance).clip(0, 1)):
+                for rows, errors in _autoregressive_errors(renewed, correlation, query):
                     ranks[case, rows] = ranks_of(errors, query.samples)
         familiar = np.logical_and.accumulate(novelty <= 1, axis=1)
         return Outlook(distribution, familiar, moved.cumsum(axis=1) > settings.horizons[-1], ranks)
@@ -76,27 +79,34 @@ class FreeRun:
         mean, memory, growth = np.empty((3, inputs.count, horizon, len(self._no_growth)))
         novelty = np.empty((inputs.count, horizon))
         rows = fed_back(self._model, inputs, horizon, "memory", "growth", "novelty")
-        for row, found in enumerate(rows):
-            mean[:, row], memory[:, row], growth[:, row], novelty[:, row] = found
+        for row, answers in enumerate(rows):
+            mean[:, row], memory[:, row], growth[:, row], novelty[:, row] = answers
         return mean, memory, growth, novelty
 
 
 def _accumulated(memory: Floats, growth: Floats) -> Floats:
+    """Runs the recursion variance[t] = memory[t] · variance[t − 1] + growth[t], from zero."""
     variance = growth.copy()
     for row in range(1, growth.shape[1]):
         variance[:, row] += memory[:, row] * variance[:, row - 1]
     return variance
 
 
-def _drifting(fresh: Floats, correlation: Floats, query: Query) -> Iterator[tuple[slice, Floats]]:
-    """Normal errors, `rows × k × draws`, of whose variance each row renews the share `fresh`."""
+def _autoregressive_errors(
+    renewed: Floats, correlation: Floats, query: Query
+) -> Iterator[tuple[slice, Floats]]:
+    """Standard normal AR(1) errors, `rows × k × draws`, for each stretch of the rows.
+
+    e[t] = √(1 − renewed[t]) · e[t − 1] + √renewed[t] · noise, where `renewed` is the share of the
+    row's variance that is new.
+    """
     rng, root = np.random.default_rng(query.seed), np.linalg.cholesky(correlation)
-    error = root @ rng.standard_normal((len(root), query.draws))
+    previous = root @ rng.standard_normal((len(root), query.draws))
     for rows in stretches(query.horizon, query.draws):
         checkpoint()
-        renewed = fresh[rows, :, None]
-        errors = np.sqrt(renewed) * (root @ rng.standard_normal((len(renewed), *error.shape)))
-        for row, kept in zip(errors, np.sqrt(1 - renewed), strict=True):
-            row += kept * error
-            error = row
+        shares = renewed[rows, :, None]
+        errors = np.sqrt(shares) * (root @ rng.standard_normal((len(shares), *previous.shape)))
+        for row, kept in zip(errors, np.sqrt(1 - shares), strict=True):
+            row += kept * previous
+            previous = row
         yield rows, errors

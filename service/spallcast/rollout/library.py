@@ -1,4 +1,4 @@
-"""The training runs' windows, ranked by their likeness to a given one."""
+"""Nearest-neighbour search among the training runs: by their windows, or by their forecasts."""
 
 from functools import cached_property, lru_cache
 
@@ -12,14 +12,18 @@ OUTLINE_ROWS = 32
 
 
 def summary(windows: Floats) -> Floats:
-    """`3k × n` features to match on: each channel's last value, mean and mean |change|."""
+    """The `3k × n` features that windows are matched on: last value, mean and mean |change|."""
     change = np.abs(np.diff(windows, axis=-2)).sum(axis=-2) / windows.shape[-2]
     parts = np.concatenate([windows[..., -1, :], windows.mean(axis=-2), change], axis=-1)
     return np.ascontiguousarray(parts.T)
 
 
 class ScenarioLikeness:
-    """Two scenarios are alike if their forecasts are. Values that change nothing do not count."""
+    """Measures how far two scenarios are apart by the distance between their forecasts.
+
+    So values that change nothing do not count. A forecast's *outline* is a few of its rows,
+    scaled so that every channel varies as much over the runs.
+    """
 
     def __init__(self, forecasts: Floats) -> None:
         self._rows = np.unique(np.linspace(0, forecasts.shape[1] - 1, OUTLINE_ROWS).astype(int))
@@ -28,14 +32,15 @@ class ScenarioLikeness:
         self._scale = np.where(spread > 1e-6 * np.abs(outlines).max(axis=(0, 1)), spread, np.inf)
         self._center = outlines.mean(axis=0)
         self._outlines = ((outlines - self._center) / self._scale).reshape(len(outlines), -1)
-        self._squares = np.sum(self._outlines**2, axis=1)
+        self._squared_norms = np.sum(self._outlines**2, axis=1)
 
     def gaps(self, forecasts: Floats) -> Floats:
-        """`n × runs`: the squared distance to each run's forecast; about 2 if unrelated."""
-        own = (forecasts[:, self._rows] - self._center) / self._scale
+        """The squared distance to each run's forecast, `n × runs`. It is about 2 if unrelated."""
+        outlines = (forecasts[:, self._rows] - self._center) / self._scale
         # One product a case, which rounds alike in any batch.
-        own = own.reshape(len(own), 1, self._outlines.shape[1])
-        return np.abs(self._squares - 2 * (own @ self._outlines.T) + own @ own.swapaxes(1, 2))[:, 0]
+        outlines = outlines.reshape(len(outlines), 1, self._outlines.shape[1])
+        products, squared_norms = outlines @ self._outlines.T, outlines @ outlines.swapaxes(1, 2)
+        return np.abs(self._squared_norms - 2 * products + squared_norms)[:, 0]
 
 
 class Library:
@@ -65,7 +70,10 @@ class Library:
         return (self.first_entry + step - self.window)[reached]
 
     def _candidates(self, step: int | None) -> tuple[Ints, Floats, Floats]:
-        """Entries at `step` if enough runs reach it, else anywhere; summaries; their scale."""
+        """The entries that may be analogs, their standardised summaries, and the scale of those.
+
+        They are the entries at `step` if enough runs reach it, and otherwise those of any step.
+        """
         if step is None:  # shuffled, so that ties favour no part of the run
             entries = np.random.default_rng(0).permutation(len(self.run_of))[:MOST_CANDIDATES]
         elif len(entries := self.at_step(step)) < FEWEST_AT_STEP:

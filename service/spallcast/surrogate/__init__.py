@@ -1,4 +1,4 @@
-"""The fast model: a Gaussian process from scenario to run, which fits in milliseconds.
+"""A Gaussian-process surrogate from scenario to run, which fits in milliseconds.
 
 Training blends it into the forecaster, and `suggest` asks it where it is unsure.
 """

@@ -1,18 +1,19 @@
-"""How well the fast model does on the runs so far, and what twice as many would buy."""
+"""The Gaussian process's learning curve: its error now, and what twice the runs would buy."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from .process import MOST_FITTED, Kernel, cross_fitted, fit_kernel
+from .kernel import MOST_FITTED, Kernel, fit_kernel
+from .process import cross_fitted
 from .variables import Features, departures, evenly
 
 MOST_RUNS, HALVES, FOLDS = 1000, 8, 8
 
 
 class Learning(NamedTuple):
-    """Of one channel.
+    """What more runs would do for one channel.
 
     Attributes:
         factor: The error with twice the runs ÷ the error now.
@@ -24,38 +25,38 @@ class Learning(NamedTuple):
 
 
 def learning_of(scenarios: Floats, series: list[Floats], seed: int) -> Learning:
-    """Apart from the scatter, the next doubling is taken to gain as much as the last one did.
+    """Extrapolates one channel's learning curve to twice its runs, as a power law.
 
-    The curve is that of the error which the process expects. The errors that it makes on a few
-    dozen runs are too noisy to give a slope.
+    With v(n) as the part of the variance that runs can remove, v(2n) = v(n)² / v(n/2). The nugget
+    stays. The curve is that of the error which the process expects, as the errors that it makes on
+    a few dozen runs are too noisy to give a slope.
     """
     chosen, rng = evenly(len(series), MOST_RUNS), np.random.default_rng(seed)
-    features, table = Features(scenarios)(scenarios[chosen]), departures(series)[1][chosen]
-    if not table.any():
+    features, outputs = Features(scenarios)(scenarios[chosen]), departures(series)[1][chosen]
+    if not outputs.any():
         return Learning(1.0, 0.0)
-    kernel, count = fit_kernel(features, table), len(features)
+    kernel, count = fit_kernel(features, outputs), len(features)
     halves = [rng.permutation(count)[: count // 2 + 1] for _ in range(HALVES)]
-    before = sum(_unlearnt(kernel, features[half]) for half in halves) / HALVES
-    now = _unlearnt(kernel, features)
-    after = now * min(now / before, 1)
-    total = now + kernel.nugget
-    return Learning(float(np.sqrt((after + kernel.nugget) / total)), kernel.nugget / total)
+    with_half = sum(_reducible_variance(kernel, features[half]) for half in halves) / HALVES
+    with_all = _reducible_variance(kernel, features)
+    with_twice = with_all * min(with_all / with_half, 1)
+    total = with_all + kernel.nugget
+    return Learning(float(np.sqrt((with_twice + kernel.nugget) / total)), kernel.nugget / total)
 
 
 def left_out_error(scenarios: Floats, series: list[Floats]) -> float:
-    """The fast model's RMSE ÷ the mean run's, each run predicted without it."""
+    """The process's leave-one-out RMSE on one channel ÷ that of the mean of the other runs."""
     chosen = evenly(len(series), MOST_FITTED)
-    features, table = (
-        Features(scenarios)(scenarios[chosen]),
-        departures([series[i] for i in chosen])[1],
-    )
-    if not table.any():
+    features = Features(scenarios)(scenarios[chosen])
+    _, outputs = departures([series[index] for index in chosen])
+    if not outputs.any():
         return 0.0
-    errors = cross_fitted(features, table, np.arange(len(table)) % FOLDS) - table
-    return float(np.linalg.norm(errors) / np.linalg.norm(table) * (1 - 1 / len(table)))
+    errors = cross_fitted(features, outputs, np.arange(len(outputs)) % FOLDS) - outputs
+    # A run lies n / (n − 1) times as far from the others' mean as from the mean of all.
+    return float(np.linalg.norm(errors) / np.linalg.norm(outputs) * (1 - 1 / len(outputs)))
 
 
-def _unlearnt(kernel: Kernel, features: Floats) -> float:
-    """The mean variance of a run given the others, less the scatter."""
+def _reducible_variance(kernel: Kernel, features: Floats) -> float:
+    """The runs' mean leave-one-out variance, 1 / (K⁻¹)ᵢᵢ, less the nugget."""
     variances = 1 / np.linalg.inv(kernel.among_runs(features)).diagonal()
     return max(float(variances.mean()) - kernel.nugget, 1e-12)

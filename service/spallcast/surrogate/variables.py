@@ -1,4 +1,4 @@
-"""What a model of whole runs reads and predicts."""
+"""The inputs and outputs of a model of whole runs: features, and departures from the mean."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ FARTHEST = 6.0  # standard deviations; a scenario beyond is forecast as if it la
 
 
 class Features:
-    """Each value of a scenario and, where it is always positive, its logarithm; standardised."""
+    """Standardises each value of a scenario and, where it is always positive, its logarithm."""
 
     def __init__(self, scenarios: Floats) -> None:
         positive = (scenarios > 0).all(axis=0)
@@ -21,7 +21,7 @@ class Features:
         return np.hstack([scenarios, np.log(np.maximum(scenarios / self.least, 1))])
 
     def __call__(self, scenarios: Floats) -> Floats:
-        """`n × 2p`. A feature that says nothing is zero."""
+        """The `n × 2p` features of n scenarios. One that is constant in the design is zero."""
         scaled = (self._with_logarithms(scenarios) - self.center) * self.weight
         return scaled.clip(-FARTHEST, FARTHEST)
 
@@ -33,7 +33,7 @@ def departures(series: list[Floats]) -> tuple[Floats, Floats]:
     """
     steps, origin = max(map(len, series)), series[0][0]
     table = np.array(
-        [np.pad(s - origin, (0, steps - len(s)), constant_values=np.nan) for s in series]
+        [np.pad(run - origin, (0, steps - len(run)), constant_values=np.nan) for run in series]
     )
     mean = np.zeros(steps)
     mean[0] = table[:, 0].mean()
