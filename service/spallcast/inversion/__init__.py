@@ -1,1 +1,1 @@
-"""From measured shots to their scenario. Start at `inverter.py`; see docs/inverting.md."""
+"""Bayesian calibration: from measured shots to their scenario. Start at `inverter.py`."""

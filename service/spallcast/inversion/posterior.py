@@ -1,18 +1,24 @@
-"""The posterior of the values that the shots share, and of each shot's clock; sampled by emcee."""
+"""The posterior of the values that the shots share, and of each shot's clock.
 
+    ln p(θ, shifts | shots) = ln p(θ) + Σ ln p(shot | θ, its shift) ÷ its temperature + a constant
+
+emcee samples it by differential evolution: a walker steps along the gap between two others.
+"""
+
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import emcee
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..cancel import checkpoint
 from ..errors import InputError
 from .likelihood import Likelihood, log_likelihood
 from .prior import Prior
 
-STARTS, BLOCK = 4096, 1024  # scenarios among which the walkers start
+STARTS, BLOCK = 4096, 1024  # scenarios among which the walkers start; so many are weighed at a time
 FEWEST_WALKERS, STEPS_AT_A_TIME, MOST_STEPS = 48, 150, 2100
 # The chain's kept part must be so many autocorrelation times long, and worth so many draws.
 TIMES, FEWEST_EFFECTIVE = 8, 400
@@ -21,109 +27,126 @@ DRAWS = 2000
 
 @dataclass(frozen=True)
 class Evidence:
-    """One shot. `known` are coordinates, by the value's place."""
+    """What one shot brings to the posterior."""
 
     likelihood: Likelihood
-    measured: Floats
-    known: dict[int, float]
-    tempering: float
+    measured: Floats  # its bins, in the likelihood's scale
+    known: dict[int, float]  # the coordinates of its known values, by their place in the scenario
+    temperature: float  # which divides its log-likelihood
 
 
 class Chain(NamedTuple):
     draws: Floats
-    effective: float  # the number of independent draws that they are worth
+    effective_draws: float  # the number of independent draws that the chain is worth
     converged: bool
 
 
 class Posterior:
-    """A state has the `free` values' coordinates, and then each shot's shift, from −1 to 1."""
+    """The joint posterior of some shots.
+
+    A *state* has the coordinates of the `free` values, and then each shot's shift, from −1 to 1.
+    """
 
     def __init__(self, prior: Prior, shots: list[Evidence]) -> None:
         self._prior, self._shots = prior, shots
         places = np.flatnonzero(prior.varies).tolist()
         self.free = [p for p in places if any(p not in shot.known for shot in shots)]
-        self._shifts = len(shots) * bool(shots[0].likelihood.most_shift)
-        if not self.free and not self._shifts:
+        self._shift_count = len(shots) if shots[0].likelihood.most_shift else 0
+        if not self.free and not self._shift_count:
             raise InputError("Every value is set, so nothing is left to find. Leave one free.")
 
-    def case(self, states: Floats, shot: int) -> tuple[Floats, Floats]:
-        """One shot's points, and its shifts in rows."""
-        own = self._shots[shot]
+    def _points(self, states: Floats, shot: int) -> Floats:
+        """One shot's whole scenario in each state, on the design's scale."""
+        known = self._shots[shot].known
         points = np.zeros((len(states), len(self._prior.varies)))
         points[:, self.free] = states[:, : len(self.free)]
-        points[:, list(own.known)] = list(own.known.values())
-        shifts = states[:, len(self.free) + shot] if self._shifts else np.zeros(len(states))
-        return points, own.likelihood.most_shift * shifts
+        points[:, list(known)] = list(known.values())
+        return points
+
+    def _shifts(self, states: Floats, shot: int) -> Floats:
+        """One shot's shift in each state, in the model's rows."""
+        if not self._shift_count:
+            return np.zeros(len(states))
+        return self._shots[shot].likelihood.most_shift * states[:, len(self.free) + shot]
 
     def fit(self, states: Floats, shot: int) -> tuple[Floats, Floats]:
-        """The means and σ of a shot's bins."""
-        likelihood, (points, shifts) = self._shots[shot].likelihood, self.case(states, shot)
-        expected = likelihood.expect(self._prior.scenarios(points), shifts)
-        return expected.mean, likelihood.sigma(expected)
+        """The mean and σ of one shot's bins in each state."""
+        likelihood = self._shots[shot].likelihood
+        scenarios = self._prior.scenarios(self._points(states, shot))
+        forecast = likelihood.forecast(scenarios, self._shifts(states, shot))
+        return forecast.mean, likelihood.sigma(forecast)
 
-    def allows(self, states: Floats) -> np.ndarray:
+    def allows(self, states: Floats) -> Bools:
+        """Whether each state lies where the prior is not zero, for every shot."""
         allowed = np.abs(states[:, len(self.free) :]).max(axis=1, initial=0) <= 1
         for shot in range(len(self._shots)):
-            allowed &= self._prior.holds(self.case(states, shot)[0])
+            allowed &= self._prior.holds(self._points(states, shot))
         return allowed
 
     def log_density(self, states: Floats) -> Floats:
         checkpoint()
         allowed = self.allows(states)
-        logs = np.where(allowed, self._prior.log_density(self.case(states, 0)[0]), -np.inf)
-        for index, shot in enumerate(self._shots if allowed.any() else ()):
-            fit = self.fit(states[allowed], index)
-            logs[allowed] += (
-                log_likelihood(shot.likelihood.law, shot.measured, *fit)[0] / shot.tempering
-            )
-        return logs
+        log_density = np.where(allowed, self._prior.log_density(self._points(states, 0)), -np.inf)
+        if not allowed.any():
+            return log_density
+        for index, shot in enumerate(self._shots):
+            mean, sigma = self.fit(states[allowed], index)
+            untempered, _ = log_likelihood(shot.likelihood.density, shot.measured, mean, sigma)
+            log_density[allowed] += untempered / shot.temperature
+        return log_density
 
     def sample(self, seed: int) -> Chain:
+        """Runs the chain until it is long enough, and discards its first third as burn-in."""
         rng = np.random.default_rng(seed)
         starts = self._starts(rng)
-        moves = [
-            (emcee.moves.DEMove(gamma0=gamma), share) for gamma, share in _jumps(starts.shape[1])
-        ]
+        walkers, dimensions = starts.shape
         sampler = emcee.EnsembleSampler(
-            *starts.shape, self.log_density, moves=moves, vectorize=True
+            walkers, dimensions, self.log_density, moves=_moves(dimensions), vectorize=True
         )
-        state = emcee.State(
-            starts, random_state=np.random.RandomState(rng.integers(2**32)).get_state()
-        )
+        random_state = np.random.RandomState(rng.integers(2**32)).get_state()
+        state = emcee.State(starts, random_state=random_state)
         while True:
             state = sampler.run_mcmc(state, STEPS_AT_A_TIME, skip_initial_state_check=True)
             chain = sampler.get_chain(discard=sampler.iteration // 3)
-            with np.errstate(invalid="ignore"):  # a walker that never moved has no correlation
-                time = np.nan_to_num(emcee.autocorr.integrated_time(chain, tol=0), nan=np.inf).max()
-            effective = len(chain) * len(starts) / max(time, 1)
-            converged = bool(len(chain) >= TIMES * time and effective >= FEWEST_EFFECTIVE)
+            steps_a_draw = _autocorrelation_time(chain)
+            effective = len(chain) * walkers / max(steps_a_draw, 1)
+            converged = bool(len(chain) >= TIMES * steps_a_draw and effective >= FEWEST_EFFECTIVE)
             if converged or sampler.iteration >= MOST_STEPS:
-                draws = rng.permutation(chain.reshape(-1, starts.shape[1]))[:DRAWS]
+                draws = rng.permutation(chain.reshape(-1, dimensions))[:DRAWS]
                 return Chain(draws, float(effective), converged)
 
     def _starts(self, rng: np.random.Generator) -> Floats:
-        """Draws from the prior, resampled by their likelihood."""
+        """The walkers' first states, by sampling-importance-resampling from the prior.
+
+        Taking the largest of log density + Gumbel noise resamples without replacement.
+        """
         values = rng.permutation(self._prior.cloud)[:, self.free]
-        states = np.hstack([values, rng.uniform(-1, 1, (len(values), self._shifts))])
-        states, walkers = (
-            states[self.allows(states)][:STARTS],
-            max(FEWEST_WALKERS, 6 * states.shape[1]),
-        )
+        states = np.hstack([values, rng.uniform(-1, 1, (len(values), self._shift_count))])
+        states = states[self.allows(states)][:STARTS]
+        walkers = max(FEWEST_WALKERS, 6 * states.shape[1])
         if len(states) < walkers:
             raise InputError(
                 "The values that are set lie outside the training design, where the model cannot "
                 "be trusted. Check them and their units."
             )
-        blocks = np.array_split(states, -(-len(states) // BLOCK))
-        logs = np.concatenate([self.log_density(block) for block in blocks])
-        return states[np.argsort(-logs - rng.gumbel(size=len(logs)))[:walkers]]
+        blocks = np.array_split(states, math.ceil(len(states) / BLOCK))
+        log_density = np.concatenate([self.log_density(block) for block in blocks])
+        return states[np.argsort(-log_density - rng.gumbel(size=len(states)))[:walkers]]
 
 
-def _jumps(dimensions: int) -> list[tuple[float, float]]:
-    """Lengths, as shares of the gap between two walkers, and how often each is tried.
+def _autocorrelation_time(chain: Floats) -> float:
+    """The longest integrated autocorrelation time of any coordinate, in steps."""
+    with np.errstate(invalid="ignore"):  # a walker that never moved has no correlation
+        times = emcee.autocorr.integrated_time(chain, tol=0)
+    return np.nan_to_num(times, nan=np.inf).max()
 
-    The usual one suits a normal posterior. The short one follows a curved ridge, and the whole gap
-    leaps between modes.
+
+def _moves(dimensions: int) -> list[tuple[emcee.moves.DEMove, float]]:
+    """Three steps, as shares of the gap between two walkers, and how often each is tried.
+
+    The usual 2.38 / √(2 · dimensions) suits a normal posterior. A third of it follows a curved
+    ridge, and the whole gap leaps between modes.
     """
     usual = 2.38 / np.sqrt(2 * dimensions)
-    return [(usual, 0.5), (usual / 3, 0.4), (1.0, 0.1)]
+    shares = [(usual, 0.5), (usual / 3, 0.4), (1.0, 0.1)]
+    return [(emcee.moves.DEMove(gamma0=length), share) for length, share in shares]

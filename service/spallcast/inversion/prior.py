@@ -1,7 +1,8 @@
-"""The prior: even over where the training design has points, by decades where it goes by them.
+"""The prior: uniform over where the training design has points, by decades where it goes by them.
 
-A constraint such as a ≤ b leaves most of the room where b is large, and an even prior would then
-all but rule out a small b. So it is tilted until such values have the means that the design has.
+A constraint such as a ≤ b leaves most of the room where b is large, and a uniform prior would then
+all but rule out a small b. So it is exponentially tilted, p(x) ∝ exp(tilt · x), until such values
+have the means that the design has. That is the maximum-entropy prior with those means.
 """
 
 import numpy as np
@@ -19,38 +20,45 @@ LOPSIDED = 0.05  # of its range: a value whose mean is so far from the middle is
 
 
 class Prior:
-    """Points have a coordinate for each value, which is 0 to 1 over its range in the design.
+    """The prior over *points*: scenarios whose values are scaled to 0–1 over the design's ranges.
 
     Attributes:
-        cloud: A sample of them.
-        varies: Whether each value does, in the design.
+        runs: The points of the training runs.
+        varies: Whether each value varies in the design.
+        cloud: Up to `CLOUD` draws from the prior.
     """
 
     def __init__(self, design: DesignRegion, card: Card, scenarios: Floats) -> None:
         self._design, self.runs = design, design.scale(scenarios)
         self.varies = np.array([value.low < value.high for value in card.scenario])
-        sobol, parts = qmc.Sobol(len(self.varies), seed=0), list[Floats]()
-        while sum(map(len, parts)) < CLOUD and len(parts) < MOST_ROUNDS:
+        uniform = self._uniform_draws()
+        self._tilt, self.cloud = _tilt(uniform, self.runs, self.varies), uniform[:CLOUD]
+        if self._tilt.any():  # systematic resampling
+            cumulative = softmax(uniform @ self._tilt).cumsum()[:-1]
+            self.cloud = uniform[np.searchsorted(cumulative, (np.arange(CLOUD) + 0.5) / CLOUD)]
+
+    def _uniform_draws(self) -> Floats:
+        """Points that fill the design's region, by rejection from a Sobol sequence."""
+        sobol, kept = qmc.Sobol(len(self.varies), seed=0), list[Floats]()
+        while sum(map(len, kept)) < CLOUD and len(kept) < MOST_ROUNDS:
             points = (sobol.random(CLOUD) * (1 + 2 * WIDEST_MARGIN) - WIDEST_MARGIN) * self.varies
-            parts.append(points[self.holds(points)])
+            kept.append(points[self.holds(points)])
+        # Rejection finds little of a nearly flat design, so that is filled along its runs' gaps.
         rng = np.random.default_rng(0)
-        for _ in range(MOST_ROUNDS):  # a design that is nearly flat is filled along its own gaps
-            if sum(map(len, parts)) >= CLOUD / 4:
+        for _ in range(MOST_ROUNDS):
+            if sum(map(len, kept)) >= CLOUD / 4:
                 break
             start, one, other = rng.choice(self.runs, (3, CLOUD))
             points = start + rng.random((CLOUD, 1)) * (one - other) / 2
-            parts.append(points[self.holds(points)])
-        even = np.vstack(parts)
-        self._tilt, self.cloud = _tilt(even, self.runs, self.varies), even[:CLOUD]
-        if self._tilt.any():
-            shares = (np.arange(CLOUD) + 0.5) / CLOUD
-            self.cloud = even[np.searchsorted(softmax(even @ self._tilt).cumsum()[:-1], shares)]
+            kept.append(points[self.holds(points)])
+        return np.vstack(kept)
 
     def log_density(self, points: Floats) -> Floats:
-        """Where it `holds`."""
+        """The log density, up to a constant, of points that the prior `holds`."""
         return points @ self._tilt
 
     def holds(self, points: Floats) -> Bools:
+        """Whether each point lies where the prior is not zero."""
         return self._design.holds_points(points)
 
     def scenarios(self, points: Floats) -> Floats:
@@ -60,18 +68,22 @@ class Prior:
         return self._design.scale(scenarios)
 
 
-def _tilt(even: Floats, runs: Floats, varies: Bools) -> Floats:
-    """The least change to an even prior, by relative entropy, that gives it the design's means."""
-    tilt, tilted = np.zeros(len(varies)), varies & (np.abs(even.mean(axis=0) - 0.5) > LOPSIDED)
-    gaps = (even - runs.mean(axis=0))[:, tilted]
+def _tilt(uniform: Floats, runs: Floats, varies: Bools) -> Floats:
+    """The exponential tilt that gives `uniform` draws the runs' means, in the lopsided values.
 
-    def loss(slopes: Floats) -> tuple[float, Floats]:
-        # The means of a few runs are not exact.
-        penalty = slopes @ slopes / (24 * len(runs))
-        return logsumexp(gaps @ slopes) + penalty, softmax(gaps @ slopes) @ gaps + slopes / (
-            12 * len(runs)
-        )
+    It minimises the convex dual  ln Σ exp(tilt · (x − the runs' mean)) + v |tilt|² / 2.  The last
+    term allows for the sampling variance of a mean of n uniform values, v = 1 / (12 n).
+    """
+    lopsided = varies & (np.abs(uniform.mean(axis=0) - 0.5) > LOPSIDED)
+    departures = (uniform - runs.mean(axis=0))[:, lopsided]
+    precision = 12 * len(runs)  # 1 / v
 
-    if tilted.any():
-        tilt[tilted] = minimize(loss, tilt[tilted], jac=True).x
+    def dual(tilt: Floats) -> tuple[float, Floats]:
+        log_weights = departures @ tilt
+        value = logsumexp(log_weights) + tilt @ tilt / (2 * precision)
+        return value, softmax(log_weights) @ departures + tilt / precision
+
+    tilt = np.zeros(len(varies))
+    if lopsided.any():
+        tilt[lopsided] = minimize(dual, tilt[lopsided], jac=True).x
     return tilt

@@ -56,22 +56,24 @@ class Inversion:
 
     @classmethod
     def from_dict(cls, given: dict[str, Any]) -> Self:
-        known = {own.name: given[own.name] for own in fields(cls)}
-        return cls(**known | {"draws": {name: np.array(v) for name, v in given["draws"].items()}})
+        values = {entry.name: given[entry.name] for entry in fields(cls)}
+        values["draws"] = {name: np.array(draws) for name, draws in given["draws"].items()}
+        return cls(**values)
 
     @property
     def intervals(self) -> dict[str, Interval]:
-        """Of all that was drawn, under the names of `draws`."""
-        every = self.scenario | {f"shift:{shot}": own for shot, own in self.shift.items()}
-        return {name: every[name] for name in self.draws}
+        """The interval of everything that was drawn, under the names that `draws` has."""
+        shifts = {f"shift:{shot}": interval for shot, interval in self.shift.items()}
+        return {name: (self.scenario | shifts)[name] for name in self.draws}
 
     def __str__(self) -> str:
+        verdict, *doubts = self.notes
+        title = f"Medians and {100 * self.alpha:g} % intervals"
+        if not self.fits:
+            title += ", not to be trusted"
         width = max(map(len, self.draws))
         rows = (
-            f"  {name:{width}}  {own['median']:10.4g}   {own['low']:.4g} to {own['high']:.4g}"
-            for name, own in self.intervals.items()
+            f"  {name:{width}}  {ends['median']:10.4g}   {ends['low']:.4g} to {ends['high']:.4g}"
+            for name, ends in self.intervals.items()
         )
-        title = f"Medians and {100 * self.alpha:g} % intervals" + ", not to be trusted" * (
-            not self.fits
-        )
-        return "\n".join([self.notes[0], f"{title}:", *rows, *self.notes[1:]])
+        return "\n".join([verdict, f"{title}:", *rows, *doubts])

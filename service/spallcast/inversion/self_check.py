@@ -1,105 +1,164 @@
-"""Sets the likelihood's width on shots whose answers are known: the bundle's own runs.
+"""Simulation-based calibration (Talts et al., 2018), which sets the posterior's temperature.
 
-A run's left-out error is added to the model's mean at its scenario, as a new run's would be. Its
-posterior is then weighed on one cloud of scenarios, for every tempering at once.
+The likelihood only approximates the emulator's errors, and may be too sure. So we sample the power
+posterior
+
+    p(θ | y) ∝ p(y | θ)^(1/T) p(θ),
+
+and choose the temperature T on shots whose answers are known: the bundle's own runs. A run's
+left-out error is added to the model's mean at its scenario, as a new run's would be. Where the
+posterior is right, the rank of the true value within it is uniform.
+
+Each such posterior is found by importance sampling, on one cloud of draws from the prior, and for
+every temperature at once.
 """
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import vstack
 from scipy.special import logsumexp
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..cancel import checkpoint
 from ..surrogate.variables import evenly
-from .likelihood import SHIFTS, Expectation, Likelihood, log_likelihood
+from .likelihood import SHIFTS, BinnedForecast, Likelihood, log_likelihood
 from .prior import Prior
 
-MOST_RUNS, BLOCK = 160, 1024
+MOST_RUNS = 160
+BLOCK = 1024  # scenarios forecast at a time, as whole runs take room
 CLOCKS = 3  # shifts at which each scenario is tried, as a cloud that is too thin hides misses
-TEMPERINGS = 2 ** np.arange(0, 8.1, 0.25)  # the log-likelihood is divided by one of these
+TEMPERATURES = 2 ** np.arange(0, 8.1, 0.25)
 
 
 @dataclass(frozen=True)
 class SelfCheck:
-    """Of each run that was tried.
+    """How the posterior did on each run that was tried, at each of the `TEMPERATURES`.
 
     Attributes:
-        ranks: `runs × temperings × values`: the share of the posterior below the truth.
-        scores: `runs × temperings`: the logarithm of the truth's weight in the cloud.
-        distances: `runs × temperings × traces`: its squared distance from the fit, on average.
+        ranks: `runs × temperatures × values`: the share of the posterior below the true value.
+        log_scores: `runs × temperatures`: the logarithm of the truth's weight in the posterior.
+        distances: `runs × temperatures × traces`: the posterior mean of the squared Mahalanobis
+            distance between the shot and its fit.
     """
 
     ranks: Floats
-    scores: Floats
+    log_scores: Floats
     distances: Floats
 
     def coverage(self, alpha: float) -> Floats:
-        """`temperings × values`."""
+        """The share of the runs whose central interval held the truth, `temperatures × values`."""
         return np.mean(np.abs(self.ranks - 0.5) <= alpha / 2, axis=0)
 
     def choice(self, alpha: float) -> int:
-        """The tempering that makes the truths likeliest; more, if some value's intervals miss.
+        """The index of the temperature with the best log score, or a higher one if intervals miss.
 
-        A value that the shot says nothing of can hold no more often than its prior does.
+        A value that the shot says nothing of can hold no more often than its prior does. So no
+        value is asked for more than its best coverage, less one binomial standard error.
         """
-        coverage, best = self.coverage(alpha), int(self.scores.mean(axis=0).argmax())
-        chance = np.sqrt(alpha * (1 - alpha) / len(self.ranks))
-        needed = np.minimum(alpha, coverage[best:].max(axis=0) - chance)
-        shortfall = np.maximum(needed - coverage[best:], 0).sum(axis=1)
-        return best + int(shortfall.argmin())
+        best_scoring = int(self.log_scores.mean(axis=0).argmax())
+        coverage = self.coverage(alpha)[best_scoring:]
+        standard_error = np.sqrt(alpha * (1 - alpha) / len(self.ranks))
+        needed = np.minimum(alpha, coverage.max(axis=0) - standard_error)
+        shortfall = np.maximum(needed - coverage, 0).sum(axis=1)
+        return best_scoring + int(shortfall.argmin())
+
+
+class KnownShot(NamedTuple):
+    """A training run, made into a shot."""
+
+    run: int
+    point: Floats  # the true coordinates of the values that vary
+    measured: Floats
+    true_log_likelihood: Floats
 
 
 def self_check(likelihood: Likelihood, prior: Prior) -> SelfCheck:
-    rng, runs = np.random.default_rng(0), evenly(len(prior.runs), MOST_RUNS)
-    tried = np.tile(prior.cloud, (CLOCKS if likelihood.most_shift else 1, 1))
-    cloud = expect_all(likelihood, prior, tried, rng)
-    mean, usual = cloud.mean.astype(np.float32), likelihood.sigma(cloud).astype(np.float32)
-    by_run, taken = cloud.weights.tocsc(), rng.integers(SHIFTS, size=len(runs))
-    truths = likelihood.expect(
-        prior.scenarios(prior.runs[runs]), likelihood.shifts[runs, taken], runs
-    )
-    measured, sigmas = truths.mean + likelihood.errors[runs, taken], likelihood.sigma(truths)
-    found, points = [], tried[:, prior.varies]
-    for run, own, true_mean, true_sigma in zip(runs, measured, truths.mean, sigmas, strict=True):
+    """Inverts up to `MOST_RUNS` of the bundle's runs, each without its own errors."""
+    rng = np.random.default_rng(0)
+    cloud = _Cloud(likelihood, prior, rng)
+    outcomes = []
+    for shot in _known_shots(likelihood, prior, rng):
         checkpoint()
-        entries = slice(*by_run.indptr[run : run + 2])
-        near, sigma, law = by_run.indices[entries], usual.copy(), likelihood.laws[run]
-        nearby = cloud._replace(local=cloud.local[near], stretch=cloud.stretch[near])
-        sigma[near] = likelihood.sigma_without(nearby, by_run.data[entries], run)
-        logs, bent = log_likelihood(law, own.astype(np.float32), mean, sigma)
-        true_log = log_likelihood(law, own, true_mean, true_sigma)[0]
-        distance = law.distances(bent, likelihood.by_trace)
-        below = points < prior.runs[run, prior.varies]
-        found.append(_weighed(logs, distance, true_log, below, rng))
-    return SelfCheck(*map(np.array, zip(*found, strict=True)))
+        outcomes.append(cloud.invert(shot, rng))
+    ranks, log_scores, distances = map(np.array, zip(*outcomes, strict=True))
+    return SelfCheck(ranks, log_scores, distances)
 
 
-def _weighed(
-    logs: Floats, distance: Floats, true_log: Floats, below: np.ndarray, rng: np.random.Generator
-) -> tuple[Floats, Floats, Floats]:
-    """The truth joins the cloud, as it is a draw from the prior too. Then a small cloud is fair."""
-    top = logs.max()
-    weights = np.exp(np.outer(1 / TEMPERINGS, logs - top).astype(np.float32).clip(-80))
-    total = weights.sum(axis=1)
-    true = (true_log - top) / TEMPERINGS
-    score = true - logsumexp([true, np.log(total)], axis=0)
-    share = np.exp(score)[:, None]
-    lower = weights @ below.astype(np.float32) / total[:, None]
-    ranks = (1 - share) * lower + share * rng.random(below.shape[1])
-    return ranks, score, weights @ distance / total[:, None]
+def _known_shots(likelihood: Likelihood, prior: Prior, rng: np.random.Generator) -> list[KnownShot]:
+    """Each shot is the forecast at a run's scenario plus that run's error, on a shifted clock."""
+    runs = evenly(len(prior.runs), MOST_RUNS)
+    clocks = rng.integers(SHIFTS, size=len(runs))
+    scenarios = prior.scenarios(prior.runs[runs])
+    truths = likelihood.forecast(scenarios, likelihood.shifts[runs, clocks], held_out=runs)
+    errors, shots = likelihood.errors[runs, clocks], []
+    for run, mean, sigma, error in zip(
+        runs, truths.mean, likelihood.sigma(truths), errors, strict=True
+    ):
+        measured = mean + error
+        at_truth, _ = log_likelihood(likelihood.density_without[run], measured, mean, sigma)
+        shots.append(KnownShot(run, prior.runs[run, prior.varies], measured, at_truth))
+    return shots
 
 
-def expect_all(
-    likelihood: Likelihood, prior: Prior, points: Floats, rng: np.random.Generator
-) -> Expectation:
-    """Each at a random shift. A block at a time, as whole runs take room."""
-    parts = []
-    for block in np.array_split(points, -(-len(points) // BLOCK)):
-        checkpoint()
-        shifts = likelihood.most_shift * rng.uniform(-1, 1, len(block))
-        parts.append(likelihood.expect(prior.scenarios(block), shifts))
-    *arrays, weights = zip(*parts, strict=True)
-    mean, local, stretch = map(np.vstack, arrays)
-    return Expectation(mean, local, stretch, vstack(weights, format="csr"))
+class _Cloud:
+    """Draws from the prior, each with a random shift, and their forecasts in float32 for speed."""
+
+    def __init__(self, likelihood: Likelihood, prior: Prior, rng: np.random.Generator) -> None:
+        points = np.tile(prior.cloud, (CLOCKS if likelihood.most_shift else 1, 1))
+        blocks = []
+        for block in np.array_split(points, math.ceil(len(points) / BLOCK)):
+            checkpoint()
+            shifts = likelihood.most_shift * rng.uniform(-1, 1, len(block))
+            blocks.append(likelihood.forecast(prior.scenarios(block), shifts))
+        self._forecast = BinnedForecast(
+            np.vstack([block.mean for block in blocks]),
+            np.vstack([block.local for block in blocks]),
+            np.vstack([block.stretch for block in blocks]),
+            vstack([block.weights for block in blocks], format="csc"),  # to be read by run
+        )
+        self._likelihood, self._points = likelihood, points[:, prior.varies]
+        self._mean = self._forecast.mean.astype(np.float32)
+        self._sigma = likelihood.sigma(self._forecast).astype(np.float32)
+
+    def invert(self, shot: KnownShot, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        """One run's entries of a `SelfCheck`: its ranks, log scores and distances."""
+        density = self._likelihood.density_without[shot.run]
+        sigma = self._likelihood.sigma_without(self._forecast, shot.run, self._sigma)
+        measured = shot.measured.astype(np.float32)
+        log_likelihoods, compressed = log_likelihood(density, measured, self._mean, sigma)
+        posterior = TemperedWeights(log_likelihoods, shot.true_log_likelihood)
+        ranks = posterior.rank_of_truth(self._points < shot.point, rng)
+        distances = posterior.mean_of(density.distances(compressed, self._likelihood.by_trace))
+        return ranks, posterior.log_weight_of_truth, distances
+
+
+class TemperedWeights:
+    """Importance weights of prior draws under the power posterior, wᵢ ∝ p(y | θᵢ)^(1/T).
+
+    The truth counts as one more draw, as it is a draw from the prior too. That makes its rank
+    uniform under a true likelihood, however few the draws are.
+
+    Attributes:
+        log_weight_of_truth: For each of the `TEMPERATURES`, ln(w_truth / (w_truth + Σ wᵢ)).
+    """
+
+    def __init__(self, log_likelihoods: Floats, true_log_likelihood: Floats) -> None:
+        largest = log_likelihoods.max()
+        log_weights = np.outer(1 / TEMPERATURES, log_likelihoods - largest).astype(np.float32)
+        self._weights = np.exp(log_weights.clip(-80))  # smaller ones are denormal, and slow
+        self._totals = self._weights.sum(axis=1)
+        truth = (true_log_likelihood - largest) / TEMPERATURES
+        self.log_weight_of_truth = truth - logsumexp([truth, np.log(self._totals)], axis=0)
+
+    def mean_of(self, values: np.ndarray) -> Floats:
+        """The posterior means of `draws × n` values, `temperatures × n`."""
+        return self._weights @ values / self._totals[:, None]
+
+    def rank_of_truth(self, is_below: Bools, rng: np.random.Generator) -> Floats:
+        """The posterior's mass below each true value, with a random share of the truth's own."""
+        truth = np.exp(self.log_weight_of_truth)[:, None]
+        below = self.mean_of(is_below.astype(np.float32))
+        return (1 - truth) * below + truth * rng.random(is_below.shape[1])

@@ -1,15 +1,15 @@
-"""Whether a shot fits, and if not, where it does not."""
+"""A posterior predictive check: whether a shot fits, and if not, where it does not."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..model.card import Card
 from .likelihood import log_likelihood
 from .posterior import Evidence
-from .self_check import TEMPERINGS, SelfCheck
+from .self_check import TEMPERATURES, SelfCheck
 from .traces import Trace
 
 FALSE_ALARM = 0.05  # the share of true inversions of which it says that nothing fits
@@ -18,7 +18,10 @@ JUDGED = 200  # draws, whose distances are averaged
 
 
 class Verdict:
-    """On one shot, of so many `shots`. `fit` has the means and σ of draws from the posterior."""
+    """The verdict on one of so many `shots`. Its attributes are that shot's in an `Inversion`.
+
+    `fit` has the mean and σ of the shot's bins under each draw from the posterior.
+    """
 
     def __init__(
         self,
@@ -30,54 +33,73 @@ class Verdict:
         alpha: float,
         shots: int,
     ) -> None:
-        likelihood, choice, runs = evidence.likelihood, check.choice(alpha), len(check.ranks)
-        means, sigmas = fit
-        bent = log_likelihood(likelihood.law, evidence.measured, means[:JUDGED], sigmas[:JUDGED])[1]
-        distances = likelihood.law.distances(bent, likelihood.by_trace).mean(axis=0)
-        level = min((1 - FALSE_ALARM / (shots * len(traces))) * (1 + 1 / runs), 1)
-        is_far = distances > np.quantile(check.distances[:, choice], level, 0)
-        self.fits = not is_far.any()
+        choice, likelihood = check.choice(alpha), evidence.likelihood
         self._traces = {card.channels[trace.channel].name: trace for trace in traces}
+        is_far = _is_far(evidence, fit, check.distances[:, choice], shots * len(traces))
+        self._far = [name for name, far in zip(self._traces, is_far, strict=True) if far]
+        self.fits = not self._far
         self.noise = {name: trace.noise for name, trace in self._traces.items()}
-        # One bad stretch spreads the whole posterior. To show where it is, take the draw that suits
-        # the most bins, by Cauchy errors.
-        losses = np.log1p(((evidence.measured - means) / sigmas) ** 2) + np.log(sigmas)
-        shown = slice(None) if self.fits else [losses.sum(axis=1).argmin()]
-        mean, sigma = (np.median(own[shown], axis=0) * likelihood.scale for own in fit)
-        self.traces = {
-            name: {
+
+        mean, sigma = np.median(fit, axis=1) if self.fits else _robust_fit(evidence.measured, fit)
+        self.traces = {}
+        for (name, trace), bins in zip(
+            self._traces.items(), likelihood.by_trace.T > 0, strict=True
+        ):
+            self.traces[name] = {
                 "time": trace.spans.mean(axis=1).tolist(),
                 "measured": trace.values.tolist(),
-                "mean": mean[bins].tolist(),
-                "sigma": sigma[bins].tolist(),
+                "mean": (mean * likelihood.scale)[bins].tolist(),
+                "sigma": (sigma * likelihood.scale)[bins].tolist(),
             }
-            for (name, trace), bins in zip(
-                self._traces.items(), likelihood.by_trace.T > 0, strict=True
-            )
-        }
-        self._far = [name for name, far in zip(self._traces, is_far, strict=True) if far]
+
         varying = [value.name for value in card.scenario if value.low < value.high]
-        coverage = dict(zip(varying, check.coverage(alpha)[choice].tolist(), strict=True))
         self.self_check = {
-            "runs": runs,
-            "tempering": float(TEMPERINGS[choice]),
-            "coverage": coverage,
+            "runs": len(check.ranks),
+            "tempering": float(TEMPERATURES[choice]),
+            "coverage": dict(zip(varying, check.coverage(alpha)[choice].tolist(), strict=True)),
         }
 
     def misfits(self) -> Iterator[dict[str, Any]]:
-        """The stretches that are far off, or else the worst, of the channels that do not fit."""
+        """The stretches that are `FAR` off, or else the worst, of the channels that do not fit."""
         misses = {
-            name: np.abs(np.subtract(own["measured"], own["mean"])) / own["sigma"]
-            for name, own in self.traces.items()
+            name: np.abs(np.subtract(trace["measured"], trace["mean"])) / trace["sigma"]
+            for name, trace in self.traces.items()
             if name in self._far
         }
-        least = min(FAR, max(map(np.max, misses.values()), default=FAR))
-        for name, own in misses.items():
-            spans, edges = (
-                self._traces[name].spans,
-                np.flatnonzero(np.diff([0, *(own >= least), 0])),
-            )
-            for first, after in edges.reshape(-1, 2):
+        threshold = min(FAR, max(map(np.max, misses.values()), default=FAR))
+        for name, sigmas in misses.items():
+            spans = self._traces[name].spans
+            for first, after in _stretches(sigmas >= threshold):
                 start, end = float(spans[first, 0]), float(spans[after - 1, 1])
-                worst = float(own[first:after].max())
+                worst = float(sigmas[first:after].max())
                 yield {"channel": name, "start": start, "end": end, "sigmas": worst}
+
+
+def _is_far(evidence: Evidence, fit: tuple[Floats, Floats], reference: Floats, tests: int) -> Bools:
+    """Whether each trace is farther from its fit than the self-check's runs were from theirs.
+
+    The statistic is the posterior mean of the squared Mahalanobis distance. Its limit is the
+    conformal quantile of the runs' `reference` distances, with Bonferroni's correction for the
+    number of `tests` in the inversion.
+    """
+    density, (means, sigmas) = evidence.likelihood.density, fit
+    _, compressed = log_likelihood(density, evidence.measured, means[:JUDGED], sigmas[:JUDGED])
+    distances = density.distances(compressed, evidence.likelihood.by_trace).mean(axis=0)
+    level = min((1 - FALSE_ALARM / tests) * (1 + 1 / len(reference)), 1)
+    return distances > np.quantile(reference, level, axis=0)
+
+
+def _robust_fit(measured: Floats, fit: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    """The mean and σ of the draw that suits the most bins: the likeliest under Cauchy errors.
+
+    One bad stretch spreads the whole posterior, so the median fit would not show where it is.
+    """
+    means, sigmas = fit
+    losses = np.log1p(((measured - means) / sigmas) ** 2) + np.log(sigmas)
+    best = losses.sum(axis=1).argmin()
+    return means[best], sigmas[best]
+
+
+def _stretches(marked: Bools) -> np.ndarray:
+    """The first index of each stretch of consecutive marks, and the index after its last."""
+    return np.flatnonzero(np.diff([0, *marked, 0])).reshape(-1, 2)

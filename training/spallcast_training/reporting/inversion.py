@@ -14,15 +14,19 @@ from .pages import TEMPLATES, embedded
 MOST_POINTS = 4000  # of a measurement, that are drawn
 
 
-def render_inversion(card: Card, found: Inversion, measured: Mapping[str, Any]) -> str:
+def render_inversion(card: Card, inversion: Inversion, measured: Mapping[str, Any]) -> str:
     """`measured` has each shot's columns, by its name."""
-    fits = {shot: embedded(fit_figure(card, found, shot, own)) for shot, own in measured.items()}
+    fits = {
+        shot: embedded(fit_figure(card, inversion, shot, own)) for shot, own in measured.items()
+    }
     page = TEMPLATES.get_template("inversion.html")
-    return page.render(card=card, found=found, fits=fits, corner=embedded(corner_figure(found)))
+    return page.render(
+        card=card, inversion=inversion, fits=fits, corner=embedded(corner_figure(inversion))
+    )
 
 
-def fit_figure(card: Card, found: Inversion, shot: str, measured: Mapping[str, Any]) -> Figure:
-    traces, labels = found.traces[shot], {own.name: own.label for own in card.channels}
+def fit_figure(card: Card, inversion: Inversion, shot: str, measured: Mapping[str, Any]) -> Figure:
+    traces, labels = inversion.traces[shot], {own.name: own.label for own in card.channels}
     figure = Figure((10, 2.8 * len(traces) + 0.4), layout="constrained")
     panels = figure.subplots(len(traces), 2, sharex=True, squeeze=False)
     for (left, right), (name, trace) in zip(panels, traces.items(), strict=True):
@@ -42,7 +46,7 @@ def fit_figure(card: Card, found: Inversion, shot: str, measured: Mapping[str, A
         right.axhspan(-2, 2, color=MODEL, alpha=0.15)
         right.plot(time, (values - mean) / sigma, "o-", ms=3, lw=0.6, color=TRUTH)
         right.set_ylabel("(measured − fit) ÷ σ")
-        for misfit in (m for m in found.misfits if (m["shot"], m["channel"]) == (shot, name)):
+        for misfit in (m for m in inversion.misfits if (m["shot"], m["channel"]) == (shot, name)):
             for panel in (left, right):
                 panel.axvspan(misfit["start"], misfit["end"], color=MISS, alpha=0.15)
     for panel in panels[-1]:
@@ -51,22 +55,24 @@ def fit_figure(card: Card, found: Inversion, shot: str, measured: Mapping[str, A
     return figure
 
 
-def corner_figure(found: Inversion) -> Figure:
-    names, side = list(found.draws), max(4, min(2.2 * len(found.draws), 14))
+def corner_figure(inversion: Inversion) -> Figure:
+    names, side = list(inversion.draws), max(4, min(2.2 * len(inversion.draws), 14))
     figure = Figure((side, side))
     panels = figure.subplots(len(names), len(names), sharex="col", squeeze=False)
     for (row, column), panel in np.ndenumerate(panels):
-        across, up = found.draws[names[column]], found.draws[names[row]]
+        across, up = inversion.draws[names[column]], inversion.draws[names[row]]
         panel.set_visible(column <= row)
         if column == row:
             panel.hist(across, 30, color=MODEL)
             for end in ("low", "high"):
-                panel.axvline(found.intervals[names[row]][end], color=TRUTH, lw=0.8, ls="--")
+                panel.axvline(inversion.intervals[names[row]][end], color=TRUTH, lw=0.8, ls="--")
         elif column < row:
             panel.plot(across, up, ".", ms=2, alpha=0.2, color=MODEL, rasterized=True)
         panel.tick_params(labelsize=7, labelleft=not column and bool(row), left=column < row)
         panel.tick_params("x", labelrotation=45)
-        panel.set_xlabel(names[column] * (row == len(names) - 1))
-        panel.set_ylabel(names[row] * (not column and bool(row)))
+        if row == len(names) - 1:
+            panel.set_xlabel(names[column])
+        if column == 0 and row > 0:
+            panel.set_ylabel(names[row])
     figure.subplots_adjust(0.9 / side, 0.9 / side, 0.99, 0.99, 0.08, 0.08)
     return figure
