@@ -13,8 +13,10 @@ _OPEN = ("/health", "/v2/health/", "/metrics", *_PAGES)
 
 
 def check_key(key: str, path: str, headers: dict[bytes, bytes]) -> None:
-    is_open = path == "/" or path.startswith(_OPEN)
-    if not is_open and not any(hmac.compare_digest(own, key.encode()) for own in _offered(headers)):
+    """Refuses a request that lacks the key, unless its path is open to all."""
+    if path == "/" or path.startswith(_OPEN):
+        return
+    if not any(hmac.compare_digest(offered, key.encode()) for offered in _offered_keys(headers)):
         raise Refusal(
             401,
             "This server needs its API key. Send 'Authorization: Bearer KEY' or 'X-API-Key: KEY'; "
@@ -23,8 +25,8 @@ def check_key(key: str, path: str, headers: dict[bytes, bytes]) -> None:
         )
 
 
-def _offered(headers: dict[bytes, bytes]) -> Iterator[bytes]:
-    """Either will do, as a proxy may use Authorization for its own login."""
+def _offered_keys(headers: dict[bytes, bytes]) -> Iterator[bytes]:
+    """The keys in both headers. Either will do, as a proxy may use Authorization for its login."""
     yield headers.get(b"x-api-key", b"")
     scheme, _, credentials = headers.get(b"authorization", b"").partition(b" ")
     if scheme.lower() == b"bearer":

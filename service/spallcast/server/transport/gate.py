@@ -21,7 +21,7 @@ from ..protocols.problems import error_reply
 from ..settings import Settings
 from .auth import check_key
 from .connection import Deliver, current
-from .exchange import Operation, Refusal, Reply, Request
+from .exchange import Job, Operation, Refusal, Reply, Request
 from .metrics import Metrics
 from .pooling import Finish, Pools
 from .transfer import Buffers, overloaded, write
@@ -32,14 +32,20 @@ QUICK_WORK = 1024
 CLIENT_LEFT = 499  # nginx's status for it; only the metrics see it
 
 
+def _is_quick(job: Job) -> bool:
+    return job.work <= QUICK_WORK
+
+
 class Gate:
+    """Admits requests. Quick ones are answered on the event loop, and the others on threads."""
+
     def __init__(
         self, inner: ASGIApp, operations: list[Operation], settings: Settings, metrics: Metrics
     ) -> None:
         self._inner, self._settings, self._metrics = inner, settings, metrics
         self._operations = {operation.path: operation for operation in operations}
         self._buffers, self._pools, self._pending = Buffers(settings), Pools(), 0
-        self._largest_quick = min(QUICK_BODY, settings.max_body)
+        self._largest_quick_body = min(QUICK_BODY, settings.max_body)
         # At least two, so that one long rollout does not hold up every batch.
         self._threads = ThreadPoolExecutor(max(2, usable_cpus() // settings.workers))
 
@@ -47,17 +53,20 @@ class Gate:
         if scope["type"] != "http":
             await self._inner(scope, receive, send)
             return
-        if (prefix := self._settings.root_path) and f"{scope['path']}/".startswith(f"{prefix}/"):
+        prefix = self._settings.root_path
+        if prefix and f"{scope['path']}/".startswith(f"{prefix}/"):
             scope["path"] = scope["path"].removeprefix(prefix) or "/"
-        started, path, headers = perf_counter(), scope["path"], dict(scope["headers"])
-        operation, caller, status, quick = self._operations.get(path), scope["client"], 500, None
+        started = perf_counter()
+        path, headers, caller = scope["path"], dict(scope["headers"]), scope["client"]
+        operation = self._operations.get(path)
+        status, quick_body = 500, None
         try:
             if self._settings.api_key:
                 check_key(self._settings.api_key, path, headers)
             if operation is None:
                 status = await self._pass_on(scope, receive, send)
             elif scope["method"] == "POST":
-                status, quick = await self._answer(operation, headers, caller, receive, send)
+                status, quick_body = await self._answer(operation, headers, caller, receive, send)
             else:
                 refusal = error_reply(path, Refusal(405, f"{path} takes POST, with a JSON body."))
                 allow = (*refusal.headers, (b"allow", b"POST"))
@@ -69,8 +78,9 @@ class Gate:
         finally:
             route = path if operation else getattr(scope.get("route"), "path", "other")
             self._metrics.record(route, status, perf_counter() - started)
-            if (connection := current.get()) and operation and quick:
-                connection.answered(quick, partial(self._again, operation, headers, caller))
+            connection = current.get()
+            if connection and operation and quick_body:
+                connection.answered(quick_body, partial(self._again, operation, headers, caller))
             elif connection:
                 connection.answered()
 
@@ -80,29 +90,38 @@ class Gate:
         headers: dict[bytes, bytes],
         caller: object,
         body: bytes,
-        send: Deliver,
+        deliver: Deliver,
     ) -> None:
-        """For a head that has been admitted. Whatever fails here fails again the usual way."""
+        """Answers a request that repeats an admitted head, for the connection's shortcut.
+
+        Whatever fails here is handed back, and fails again the usual way, which words the error.
+        """
         started, job = perf_counter(), None
 
-        def deliver(finish: Finish) -> None:
+        def on_turn(finish: Finish) -> None:
             try:
                 reply = finish()
             except Exception:
-                send(None)
+                deliver(None)
             else:
-                send(reply)
+                deliver(reply)
                 self._metrics.record(operation.path, reply.status, perf_counter() - started)
 
-        if len(body) <= self._largest_quick:
-            with suppress(Exception):
-                job = operation.prepare(Request(body, headers))
-        if job and job.work <= QUICK_WORK:
-            self._pools.submit(job, caller, deliver)
+        with suppress(Exception):
+            job = self._prepared_if_small(operation, Request(body, headers))
+        if job and _is_quick(job):
+            self._pools.submit(job, caller, on_turn)
         else:
-            send(None)
+            deliver(None)
+
+    def _prepared_if_small(self, operation: Operation, request: Request) -> Job | None:
+        """The request's job; or None if reading its body would hold up the event loop."""
+        if len(request.body) > self._largest_quick_body or b"content-encoding" in request.headers:
+            return None
+        return operation.prepare(request)
 
     async def _pass_on(self, scope: Scope, receive: Receive, send: Send) -> int:
+        """Lets FastAPI answer, and returns the status that it sent."""
         status = 500
 
         async def watched(message: Message) -> None:
@@ -125,23 +144,21 @@ class Gate:
         receive: Receive,
         send: Send,
     ) -> tuple[int, bytes | None]:
-        """The status; and the body, if it was answered on the event loop."""
+        """Answers a POST, and returns its status. A quick one's body is returned too."""
         request = Request(await self._buffers.read(receive, headers), headers)
-        if len(request.body) <= QUICK_BODY and b"content-encoding" not in headers:
-            job = operation.prepare(request)
-            if job.work <= QUICK_WORK:
-                return await self._send(send, await self._pools.run(job, caller)), request.body
-            run = job.run
-        else:
+        job = self._prepared_if_small(operation, request)
+        if job and _is_quick(job):
+            return await self._send(send, await self._pools.run(job, caller)), request.body
 
-            def run() -> Reply:
-                return operation.prepare(self._buffers.inflate(request)).run()
+        def run() -> Reply:
+            return (job or operation.prepare(self._buffers.inflate(request))).run()
 
         with self._queued(len(request.body)):
             return await self._send(send, await self._on_a_thread(run, receive)), None
 
     @contextmanager
     def _queued(self, size: int) -> Iterator[None]:
+        """Counts a slow request and its bytes while it waits and runs, or refuses it."""
         if self._pending >= self._settings.max_pending:
             raise overloaded()
         self._buffers.hold(size)

@@ -23,12 +23,12 @@ _NUMERALS = b"0123456789+-.eE \t\r\n"
 
 
 def with_arrays(body: bytes) -> Any:
-    """The document, its arrays of numbers as numpy arrays. None if it is anything but regular."""
+    """Parses a body, with its arrays of numbers as numpy arrays. None if any is irregular."""
     arrays: list[Floats] = []
     rest, position = [], 0
     try:
-        while (found := _BEFORE_ARRAY.search(body, position)) and len(arrays) < MOST_ARRAYS:
-            start = found.end()
+        while (key := _BEFORE_ARRAY.search(body, position)) and len(arrays) < MOST_ARRAYS:
+            start = key.end()
             rest += [body[position:start], b"NaN"]  # stands in for the array
             position = _end_of_array(body, start)
             arrays.append(_array(body, start, position))
@@ -41,7 +41,7 @@ def with_arrays(body: bytes) -> Any:
 
 
 def _end_of_array(body: bytes, start: int) -> int:
-    """Just past the last bracket before the next key, or before the end of the object."""
+    """Where an array ends: past the last bracket before the next key or the object's end."""
     stop = len(body)
     for mark in (b'"', b"}"):
         if (place := body.find(mark, start, stop)) >= 0:
@@ -50,6 +50,7 @@ def _end_of_array(body: bytes, start: int) -> int:
 
 
 def _array(body: bytes, start: int, end: int) -> Floats:
+    """Parses the array between these places, a piece at a time."""
     numbers, filled = np.empty(body.count(b",", start, end) + 1), 0
     parser, item_shapes = simdjson.Parser(), set()
     for text in _pieces(body, start, end):
@@ -74,6 +75,7 @@ def _pieces(body: bytes, start: int, end: int) -> Iterator[bytes]:
 
 
 def _regular(array: Any, text: bytes) -> Floats:
+    """The numbers of a parsed array in its shape. A ragged one raises a `ValueError`."""
     shape, first = [], array
     while isinstance(first, simdjson.Array):
         shape.append(len(first))

@@ -30,7 +30,7 @@ class Metrics:
         self._series = series
 
     def record(self, route: str, status: int, seconds: float) -> None:
-        """`route` must come from a fixed set, never from the caller's text."""
+        """Counts a request. Its `route` must come from a fixed set, never from a caller."""
         counter, histogram = self._series(route, status)
         counter.inc()
         histogram.observe(seconds)

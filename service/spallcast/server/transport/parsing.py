@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import json
 import re
 from typing import Annotated, Any, TypeVar
 
@@ -30,7 +31,10 @@ _SQUARED = bytes.maketrans(b"{}", b"[]")
 
 
 def _or_an_array(kind: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-    """A lifted array passes as it is. JSON text is validated with no call back into Python."""
+    """A schema that lets the numpy arrays of `json_arrays.py` pass, and checks lists as usual.
+
+    JSON text is still validated with no call back into Python.
+    """
     lifted = core_schema.no_info_wrap_validator_function(
         lambda value, validate: value if isinstance(value, np.ndarray) else validate(value),
         lists := handler(kind),
@@ -63,6 +67,7 @@ B = TypeVar("B", bound=Body)
 
 
 def parse(body: bytes, schema: type[B], service: Service) -> B:
+    """Checks a body against its schema, and raises an error that names the first problem."""
     body = _as_utf8(body)
     _check_depth(body, service.settings.max_depth)
     try:
@@ -84,6 +89,7 @@ def _as_utf8(body: bytes) -> bytes:
 
 
 def _check_depth(body: bytes, most: int) -> None:
+    """Refuses JSON that is nested more than `most` deep, before any parser recurses into it."""
     brackets = body.translate(_SQUARED, _NOT_BRACKETS)
     for _ in range(most):
         if not (brackets := brackets.replace(b"[]", b"")):  # peels off one level
@@ -93,7 +99,7 @@ def _check_depth(body: bytes, most: int) -> None:
 
 
 def _explained(error: ValidationError, schema: type[Body], body: bytes) -> Exception:
-    """The first problem, as its place and its remedy."""
+    """An error that gives the place of pydantic's first problem, and its remedy."""
     problems = error.errors(include_url=False)
     problem = min(problems, key=lambda problem: problem["type"] != "extra_forbidden")
     kind, location = problem["type"], problem["loc"]
@@ -108,16 +114,22 @@ def _explained(error: ValidationError, schema: type[Body], body: bytes) -> Excep
         return InputError(f"{clip(place)} is not a field. {remedy}The fields are {known}.")
     if kind == "missing":
         return InputError(f"{place} is missing. Add it; /docs has an example.")
-    found = problem["input"]
-    shown = {list: "an array", dict: "an object", np.ndarray: "an array"}.get(type(found))
-    if found is None or isinstance(found, bool):
-        shown = {None: "null", True: "true", False: "false"}[found]
     field = schema.model_fields.get(str(location[0])) if location else None
     meaning = f" ({location[0]}: {field.description})" if field and field.description else ""
-    return InputError(f"{place} is {shown or clip(found)}. {problem['msg']}.{meaning}")
+    return InputError(f"{place} is {_described(problem['input'])}. {problem['msg']}.{meaning}")
+
+
+def _described(value: Any) -> str:
+    """A wrong value for a message, in JSON's words."""
+    if value is None or isinstance(value, bool):
+        return json.dumps(value)
+    if isinstance(value, list | np.ndarray):
+        return "an array"
+    return "an object" if isinstance(value, dict) else clip(value)
 
 
 def _syntax_error(message: str, body: bytes) -> str:
+    """The parser's message, with the text near the fault and the likeliest remedy."""
     if not body.strip():
         return "The body is empty. Send a JSON object; /docs has an example."
     if where := re.search(r"line (\d+) column (\d+)", message):

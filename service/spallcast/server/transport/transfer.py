@@ -32,7 +32,7 @@ class Buffers:
             )
 
     def hold(self, size: int, already: int = 0) -> None:
-        """A request that is alone always fits."""
+        """Counts `size` more bytes of a request that holds some `already`. A lone one fits."""
         if self._held > already and self._held + size > self._settings.max_buffered:
             raise overloaded()
         self._held += size
@@ -62,6 +62,7 @@ class Buffers:
             self.release(size)
 
     def inflate(self, request: Request) -> Request:
+        """The request with its body decompressed, within the limit on a body's size."""
         encoding = request.headers.get(b"content-encoding", b"identity").lower()
         if encoding == b"identity":
             return request
@@ -80,6 +81,7 @@ class Buffers:
 
 
 async def write(send: Send, reply: Reply, timeout: float) -> None:
+    """Sends a reply. A large one goes in pieces, each of which may stall for `timeout`."""
     size = sum(map(len, reply.parts))
     headers = [*reply.headers, (b"content-length", b"%d" % size)]
     await send({"type": "http.response.start", "status": reply.status, "headers": headers})

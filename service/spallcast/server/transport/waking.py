@@ -13,22 +13,28 @@ RESPITE = 100  # times as long, we then sleep between calls: a sleeper gets its 
 
 
 class Waker:
+    """Busy-waits for one connection's next call, and backs off when it finds its core shared."""
+
     def __init__(self) -> None:
-        self._soon = asyncio.get_running_loop().call_soon
-        self._until, self._not_before = 0.0, 0.0 if hasattr(os, "sched_yield") else float("inf")
+        self._call_soon = asyncio.get_running_loop().call_soon
+        self._polling_until: float | None = None
+        self._resting_until = 0.0 if hasattr(os, "sched_yield") else float("inf")
 
     def stay_awake(self) -> None:
-        if (now := monotonic()) > self._not_before:
-            if not self._until:
-                self._soon(self._poll)
-            self._until = now + AWAKE
+        now = monotonic()
+        if now > self._resting_until:
+            if self._polling_until is None:
+                self._call_soon(self._poll)
+            self._polling_until = now + AWAKE
 
     def _poll(self) -> None:
         before = monotonic()
         os.sched_yield()
-        if (now := monotonic()) - before > SHARED:
-            self._until, self._not_before = 0.0, now + RESPITE * (now - before)
-        elif now > self._until:
-            self._until = 0.0
+        now = monotonic()
+        if now - before > SHARED:
+            self._polling_until = None
+            self._resting_until = now + RESPITE * (now - before)
+        elif self._polling_until and now <= self._polling_until:
+            self._call_soon(self._poll)
         else:
-            self._soon(self._poll)
+            self._polling_until = None
