@@ -88,7 +88,7 @@ def test_the_likelihoods_slopes_are_its_derivatives():
     situation = Situation(*rng.normal(size=(3, 50)))
     limits = rng.random((2, 50)) < 0.3
     outcomes = shape.Outcomes(situation, rng.normal(size=50), *limits, np.arange(50))
-    misfit = shape._Misfit(blank := shape.blank_shape(situation), outcomes)
+    misfit = shape.NegativeLogLikelihood(blank := shape.blank_shape(situation), outcomes)
     forms, shifts = rng.normal(0, 0.3, np.shape(blank.log_odds)), rng.normal(size=len(blank.means))
     _, by_form, by_shift = misfit(forms, shifts)
     numeric = approx_fprime(forms.ravel(), lambda f: misfit(f.reshape(forms.shape), shifts)[0])

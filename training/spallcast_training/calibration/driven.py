@@ -23,7 +23,9 @@ from .routine import Trials, calibrate, calibrate_steps, folds_of
 
 
 class DrivenCalibration:
-    """`free_runs` are those of left-out runs, by context. The first context has every input.
+    """Cross-fits a driven model's error network, and calibrates its free runs and its one step.
+
+    `free_runs` are those of left-out runs, by context. The first context has every input.
 
     Attributes:
         served: The error network that is fitted to all of them.
@@ -49,19 +51,23 @@ class DrivenCalibration:
         self._lacking = {fold.tobytes(): fitted(~fold) for fold in self._folds}
 
     def free_run(self, context: str, physics: Physics) -> FreeRunSettings:
+        """The calibrated bands of free runs in one context."""
         runs = self._free_runs[context]
 
-        def correlation(network: ErrorNetwork, of: FreeRuns) -> Floats:
-            standardised = (of.truth - of.free) / np.sqrt(network.variances_of(of))
-            return _correlation(standardised[~np.isnan(of.truth[..., 0])])
+        def correlation(network: ErrorNetwork, free_runs: FreeRuns) -> Floats:
+            sigma = np.sqrt(network.variances_of(free_runs))
+            standardised = (free_runs.truth - free_runs.free) / sigma
+            return _correlation(standardised[~np.isnan(free_runs.truth[..., 0])])
 
-        def predict(wanted: Bools) -> Trials:
-            network, own = self._lacking[wanted.tobytes()], runs.take(wanted[runs.runs])
-            others = correlation(network, runs.take(~wanted[runs.runs]))
-            spread = free_spread(own.free, network.variances_of(own), others)
-            case, row = going = np.nonzero(~np.isnan(own.truth[..., 0]))
-            last = own.inputs["window"][case, -1]
-            return Trials(own.runs[case], row + 1, last, own.truth[going], spread.take(going))
+        def predict(held_out: Bools) -> Trials:
+            network = self._lacking[held_out.tobytes()]
+            judged, others = runs.take(held_out[runs.runs]), runs.take(~held_out[runs.runs])
+            variances = network.variances_of(judged)
+            spread = free_spread(judged.free, variances, correlation(network, others))
+            observed = np.nonzero(~np.isnan(judged.truth[..., 0]))
+            case, row = observed
+            last, truth = judged.inputs["window"][case, -1], judged.truth[observed]
+            return Trials(judged.runs[case], row + 1, last, truth, spread.take(observed))
 
         bands = calibrate(
             predict, len(self._data.runs), physics, self._seed, f"free runs from {context}"
@@ -71,7 +77,10 @@ class DrivenCalibration:
     def one_step(
         self, runs: Ints, truth: Floats, given: dict[str, Inputs], means: dict[str, Floats]
     ) -> dict[str, Thresholds]:
-        """By context, from left-out `means`. It sets every network's correlation and floor."""
+        """One step's thresholds by context, from the left-out `means` of the inputs `given`.
+
+        It also sets the correlation and the floor of every error network.
+        """
         fullest, served = next(iter(given)), self.served
         inputs, error = given[fullest], truth - means[fullest]
         correlation = _correlation(error / deviations(self._covariance(served, inputs)))
@@ -91,20 +100,20 @@ class DrivenCalibration:
         return tables
 
     def covariance(self, inputs: Inputs, runs: Ints) -> Floats:
-        """Of one step: each row's, from the network that lacked its run."""
+        """Each row's one-step covariance, from the network that lacked its run."""
         k = self._data.channels
-        found = np.empty((len(runs), k, k))
+        covariances = np.empty((len(runs), k, k))
         for fold in self._folds:
             network = self._lacking[fold.tobytes()]
-            found[fold[runs]] = self._covariance(network, inputs.take(fold[runs]))
-        return found
+            covariances[fold[runs]] = self._covariance(network, inputs.take(fold[runs]))
+        return covariances
 
     def _covariance(self, network: ErrorNetwork, inputs: Inputs) -> Any:
         return network.outputs(with_defaults(inputs, self._data))["covariance"].numpy()
 
 
 def _correlation(standardised: Floats) -> Floats:
-    """Of `n × k` errors. Their tails are cut, or one row would decide it."""
+    """The correlation of `n × k` errors, winsorised at 4 σ so that no one row decides it."""
     clipped = standardised.clip(-4, 4)
     second = clipped.T @ clipped + 1e-12 * np.eye(clipped.shape[1])
     return correlation_of((second + second.T) / 2)

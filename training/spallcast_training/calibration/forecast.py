@@ -30,10 +30,11 @@ WIDTHS = np.geomspace(1, 3, 7)  # in sides; each choice is judged at its best
 def calibrate_forecast(
     runs: list[Run], left_out: Floats, physics: Physics, seed: int
 ) -> ForecastSettings:
+    """The neighbourhood, and the row and path bands, from `runs × T × k` left-out forecasts."""
     tuner = _Tuner(runs, left_out)
 
-    def predict(wanted: Bools) -> Trials:
-        spreads = tuner.spreads(np.flatnonzero(wanted), tuner.best(~wanted))
+    def predict(held_out: Bools) -> Trials:
+        spreads = tuner.spreads(np.flatnonzero(held_out), tuner.best(~held_out))
         return Trials.joined([Trials.of(i, physics.lower, runs[i].rows, s) for i, s in spreads])
 
     bands = calibrate(predict, len(runs), physics, seed, "forecasts")
@@ -49,62 +50,72 @@ def calibrate_forecast(
 
 
 class _Tuner:
-    """Chooses the neighbourhood whose bands suit some of the runs best."""
+    """Chooses a neighbourhood by grid search, on the interval score of leave-one-out bands."""
 
     def __init__(self, runs: list[Run], left_out: Floats) -> None:
         self.runs, self._left_out = runs, left_out
         self._scenarios = np.array([run.scenario for run in runs])
         self.errors = LeftOutErrors(runs, left_out)
-        self._interval_scores = cache(self._scored)
+        self._interval_scores = cache(self._interval_scores_of)
 
-    def spreads(self, indices: Ints, how: Neighbourhood) -> Iterator[tuple[int, Spread]]:
-        """Each of these runs' number, and its spread when it is left out."""
+    def spreads(self, indices: Ints, neighbourhood: Neighbourhood) -> Iterator[tuple[int, Spread]]:
+        """Each of these runs' index, and the spread that the other runs' errors give it."""
         for start in range(0, len(indices), RUNS_AT_A_TIME):
-            own = indices[start : start + RUNS_AT_A_TIME]
-            near = self.errors.neighbours(self._scenarios[own], self._left_out[own], how, own)
-            spread = self.errors.spread(self._left_out[own], self.errors.squared_sides(near, how))
-            for case, index in enumerate(own.tolist()):
+            held_out = indices[start : start + RUNS_AT_A_TIME]
+            scenarios, means = self._scenarios[held_out], self._left_out[held_out]
+            neighbours = self.errors.neighbours(scenarios, means, neighbourhood, held_out)
+            spread = self.errors.spread(means, self.errors.squared_sides(neighbours, neighbourhood))
+            for case, index in enumerate(held_out.tolist()):
                 yield index, spread.take((case, slice(len(self.runs[index]))))
 
-    def _scored(self, how: Neighbourhood) -> Floats:
-        """`runs × widths × k`."""
+    def _interval_scores_of(self, neighbourhood: Neighbourhood) -> Floats:
+        """Each run's interval score at each width, summed over rows: `runs × widths × k`."""
         scores, reach = [], WIDTHS[:, None, None, None] * [-1, 1]
-        for index, (mean, _, sides) in self.spreads(np.arange(len(self.runs)), how):
+        for index, (mean, _, sides) in self.spreads(np.arange(len(self.runs)), neighbourhood):
             intervals = mean[..., None] + reach * sides
             scores.append(interval_score(intervals, self.runs[index].rows, LEVEL).sum(axis=1))
         return np.array(scores)
 
     def best(self, among: Bools) -> Neighbourhood:
-        def loss(how: Neighbourhood) -> float:
-            return np.log(self._interval_scores(how)[among].sum(axis=0).min(axis=0)).sum()
+        """The neighbourhood whose channels' scores have the least product, on these runs."""
+
+        def loss(neighbourhood: Neighbourhood) -> float:
+            by_width = self._interval_scores(neighbourhood)[among].sum(axis=0)
+            return np.log(by_width.min(axis=0)).sum()
 
         counts = sorted({min(count, len(self.runs) - 1) for count in NEIGHBOURS})
-        pairs = product(counts, POOLINGS)
-        plain = (Neighbourhood(neighbours=n, pooling=p, isolation_power=0) for n, p in pairs)
-        how = min(plain, key=loss)
-        return min((how.model_copy(update={"isolation_power": p}) for p in POWERS), key=loss)
+        unstretched = [
+            Neighbourhood(neighbours=count, pooling=pooling, isolation_power=0)
+            for count, pooling in product(counts, POOLINGS)
+        ]
+        best = min(unstretched, key=loss)
+        return min((best.model_copy(update={"isolation_power": p}) for p in POWERS), key=loss)
 
 
 def _path_band(tuner: _Tuner, floor: list[float], seed: int) -> tuple[Floats, Thresholds]:
-    """A run's score is that of its worst row and channel. Its margin is chosen without it."""
-    runs, everyone = tuner.runs, np.ones(len(tuner.runs), dtype=bool)
-    typical = tuner.errors.typical
+    """The margin and thresholds of a simultaneous band, which holds whole runs.
+
+    A run's conformal score is its largest |error| ÷ (side + margin), over all rows and channels.
+    The margin is the one that makes the band narrowest, and is chosen without the run's fold.
+    """
+    runs, typical = tuner.runs, tuner.errors.typical
     margins, folds = np.outer(MARGINS, typical), folds_of(len(runs), seed)
-    distances, misses = np.empty(len(runs)), np.empty((len(margins), len(runs)))
-    sides = np.zeros(len(typical))
+    worst_distances, worst_misses = np.empty(len(runs)), np.empty((len(margins), len(runs)))
+    mean_sides = np.zeros(len(typical))
     for fold in folds:
         for index, spread in tuner.spreads(np.flatnonzero(fold), tuner.best(~fold)):
             truth = runs[index].rows
             spread.add_noise(floor)
-            distances[index] = mahalanobis_sq(truth - spread.mean, spread.covariance).max()
+            worst_distances[index] = mahalanobis_sq(truth - spread.mean, spread.covariance).max()
             widened = (with_margin(spread, margin) for margin in margins.tolist())
-            misses[:, index] = [np.abs(wide.misses(truth)).max() for wide in widened]
-            sides += spread.sides.mean(axis=(0, 2)) / len(runs)
+            worst_misses[:, index] = [np.abs(wide.misses(truth)).max() for wide in widened]
+            mean_sides += spread.sides.mean(axis=(0, 2)) / len(runs)
 
     def narrowest(among: Bools) -> int:
-        widths = np.quantile(misses[:, among], LEVEL, axis=1)[:, None] * (sides + margins)
+        thresholds = np.quantile(worst_misses[:, among], LEVEL, axis=1)
+        widths = thresholds[:, None] * (mean_sides + margins)
         return int(np.log(widths + 1e-300).sum(axis=1).argmin())
 
-    scores = np.concatenate([misses[narrowest(~fold), fold] for fold in folds])
-    table = Thresholds.from_scores(distances, [scores] * len(typical), len(runs))
-    return margins[narrowest(everyone)], table
+    scores = np.concatenate([worst_misses[narrowest(~fold), fold] for fold in folds])
+    table = Thresholds.from_scores(worst_distances, [scores] * len(typical), len(runs))
+    return margins[narrowest(np.ones(len(runs), dtype=bool))], table

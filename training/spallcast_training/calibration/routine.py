@@ -1,4 +1,4 @@
-"""The one way from predictions to a calibration: no run is scored by anything that it has tuned.
+"""Cross-conformal calibration: no run is scored by anything that was tuned on it.
 
     split the runs ─▶ tune on the others ─▶ floor σ ─▶ fit the errors' shape ─▶ score ─▶ thresholds
 
@@ -43,7 +43,7 @@ class Trials(NamedTuple):
 
     @classmethod
     def of(cls, run: int, last: Floats, truth: Floats, spread: Spread) -> "Trials":
-        """The consecutive rows of one run."""
+        """The trials that are the consecutive rows of one run."""
         count = len(truth)
         horizon, lasts = np.arange(1, count + 1), np.broadcast_to(last, truth.shape)
         return cls(np.full(count, run), horizon, lasts, truth, spread)
@@ -56,10 +56,11 @@ class Trials(NamedTuple):
 
 
 Predict = Callable[[Bools], Trials]
-"""Trials of the marked runs, with everything that is tuned tuned on the unmarked ones."""
+"""Makes the trials of the marked runs, with settings that were tuned on the unmarked ones."""
 
 
 def folds_of(runs: int, seed: int) -> list[Bools]:
+    """For each fold, the runs that it holds out."""
     numbers = fold_numbers(runs, FOLDS, seed)
     return [numbers == fold for fold in range(FOLDS)]
 
@@ -67,7 +68,11 @@ def folds_of(runs: int, seed: int) -> list[Bools]:
 def calibrate(
     predict: Predict, runs: int, physics: Physics, seed: int, title: str, by_horizon: bool = False
 ) -> ByHorizon:
-    """There is one table; with `by_horizon`, they end at horizons 1, 3, 9, 27 … and the longest."""
+    """The floor, shapes and thresholds of whole runs, from trials of each fold in turn.
+
+    There is one table of thresholds. With `by_horizon` there are several, which end at the
+    horizons 1, 3, 9, 27 … and at the longest.
+    """
     folds = folds_of(runs, seed)
     trials = Trials.joined(
         [predict(fold) for fold in progress_of(folds, FOLDS, f"trying {title}", "fold")]
@@ -82,17 +87,17 @@ def calibrate(
     rng = np.random.default_rng(seed)
     channels = progress_of(range(len(floor)), len(floor), f"calibrating {title}", "channel")
     fitted = [_shaped(trials, channel, physics, fold_of, rng) for channel in channels]
-    scores = np.column_stack([own for _, own in fitted])
+    shapes = [shape for shape, _ in fitted]
+    scores = np.column_stack([channel_scores for _, channel_scores in fitted])
     distance = _distances(trials.truth, trials.spread)
 
-    longest, telling = int(trials.horizon.max()), sigma > QUIET * floor
+    longest, is_active = int(trials.horizon.max()), sigma > QUIET * floor
     ends = [3**power for power in range(9) if by_horizon and 1.5 * 3**power < longest] + [longest]
     table_of = np.searchsorted(ends, trials.horizon)
     tables = [
-        _table(trials.run[rows], distance[rows], scores[rows], telling[rows])
+        _table(trials.run[rows], distance[rows], scores[rows], is_active[rows])
         for rows in (table_of == index for index in range(len(ends)))
     ]
-    shapes = [shape for shape, _ in fitted]
     return ByHorizon(floor=floor.tolist(), shapes=shapes, horizons=ends, thresholds=tables)
 
 
@@ -106,8 +111,8 @@ def calibrate_steps(
     """The covariance to add to every step's, and the thresholds by context.
 
     Args:
-        runs, truth: Of each predicted row.
-        predicted: By context, with no floor yet.
+        runs, truth: Each predicted row's run, and its true values.
+        predicted: The rows' spreads by context, with no floor yet.
         floor_of: Tunes the floor on the marked rows.
         seed: Splits the runs.
     """
@@ -131,12 +136,14 @@ def _distances(truth: Floats, predicted: Spread) -> Floats:
     return np.concatenate([mahalanobis_sq(error[b], predicted.covariance[b]) for b in blocks])
 
 
-def _table(runs: Ints, distance: Floats, scores: Floats, telling: Bools) -> Thresholds:
+def _table(runs: Ints, distance: Floats, scores: Floats, is_active: Bools) -> Thresholds:
+    """The thresholds of some rows. Only those that are not at rest count, if they are enough."""
+
     def counted(values: Floats, among: Any) -> Floats:
         return values[among] if np.count_nonzero(among) >= FEWEST_SCORES else values
 
-    sizes = [counted(*pair) for pair in zip(np.abs(scores).T, telling.T, strict=True)]
-    joint = counted(distance, telling.any(axis=1))
+    sizes = [counted(*pair) for pair in zip(np.abs(scores).T, is_active.T, strict=True)]
+    joint = counted(distance, is_active.any(axis=1))
     return Thresholds.from_scores(joint, sizes, len(np.unique(runs)))
 
 

@@ -1,7 +1,12 @@
 """Fits the `Shape` of one channel's errors, by penalised maximum likelihood.
 
-A value at a declared limit is *censored*: it says only that the error was at least so large. That
-is how a band learns the chance that a crack has not moved at all.
+A shape gives the log-odds h(miss), so a miss has the distribution function F = expit(h), and the
+density F (1 − F) h'. A value at a declared limit is *censored*, as in a Tobit model: it says only
+that the error was at least so large, and its likelihood is F or 1 − F. That is how a band learns
+the chance that a crack has not moved at all.
+
+To keep it rising, a curve is fitted through its *parameters*: its log-odds at the miss 0, and then
+the logarithm of each rise from knot to knot ÷ a Student-t's. All zeros give that Student-t.
 """
 
 from dataclasses import dataclass
@@ -23,8 +28,8 @@ USUAL_RISES = np.diff(_USUAL.logcdf(MISSES) - _USUAL.logsf(MISSES))
 
 
 @dataclass(frozen=True)
-class Settings:
-    """Chosen on development runs of the stand-in and on copper's training runs."""
+class ShapeSettings:
+    """The fit's constants. They were chosen on development runs of the stand-in and copper."""
 
     sizes: int = 6
     leans: tuple[float, ...] = (-0.8, -0.4, 0.0, 0.4, 0.8)
@@ -41,11 +46,11 @@ class Settings:
     steps: float = 15.0  # on the absolute change of the shifts, which allows a few sharp ones
 
 
-SETTINGS = Settings()
+SETTINGS = ShapeSettings()
 
 
 class Outcomes(NamedTuple):
-    """Of one channel. Every field has one entry a row."""
+    """How one channel's predictions turned out. Every field has one entry a row."""
 
     situation: Situation
     miss: Floats
@@ -58,12 +63,15 @@ class Outcomes(NamedTuple):
         return Outcomes(situation, *(part[which] for part in self[1:]))
 
     def scores(self, shape: Shape, rng: np.random.Generator) -> Floats:
-        """Log-odds. A censored row's is drawn from all that the limit hides."""
-        found = shape.curves(self.situation).log_odds(self.miss)
-        low = np.where(self.at_least, 0, expit(found))
-        high = np.where(self.at_most, 1, expit(found))
-        drawn = logit((low + rng.random(len(found)) * (high - low)).clip(1e-12, 1 - 1e-12))
-        return np.where(self.at_least | self.at_most, drawn, found)
+        """Each row's log-odds under a shape: the logit of its probability integral transform.
+
+        That transform is randomised for a censored row, over all that the limit hides.
+        """
+        log_odds = shape.curves(self.situation).log_odds(self.miss)
+        low = np.where(self.at_least, 0, expit(log_odds))
+        high = np.where(self.at_most, 1, expit(log_odds))
+        drawn = logit((low + rng.random(len(log_odds)) * (high - low)).clip(1e-12, 1 - 1e-12))
+        return np.where(self.at_least | self.at_most, drawn, log_odds)
 
 
 def _emphasised(situation: Situation, power: float) -> Floats:
@@ -72,12 +80,12 @@ def _emphasised(situation: Situation, power: float) -> Floats:
 
 
 def blank_shape(situation: Situation) -> Shape:
-    """The usual shape, with knots where these rows lie."""
+    """The Student-t as a shape, with its knots at weighted quantiles of these rows."""
 
     def knots(values: Floats, levels: Floats, emphasis: float) -> list[float]:
         weights = _emphasised(situation, emphasis)
-        found = np.quantile(values, levels, weights=weights, method="inverted_cdf")
-        return np.unique(found).tolist()
+        quantiles = np.quantile(values, levels, weights=weights, method="inverted_cdf")
+        return np.unique(quantiles).tolist()
 
     sizes = knots(situation.size, np.linspace(0.01, 0.99, SETTINGS.sizes), SETTINGS.emphasis)
     means = knots(situation.mean, np.linspace(0, 1, SETTINGS.means), 2 * SETTINGS.emphasis)
@@ -93,104 +101,123 @@ def blank_shape(situation: Situation) -> Shape:
 
 
 def fit_shape(blank: Shape, outcomes: Outcomes, rows: int, rng: np.random.Generator) -> Shape:
-    """To a sample of at most so many `rows`."""
+    """Fits a shape with the knots of `blank`, by L-BFGS on a sample of at most so many `rows`."""
     chances = _emphasised(outcomes.situation, SETTINGS.emphasis)
     count = min(rows, 4 * len(chances))
     sample = outcomes.take(rng.choice(len(chances), count, p=chances / chances.sum()))
-    weight = min(SETTINGS.rows_a_run * len(np.unique(outcomes.run)), len(chances)) / count
-    misfit, grid = _Misfit(blank, sample), (len(blank.sizes), len(blank.leans), len(MISSES))
+    independent_rows = min(SETTINGS.rows_a_run * len(np.unique(outcomes.run)), len(chances))
+    weight = independent_rows / count
+    negative_log_likelihood = NegativeLogLikelihood(blank, sample)
+    grid = len(blank.sizes), len(blank.leans), len(MISSES)
     split = int(np.prod(grid))
 
     def objective(flat: Floats) -> tuple[float, Floats]:
-        forms, shifts = flat[:split].reshape(grid), flat[split:]
-        loss, by_form, by_shift = misfit(forms.reshape(-1, len(MISSES)), shifts)
-        rough, by_rough = _roughness(forms)
-        stepped, by_step = _steps(shifts)
-        slopes = weight * by_form.ravel() + by_rough.ravel(), weight * by_shift + by_step
-        return weight * loss + rough + stepped, np.concatenate(slopes)
+        parameters, shifts = flat[:split].reshape(grid), flat[split:]
+        loss, d_parameters, d_shifts = negative_log_likelihood(
+            parameters.reshape(-1, len(MISSES)), shifts
+        )
+        roughness, d_roughness = _roughness(parameters)
+        variation, d_variation = _total_variation(shifts)
+        gradient = np.concatenate(
+            [weight * d_parameters.ravel() + d_roughness.ravel(), weight * d_shifts + d_variation]
+        )
+        return weight * loss + roughness + variation, gradient
 
     start, options = np.zeros(split + len(blank.means)), {"maxiter": SETTINGS.iterations}
     best = minimize(objective, start, jac=True, method="L-BFGS-B", options=options).x
     curves = _curves(best[:split].reshape(-1, len(MISSES)))
-    return _with(blank, curves, best[split:])
+    return _stored(blank, curves, best[split:])
 
 
 def averaged(shapes: list[Shape]) -> Shape:
-    """Of shapes with the same knots."""
+    """The mean of shapes that have the same knots."""
     curves = np.mean([shape.log_odds for shape in shapes], axis=0)
-    return _with(shapes[0], curves, np.mean([shape.shifts for shape in shapes], axis=0))
+    return _stored(shapes[0], curves, np.mean([shape.shifts for shape in shapes], axis=0))
 
 
-def _with(shape: Shape, curves: Floats, shifts: Floats) -> Shape:
-    """Rounded for the bundle, and still strictly rising."""
+def _stored(shape: Shape, curves: Floats, shifts: Floats) -> Shape:
+    """The shape with these curves and shifts, rounded for the bundle and still strictly rising."""
     curves = curves + 1e-3 * (np.arange(len(MISSES)) - ZERO)
     fitted = {"log_odds": curves.round(4).tolist(), "shifts": shifts.round(4).tolist()}
     return Shape(**shape.model_dump() | fitted)
 
 
-def _rises(forms: Floats) -> Floats:
-    return USUAL_RISES * np.exp(forms[:, 1:].clip(-20, 20))
+def _rises(parameters: Floats) -> Floats:
+    """How much each curve rises from one knot to the next."""
+    return USUAL_RISES * np.exp(parameters[:, 1:].clip(-20, 20))
 
 
-def _curves(forms: Floats) -> Floats:
-    """A *form* is a curve's log-odds at the miss 0, then the log of each rise ÷ the usual one."""
-    curves = np.pad(_rises(forms).cumsum(axis=1), [(0, 0), (1, 0)])
-    return curves - curves[:, [ZERO]] + forms[:, :1]
+def _curves(parameters: Floats) -> Floats:
+    """Each curve's log-odds at the `MISSES`."""
+    curves = np.pad(_rises(parameters).cumsum(axis=1), [(0, 0), (1, 0)])
+    return curves - curves[:, [ZERO]] + parameters[:, :1]
 
 
-class _Misfit:
-    """Minus the log-likelihood of some outcomes, and its slopes by the forms and the shifts."""
+class NegativeLogLikelihood:
+    """Minus the log-likelihood of some outcomes, with its gradient by the chain rule.
+
+    A row's log-odds are linear in the curves and the shifts, so sparse matrices give them.
+    """
 
     def __init__(self, blank: Shape, outcomes: Outcomes) -> None:
         knot, self._share = between_knots(outcomes.miss, MISSES)
-        shares = sparse.coo_array(blank.weights(outcomes.situation, len(knot)).T)
-        row, column = shares.row, shares.col * len(MISSES) + knot[shares.row]
+        weights = sparse.coo_array(blank.weights(outcomes.situation, len(knot)).T)  # rows × curves
+        row, column = weights.row, weights.col * len(MISSES) + knot[weights.row]
         shape = len(knot), len(blank.log_odds) * len(MISSES)
-        # Each picks, from all the curves, a row's own log-odds at the knot below or above its miss.
-        self._low, self._high = (
-            sparse.csr_array((shares.data, (row, column + step)), shape, float) for step in (0, 1)
-        )
+        # From all the curves, these give each row's log-odds at the knots below and above its miss.
+        self._to_low = sparse.csr_array((weights.data, (row, column)), shape, float)
+        self._to_high = sparse.csr_array((weights.data, (row, column + 1)), shape, float)
         by_mean = knot_weights(outcomes.situation.mean, np.array(blank.means))
-        self._shift = sparse.csr_array(by_mean.T, dtype=float)
-        self._capped, self._floored = 1.0 * ~outcomes.at_most, 1.0 * ~outcomes.at_least
-        self._exact = self._capped * self._floored
+        self._to_shift = sparse.csr_array(by_mean.T, dtype=float)
+        # Whether each row's likelihood has the factor F, the factor 1 − F, and the factor h'.
+        self._has_below = (~outcomes.at_most).astype(float)
+        self._has_above = (~outcomes.at_least).astype(float)
+        self._has_slope = self._has_below * self._has_above
 
-    def __call__(self, forms: Floats, shifts: Floats) -> tuple[float, Floats, Floats]:
-        curves = _curves(forms).ravel()
-        low = self._low @ curves
-        rise = self._high @ curves - low + 1e-12
-        log_odds = low + self._share * rise + self._shift @ shifts
-        # The density is  below · (1 − below) · rise.  A censored row keeps one of the factors.
+    def __call__(self, parameters: Floats, shifts: Floats) -> tuple[float, Floats, Floats]:
+        """The loss, its gradient in the curves' parameters, and its gradient in the shifts."""
+        curves = _curves(parameters).ravel()
+        low = self._to_low @ curves
+        rise = self._to_high @ curves - low + 1e-12  # h', but for the knots' fixed spacing
+        log_odds = low + self._share * rise + self._to_shift @ shifts
         log_below = log_expit(log_odds)
-        loss = -self._capped @ log_below - self._floored @ (log_below - log_odds)
-        loss -= self._exact @ np.log(rise)
+        log_above = log_below - log_odds
+        loss = -self._has_below @ log_below - self._has_above @ log_above
+        loss -= self._has_slope @ np.log(rise)
 
-        by_odds = (self._capped + self._floored) * np.exp(log_below) - self._capped
-        by_high = self._share * by_odds - self._exact / rise
-        by_curve = (self._low.T @ (by_odds - by_high) + self._high.T @ by_high).reshape(forms.shape)
-        by_center = by_curve.sum(axis=1)
-        by_curve[:, ZERO] -= by_center
-        by_rise = -by_curve.cumsum(axis=1)[:, :-1]  # a rise lifts all the later knots
-        by_form = np.column_stack([by_center, by_rise * _rises(forms)])
-        return loss, by_form, self._shift.T @ by_odds
+        d_log_odds = (self._has_below + self._has_above) * np.exp(log_below) - self._has_below
+        d_high = self._share * d_log_odds - self._has_slope / rise
+        d_low = d_log_odds - d_high
+        d_curves = (self._to_low.T @ d_low + self._to_high.T @ d_high).reshape(parameters.shape)
+        d_center = d_curves.sum(axis=1)
+        d_curves[:, ZERO] -= d_center
+        d_rises = -d_curves.cumsum(axis=1)[:, :-1]  # a rise lifts all the later knots
+        d_parameters = np.column_stack([d_center, d_rises * _rises(parameters)])
+        return loss, d_parameters, self._to_shift.T @ d_log_odds
 
 
-def _roughness(forms: Floats) -> tuple[float, Floats]:
-    """The penalty on `sizes × leans × misses` forms, and its slope. It is a quadratic."""
+def _roughness(parameters: Floats) -> tuple[float, Floats]:
+    """The quadratic penalty on `sizes × leans × misses` parameters, and its gradient.
+
+    It is half a weighted sum of their squares, and of their squared differences along each axis.
+    For such a form, the penalty is half of parameters · gradient.
+    """
     weights = np.full(len(MISSES), SETTINGS.uneven_rises)
     weights[0] = SETTINGS.uneven_centers
-    slope = SETTINGS.unusual * forms - weights * (_bend(forms, 0) + _bend(forms, 1))
-    slope[..., 1:] -= SETTINGS.kinks * _bend(forms[..., 1:], 2)
-    return float(np.sum(forms * slope)) / 2, slope
+    between_curves = _laplacian(parameters, 0) + _laplacian(parameters, 1)
+    gradient = SETTINGS.unusual * parameters - weights * between_curves
+    gradient[..., 1:] -= SETTINGS.kinks * _laplacian(parameters[..., 1:], 2)
+    return float(np.sum(parameters * gradient)) / 2, gradient
 
 
-def _bend(values: Floats, axis: int) -> Floats:
+def _laplacian(values: Floats, axis: int) -> Floats:
+    """Second differences with free ends: minus the gradient of half the squared differences."""
     return np.diff(np.diff(values, axis=axis), axis=axis, prepend=0, append=0)
 
 
-def _steps(shifts: Floats) -> tuple[float, Floats]:
-    """The penalty on the shifts, and its slope: their total variation, with its corner rounded."""
+def _total_variation(shifts: Floats) -> tuple[float, Floats]:
+    """The penalty Σ √(change² + 0.05) on the shifts, and its gradient."""
     changes = np.diff(shifts)
     sizes = np.sqrt(changes**2 + 0.05)
-    slope = -np.diff(changes / sizes, prepend=0, append=0)
-    return SETTINGS.steps * float(sizes.sum()), SETTINGS.steps * slope
+    gradient = -np.diff(changes / sizes, prepend=0, append=0)
+    return SETTINGS.steps * float(sizes.sum()), SETTINGS.steps * gradient

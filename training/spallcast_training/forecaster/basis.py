@@ -1,4 +1,4 @@
-"""A channel's runs, as a few principal components."""
+"""A channel's runs as a few principal components (proper orthogonal decomposition)."""
 
 from typing import NamedTuple
 
@@ -19,9 +19,10 @@ class Basis(NamedTuple):
 
     @classmethod
     def of(cls, series: list[Floats]) -> "Basis":
-        mean, table = departures(series)
-        size = np.sqrt(np.einsum("ij,ij", table, table) / len(table))
+        """Decomposes the runs by SVD. Components that they do not have are zero."""
+        mean, departure = departures(series)
+        size = np.sqrt(np.einsum("ij,ij", departure, departure) / len(departure))
+        singular_vectors = np.linalg.svd(departure[:MOST_RUNS], full_matrices=False)[2][:COMPONENTS]
         directions = np.zeros((COMPONENTS, len(mean)))
-        found = np.linalg.svd(table[:MOST_RUNS], full_matrices=False)[2][:COMPONENTS]
-        directions[: len(found)] = found
-        return cls(mean, size * directions, table @ directions.T / (size or 1))
+        directions[: len(singular_vectors)] = singular_vectors
+        return cls(mean, size * directions, departure @ directions.T / (size or 1))

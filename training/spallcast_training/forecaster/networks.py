@@ -21,12 +21,15 @@ from .basis import COMPONENTS
 HIDDEN, LAYERS = 48, 3
 MOST_OUTPUTS = 64  # of channels that share networks; the last layer could hardly span more
 PENALTIES = (3e-4, 1e-2, 0.1, 0.3)  # on the squared weights, against the runs' summed error
-SPARSITY = 3.0  # the penalty on each input's weights together, which drops idle inputs
+SPARSITY = 3.0  # of the group lasso on each input's weights together, which drops idle inputs
 BATCH, EPOCHS, PEAK_RATE = 96, 30, 1e-2
 
 
 def _coefficients(features: Tensor, kernels: list[Tensor], biases: list[Tensor]) -> Tensor:
-    """Of many networks at once; the weights have a leading axis for them."""
+    """The outputs of many networks at once, whose weights have a leading axis for them.
+
+    Each is a perceptron with SiLU activations, x · sigmoid(x), plus a linear term in the features.
+    """
     hidden = features
     for kernel, bias in zip(kernels[:LAYERS], biases, strict=False):
         hidden = hidden @ kernel + bias
@@ -35,7 +38,7 @@ def _coefficients(features: Tensor, kernels: list[Tensor], biases: list[Tensor])
 
 
 class Candidates(Network):
-    """One network for each penalty and fold."""
+    """One network for each penalty and fold, all trained together on the same batches."""
 
     def __init__(self, inputs: int, outputs: int, folds: int, runs: int, seed: int) -> None:
         super().__init__(seed)
@@ -49,48 +52,55 @@ class Candidates(Network):
             kernel.assign(gain * rng.standard_normal(kernel.shape) / np.sqrt(kernel.shape[1]))
 
     def objective(self, inputs: Tensors, targets: Tensor, training: bool) -> Tensor:
-        found = _coefficients(inputs["features"][None], self.kernels, self.biases)
+        """Each network's squared error on the runs that it sees, with ridge and group lasso."""
+        predicted = _coefficients(inputs["features"][None], self.kernels, self.biases)
         seen = tf.tile(tf.transpose(inputs["seen"]), (len(PENALTIES), 1))
-        misfit = tf.reduce_mean(seen * tf.reduce_sum((found - targets) ** 2, axis=2), axis=1)
-        squares = tf.add_n([tf.reduce_sum(kernel * kernel, axis=(1, 2)) for kernel in self.kernels])
-        by_input = tf.sqrt(tf.reduce_sum(self.kernels[0] ** 2, axis=2) + 1e-8)
-        return misfit + self._penalty * (squares + SPARSITY * tf.reduce_sum(by_input, axis=1))
+        misfit = tf.reduce_mean(seen * tf.reduce_sum((predicted - targets) ** 2, axis=2), axis=1)
+        ridge = tf.add_n([tf.reduce_sum(kernel * kernel, axis=(1, 2)) for kernel in self.kernels])
+        input_norms = tf.sqrt(tf.reduce_sum(self.kernels[0] ** 2, axis=2) + 1e-8)
+        return misfit + self._penalty * (ridge + SPARSITY * tf.reduce_sum(input_norms, axis=1))
 
 
 def fit_networks(
     features: Floats, channels: list[Floats], folds: Ints, seed: int, epochs: int, title: str
 ) -> list["FittedNetworks"]:
-    """For each channel's `runs × COMPONENTS` targets. The channels share the hidden layers."""
-    count, runs, rng = int(folds.max()) + 1, len(folds), np.random.default_rng(seed)
+    """Fits networks to each channel's `runs × COMPONENTS` targets, with shared hidden layers.
+
+    Where the channels have too many targets together, their principal directions are learnt.
+    """
+    fold_count, runs, rng = int(folds.max()) + 1, len(folds), np.random.default_rng(seed)
     joined, batch = np.hstack(channels), min(BATCH, runs)
     directions = np.eye(joined.shape[1])
     if len(directions) > MOST_OUTPUTS:
         directions = np.linalg.eigh(joined.T @ joined)[1][:, -MOST_OUTPUTS:]
     targets = (joined @ directions).astype(np.float32)
-    network = Candidates(features.shape[1], targets.shape[1], count, runs, seed)
-    seen = 1 - np.eye(count, dtype=np.float32)[folds]
-    known = Inputs(features=features.astype(np.float32), seen=seen)
+    network = Candidates(features.shape[1], targets.shape[1], fold_count, runs, seed)
+    seen = 1 - np.eye(fold_count, dtype=np.float32)[folds]  # runs × the folds that learn from them
+    inputs = Inputs(features=features.astype(np.float32), seen=seen)
 
     def cases(_: int) -> Iterator[Cases]:
         chosen = np.ravel([rng.choice(runs, batch, False) for _ in range(BATCHES_PER_CALL)])
-        yield known.take(chosen), targets[chosen]
+        yield inputs.take(chosen), targets[chosen]
 
     optimizer = annealed(PEAK_RATE, epochs * BATCHES_PER_CALL)
     fit(network, Schedule(optimizer, batch, epochs, title), cases)
 
-    def own(weights: list[Tensor], channel: int) -> list[np.ndarray]:
-        back = directions[channel * COMPONENTS : (channel + 1) * COMPONENTS].T.astype(np.float32)
-        arrays = [weight.numpy() for weight in weights]
-        return [*arrays[:LAYERS], *(array @ back for array in arrays[LAYERS:])]
+    fitted = []
+    for channel_directions in np.split(directions.astype(np.float32), len(channels)):
+        kernels = _for_one_channel(network.kernels, channel_directions)
+        biases = _for_one_channel(network.biases, channel_directions)
+        fitted.append(FittedNetworks(kernels, biases, inputs["features"], folds))
+    return fitted
 
-    return [
-        FittedNetworks(own(network.kernels, c), own(network.biases, c), known["features"], folds)
-        for c in range(len(channels))
-    ]
+
+def _for_one_channel(weights: list[Tensor], directions: np.ndarray) -> list[np.ndarray]:
+    """The weights, with the output layers turned from the learnt directions to one channel's."""
+    arrays = [weight.numpy() for weight in weights]
+    return [*arrays[:LAYERS], *(array @ directions.T for array in arrays[LAYERS:])]
 
 
 class FittedNetworks:
-    """Of one channel, a model for each penalty: the mean of its folds' networks.
+    """One channel's networks. Each penalty gives a model: the mean of its folds' networks.
 
     Attributes:
         left_out: `models × runs × COMPONENTS`, each from the network that did not see the run.
@@ -100,19 +110,19 @@ class FittedNetworks:
         self, kernels: list[np.ndarray], biases: list[np.ndarray], features: Floats, folds: Ints
     ) -> None:
         self._weights, self._folds, runs = (kernels, biases), int(folds.max()) + 1, len(folds)
-        found = _coefficients(tf.constant(features[None]), kernels, biases).numpy()
-        by_fold = found.reshape(len(PENALTIES), self._folds, runs, -1)
+        predicted = _coefficients(tf.constant(features[None]), kernels, biases).numpy()
+        by_fold = predicted.reshape(len(PENALTIES), self._folds, runs, -1)
         self.left_out = by_fold[:, folds, np.arange(runs)]
 
     def served(self, shares: Floats) -> tuple[Callable[[Tensor], Tensor], int]:
-        """The models' sum with these weights, and its number of parameters."""
+        """The models' weighted sum as a part of the graph, and its number of parameters."""
         by_network = np.repeat(shares / self._folds, self._folds)
         kept = by_network > 0
         weights = [[array[kept] for array in arrays] for arrays in self._weights]
         summing = np.kron(by_network[kept, None], np.eye(COMPONENTS)).astype(np.float32)
 
         def coefficients(features: Tensor) -> Tensor:
-            found = tf.transpose(_coefficients(features[None], *weights), (1, 0, 2))
-            return tf.reshape(found, (-1, len(summing))) @ summing
+            by_case = tf.transpose(_coefficients(features[None], *weights), (1, 0, 2))
+            return tf.reshape(by_case, (-1, len(summing))) @ summing
 
         return coefficients, sum(array.size for arrays in weights for array in arrays)
