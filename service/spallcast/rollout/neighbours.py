@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 from ..arrays import Floats, Ints
 from ..model.manifest import Neighbourhood
 from ..run import Run
+from ..surrogate.variables import Features
 from ..uncertainty.spread import Spread, correlation_of
 from .library import ScenarioLikeness
 
@@ -25,18 +26,12 @@ MOST_STRETCH = 10.0
 
 
 class Isolation:
-    """How far a scenario lies from its few nearest runs, in standardised values and logarithms."""
+    """How far a scenario lies from its few nearest runs, in the forecaster's features."""
 
     def __init__(self, design: Floats) -> None:
-        self._least = np.where((design > 0).all(axis=0), design.min(axis=0) / 4, np.inf)
-        points = self._described(design)
-        self._scale = np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), np.inf)
-        self._points = points / self._scale
+        self._features = Features(design)
+        self._points = self._features.unclipped(design)
         self.of_runs = self.log_distance(design, are_runs=True)
-
-    def _described(self, scenarios: Floats) -> Floats:
-        logs = np.log(np.maximum(scenarios, self._least))[..., np.isfinite(self._least)]
-        return np.concatenate([scenarios, logs], axis=-1)
 
     def log_distance(self, scenarios: Floats, are_runs: bool) -> Floats:
         """The logarithm of each scenario's root-mean-square distance to its `NEAREST` runs.
@@ -46,7 +41,7 @@ class Isolation:
         squares = np.empty((len(scenarios), len(self._points)))
         first = 1 if are_runs else 0
         with np.errstate(over="ignore"):
-            for row, point in zip(squares, self._described(scenarios) / self._scale, strict=True):
+            for row, point in zip(squares, self._features.unclipped(scenarios), strict=True):
                 gaps = self._points - point
                 np.einsum("ij,ij->i", gaps, gaps, out=row)
             return np.log(np.sort(squares)[:, first : first + NEAREST].mean(axis=1) + 1e-2) / 2

@@ -18,12 +18,16 @@ class Features:
         self.center, self.weight = both.mean(axis=0), used / spread(both)
 
     def _with_logarithms(self, scenarios: Floats) -> Floats:
-        return np.hstack([scenarios, np.log(np.maximum(scenarios / self.least, 1))])
+        ratios = np.clip(scenarios / self.least, 1, np.finfo(float).max)
+        return np.hstack([scenarios, np.log(ratios)])
+
+    def unclipped(self, scenarios: Floats) -> Floats:
+        """The `n × 2p` features of n scenarios. One that is constant in the design is zero."""
+        return (self._with_logarithms(scenarios) - self.center) * self.weight
 
     def __call__(self, scenarios: Floats) -> Floats:
-        """The `n × 2p` features of n scenarios. One that is constant in the design is zero."""
-        scaled = (self._with_logarithms(scenarios) - self.center) * self.weight
-        return scaled.clip(-FARTHEST, FARTHEST)
+        """The features as a model reads them, within `FARTHEST` of the design's mean."""
+        return self.unclipped(scenarios).clip(-FARTHEST, FARTHEST)
 
 
 def departures(series: list[Floats]) -> tuple[Floats, Floats]:
