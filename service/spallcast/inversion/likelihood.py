@@ -10,12 +10,12 @@ how heavy their tails are.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, sparray
+from scipy.sparse import sparray
 
 from ..arrays import Floats, Ints
 from ..model.inputs import Inputs
 from ..rollout.forecast import Forecaster
-from ..rollout.neighbours import LEAST_SPREAD
+from ..rollout.neighbours import LEAST_SPREAD, borrowed_variance, mean_without
 from .student import AsinhStudentT, cross_validated, row_sums
 from .traces import Trace
 
@@ -99,9 +99,7 @@ class Likelihood:
         forecaster = self._forecaster
         means = forecaster.means(Inputs(scenario=scenarios))
         neighbours = forecaster.errors.neighbours(scenarios, means, forecaster.settings, held_out)
-        starts = np.arange(0, neighbours.runs.size + 1, neighbours.runs.shape[1])
-        shape = len(means), len(self._squares)
-        weights = csr_array((neighbours.weights.ravel(), neighbours.runs.ravel(), starts), shape)
+        weights = neighbours.matrix(len(self._squares))
         mean, local = self.binned(means, shifts), weights @ self._squares
         return BinnedForecast(mean, local, neighbours.stretch[:, None], weights)
 
@@ -114,14 +112,14 @@ class Likelihood:
         shares = forecast.weights[:, [run]].toarray()
         near = np.flatnonzero(shares)
         shares = np.minimum(shares[near], 0.99)
-        local = np.maximum(forecast.local[near] - shares * self._squares[run], 0) / (1 - shares)
+        local = mean_without(forecast.local[near], self._squares[run], shares)
         sigma = sigma.copy()
         sigma[near] = self._sigma(local, forecast.stretch[near])
         return sigma
 
     def _sigma(self, local: Floats, stretch: Floats) -> Floats:
         pooling = self._forecaster.settings.pooling
-        variance = (1 - pooling) * local + pooling * self._squares.mean(axis=0)
+        variance = borrowed_variance(local, self._squares.mean(axis=0), pooling)
         return np.sqrt(stretch**2 * variance + self._noise_variance)
 
 

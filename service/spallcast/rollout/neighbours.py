@@ -8,7 +8,7 @@ The weights w are a biweight kernel over the nearest runs, and λ is the *poolin
 widens σ for a scenario that is more isolated in the design than its neighbours are.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -54,6 +54,22 @@ class Neighbours(NamedTuple):
     weights: Floats  # n × neighbours; each row sums to 1
     stretch: Floats  # n: the factor on their errors
     held_out: Ints | None  # n: the run that each must not learn from, as it is that run itself
+
+    def matrix(self, runs: int, dtype: type = float) -> csr_array:
+        """The weights as a sparse `n × runs` matrix, whose products average over neighbours."""
+        row_starts = np.arange(0, self.runs.size + 1, self.runs.shape[1])
+        entries = self.weights.astype(dtype).ravel(), self.runs.ravel(), row_starts
+        return csr_array(entries, (len(self.runs), runs))
+
+
+def borrowed_variance(local: Any, pooled: Any, pooling: float) -> Floats:
+    """Mixes the neighbours' mean squared error with that of all runs, before any stretch."""
+    return (1 - pooling) * local + pooling * pooled
+
+
+def mean_without(mean: Any, member: Any, weight: Any) -> Floats:
+    """A weighted mean of squares, as it would be without one member of this weight."""
+    return np.maximum(mean - weight * member, 0) / (1 - weight)
 
 
 class LeftOutErrors:
@@ -127,16 +143,14 @@ class LeftOutErrors:
 
     def squared_sides(self, neighbours: Neighbours, neighbourhood: Neighbourhood) -> Floats:
         """The module's σ², for errors below and above the mean apart: `n × 2 × k × T`."""
-        (count, width), known = neighbours.runs.shape, len(self.errors)
-        weights = ((1 - neighbourhood.pooling) * neighbours.weights).astype(np.float32)
-        starts = np.arange(0, weights.size + 1, width)
-        mixing = csr_array((weights.ravel(), neighbours.runs.ravel(), starts), (count, known))
-        local = (mixing @ self._squares.reshape(known, -1)).reshape(count, *self._squares.shape[1:])
+        count, shape = len(self._squares), self._squares.shape[1:]
+        local = neighbours.matrix(count, np.float32) @ self._squares.reshape(count, -1)
         pooled = self._pooled
         if neighbours.held_out is not None:
-            held_out = self._squares[neighbours.held_out].mean(axis=1, keepdims=True)
-            pooled = np.maximum(known * pooled - held_out, 0) / (known - 1)
-        squares = local + (neighbourhood.pooling * pooled + LEAST_SPREAD**2)
+            both_sides = self._squares[neighbours.held_out].mean(axis=1, keepdims=True, dtype=float)
+            pooled = mean_without(pooled, both_sides, 1 / count)
+        squares = borrowed_variance(local.reshape(-1, *shape), pooled, neighbourhood.pooling)
+        squares += LEAST_SPREAD**2
         squares *= (neighbours.stretch[:, None, None, None] * self._size) ** 2
         return squares
 
