@@ -28,6 +28,7 @@ class BinnedForecast(NamedTuple):
 
     mean: Floats  # m × bins
     local: Floats  # m × bins: the weighted mean of its neighbours' squared errors
+    pooled: Floats  # bins, or m × bins where runs are held out: the same mean over all runs
     stretch: Floats  # m × 1: the factor on their errors, where it is more isolated than they are
     weights: sparray  # m × runs: each run's weight in `local`
 
@@ -62,6 +63,7 @@ class Likelihood:
         self.shifts = most_shift * (2 * strata - 1)
         errors = np.stack([self.binned(run_errors, shifts) for shifts in self.shifts.T], axis=1)
         self._squares = np.mean(errors**2, axis=1)
+        self._pooled = self._squares.mean(axis=0)
         self.errors = errors + np.sqrt(self._noise_variance) * rng.standard_normal(errors.shape)
 
         held_out = self.forecast(forecaster.scenarios, np.zeros(len(runs)), runs)
@@ -100,27 +102,27 @@ class Likelihood:
         means = forecaster.means(Inputs(scenario=scenarios))
         neighbours = forecaster.errors.neighbours(scenarios, means, forecaster.settings, held_out)
         weights = neighbours.matrix(len(self._squares))
+        pooled = self._pooled if held_out is None else self._pooled_without(held_out)
         mean, local = self.binned(means, shifts), weights @ self._squares
-        return BinnedForecast(mean, local, neighbours.stretch[:, None], weights)
+        return BinnedForecast(mean, local, pooled, neighbours.stretch[:, None], weights)
+
+    def _pooled_without(self, held_out: Ints | int) -> Floats:
+        return mean_without(self._pooled, self._squares[held_out], 1 / len(self._squares))
+
+    def without(self, forecast: BinnedForecast, run: int) -> BinnedForecast:
+        """The forecast as it would be if this run's errors were not known."""
+        weights = forecast.weights[:, [run]].toarray()
+        near, local = np.flatnonzero(weights), forecast.local.copy()
+        local[near] = mean_without(local[near], self._squares[run], np.minimum(weights[near], 0.99))
+        return forecast._replace(local=local, pooled=self._pooled_without(run).astype(local.dtype))
 
     def sigma(self, forecast: BinnedForecast) -> Floats:
         """Each bin's σ, `m × bins`: the emulator's error and the instrument's noise together."""
-        return self._sigma(forecast.local, forecast.stretch)
-
-    def sigma_without(self, forecast: BinnedForecast, run: int, sigma: np.ndarray) -> np.ndarray:
-        """A copy of the forecast's `sigma`, as it would be if this run were not known."""
-        shares = forecast.weights[:, [run]].toarray()
-        near = np.flatnonzero(shares)
-        shares = np.minimum(shares[near], 0.99)
-        local = mean_without(forecast.local[near], self._squares[run], shares)
-        sigma = sigma.copy()
-        sigma[near] = self._sigma(local, forecast.stretch[near])
-        return sigma
-
-    def _sigma(self, local: Floats, stretch: Floats) -> Floats:
         pooling = self._forecaster.settings.pooling
-        variance = borrowed_variance(local, self._squares.mean(axis=0), pooling)
-        return np.sqrt(stretch**2 * variance + self._noise_variance)
+        variance = borrowed_variance(forecast.local, forecast.pooled, pooling)
+        variance *= forecast.stretch**2
+        variance += self._noise_variance.astype(variance.dtype)
+        return np.sqrt(variance, out=variance)
 
 
 def log_likelihood(

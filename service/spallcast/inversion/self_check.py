@@ -114,21 +114,21 @@ class _Cloud:
             shifts = likelihood.most_shift * rng.uniform(-1, 1, len(block))
             blocks.append(likelihood.forecast(prior.scenarios(block), shifts))
         self._forecast = BinnedForecast(
-            np.vstack([block.mean for block in blocks]),
-            np.vstack([block.local for block in blocks]),
-            np.vstack([block.stretch for block in blocks]),
+            np.vstack([block.mean for block in blocks], dtype=np.float32),
+            np.vstack([block.local for block in blocks], dtype=np.float32),
+            blocks[0].pooled,
+            np.vstack([block.stretch for block in blocks], dtype=np.float32),
             vstack([block.weights for block in blocks], format="csc"),  # to be read by run
         )
         self._likelihood, self._points = likelihood, points[:, prior.varies]
-        self._mean = self._forecast.mean.astype(np.float32)
-        self._sigma = likelihood.sigma(self._forecast).astype(np.float32)
 
     def invert(self, shot: KnownShot, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """One run's entries of a `SelfCheck`: its ranks, log scores and distances."""
         density = self._likelihood.density_without[shot.run]
-        sigma = self._likelihood.sigma_without(self._forecast, shot.run, self._sigma)
+        forecast = self._likelihood.without(self._forecast, shot.run)
+        sigma = self._likelihood.sigma(forecast)
         measured = shot.measured.astype(np.float32)
-        log_likelihoods, compressed = log_likelihood(density, measured, self._mean, sigma)
+        log_likelihoods, compressed = log_likelihood(density, measured, forecast.mean, sigma)
         posterior = TemperedWeights(log_likelihoods, shot.true_log_likelihood)
         ranks = posterior.rank_of_truth(self._points < shot.point, rng)
         distances = posterior.mean_of(density.distances(compressed, self._likelihood.by_trace))

@@ -1,0 +1,31 @@
+"""A run that is made into a shot must not be judged by its own errors."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from servers import ROOT
+from spallcast.inversion.likelihood import Likelihood
+from spallcast.inversion.question import Shot
+from spallcast.inversion.traces import traces_of
+from spallcast.model.bundle import read_bundle
+from spallcast.model.one_step import OneStep
+from spallcast.rollout.forecast import Forecaster
+
+
+def test_a_held_out_runs_sigma_does_not_grow_with_its_own_error():
+    bundle = read_bundle(ROOT / "tests/bundles/format-3/wear")
+    card, first = bundle.manifest, bundle.runs[0]
+    shot = Shot("1", card.times(0, len(first)), {0: first.rows[:, 0]}, {})
+    traces = traces_of(shot, card, bundle.left_out, {0: 0.0}, 0)
+
+    def sigmas(error):
+        runs = [replace(first, rows=first.rows + error), *bundle.runs[1:]]
+        likelihood = Likelihood(Forecaster(OneStep(bundle), replace(bundle, runs=runs)), traces, 0)
+        case = first.scenario[None], np.zeros(1)
+        held_out, knowing = likelihood.forecast(*case, np.array([0])), likelihood.forecast(*case)
+        return [likelihood.sigma(f) for f in (held_out, likelihood.without(knowing, 0), knowing)]
+
+    usual, spoiled = sigmas(0), sigmas(10)
+    np.testing.assert_allclose(spoiled[:2], usual[:2], rtol=1e-4)
+    assert (spoiled[2] > 2 * usual[2]).all()
