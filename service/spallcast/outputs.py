@@ -1,9 +1,12 @@
 """Keeps a command's outputs off its inputs, and whole."""
 
+import csv
 import errno
+import io
 import os
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 from .errors import BundleError, InputError
@@ -67,6 +70,17 @@ def write_whole(path: Path, content: bytes) -> None:
     path.write_bytes(content)
 
 
-def as_text(cell: str) -> str:
-    """A spreadsheet would run a name that starts like a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+def csv_text(heading: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
+    """A table as CSV. Its text stays text in a spreadsheet."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        map(_spreadsheet_safe, row) for row in chain([heading], rows)
+    )
+    return text.getvalue()
+
+
+def _spreadsheet_safe(cell: object) -> object:
+    """Quotes a name that starts like a formula, which a spreadsheet would run."""
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{cell}"
+    return cell

@@ -44,6 +44,11 @@ def last_words(folder: Path) -> list[str]:
     return list(dict.fromkeys([*lines, *_lines(err, -LOG_BYTES)[-LOG_LINES:]]))
 
 
+def last_line(log: Path) -> str | None:
+    lines = _lines(log, -LOG_BYTES)
+    return lines[-1] if lines else None
+
+
 def _lines(path: Path, start: int) -> list[str]:
     """A negative `start` counts from the end."""
     if not path.is_file():

@@ -1,8 +1,6 @@
 """The attempts that have no outcome yet: submits them, and notices when they end."""
 
-from pathlib import Path
-
-from .endings import Ending
+from .endings import Ending, last_line
 from .ledger import Ledger, Record
 from .runner import claim, part
 from .schedulers import Scheduler, scheduler_of
@@ -41,7 +39,8 @@ class Jobs:
             return ledger.ending(record) or Ending("interrupted", f"it left no record: {gone}")
         if not claim(stem, "the driver, as its job never started"):
             return None
-        return Ending("interrupted", f"it never started: {gone}{_log_of(stem)}")
+        causes = filter(None, [gone, last_line(part(stem, "log"))])
+        return Ending("interrupted", f"it never started: {'; '.join(causes)}")
 
     def ask_to_stop(self, record: Record) -> None:
         """A runner ends its own solver, so no signal can reach a process that is not ours."""
@@ -54,9 +53,3 @@ class Jobs:
         if record.last.job:
             self.scheduler(record.last.scheduler).withdraw(record.last.job)
         return True
-
-
-def _log_of(stem: Path) -> str:
-    log = part(stem, "log")
-    lines = log.read_text(errors="replace").strip().splitlines() if log.exists() else []
-    return f"; {lines[-1][:200]}" if lines else ""

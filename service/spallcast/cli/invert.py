@@ -1,7 +1,5 @@
 """`spallcast invert`: the scenario behind measured shots."""
 
-import csv
-import io
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -10,10 +8,9 @@ import numpy as np
 
 from ..emulator import Emulator
 from ..errors import InputError
-from ..inversion.result import Inversion
 from ..model.card import Card
 from ..model.query import DEFAULT_ALPHA, check_forecasts
-from ..outputs import as_text, write_whole
+from ..outputs import csv_text, write_whole
 from ..reading import ReadOptions
 from ..reading.measurements import known_values, read_measurement
 from ..reading.runs.folders import run_names
@@ -63,7 +60,7 @@ def invert(options: Namespace) -> None:
     measured, warnings = _measured(options, card)
     shots = known_values(options.shots, list(measured), card, warnings) if options.shots else None
     warn(list(dict.fromkeys(warnings)))
-    found = emulator.invert(
+    inversion = emulator.invert(
         measured,
         noise=noise,
         known=known,
@@ -72,12 +69,13 @@ def invert(options: Namespace) -> None:
         alpha=options.alpha,
         seed=options.seed,
     )
-    summary = {key: own for key, own in found.to_dict().items() if key != "draws"}
-    print(to_json(summary).decode() if options.json else found)
+    summary = {key: own for key, own in inversion.to_dict().items() if key != "draws"}
+    print(to_json(summary).decode() if options.json else inversion)
     if options.out:
-        write_whole(options.out, _draws_text(found).encode())
+        rows = np.column_stack(list(inversion.draws.values())).tolist()
+        write_whole(options.out, csv_text(inversion.draws, rows).encode())
     if options.report:
-        write_whole(options.report, render_inversion(card, found, measured).encode())
+        write_whole(options.report, render_inversion(card, inversion, measured).encode())
 
 
 def _measured(options: Namespace, card: Card) -> tuple[dict[str, Any], list[str]]:
@@ -91,10 +89,3 @@ def _measured(options: Namespace, card: Card) -> tuple[dict[str, Any], list[str]
         time, values = read_measurement(path, card, reading, warnings)
         shots[name] = {"time": time} | {card.channels[c].name: own for c, own in values.items()}
     return shots, warnings
-
-
-def _draws_text(found: Inversion) -> str:
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerow(map(as_text, found.draws))
-    writer.writerows(np.column_stack(list(found.draws.values())).tolist())
-    return text.getvalue()

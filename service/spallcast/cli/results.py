@@ -1,11 +1,7 @@
 """What `predict` and `forecast` share: their flags, and their results as CSV and as a figure."""
 
-import csv
-import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Iterable
-from contextlib import nullcontext
-from itertools import chain, combinations_with_replacement
+from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +12,7 @@ from ..model.bundle import locate
 from ..model.card import Card
 from ..model.query import DEFAULT_ALPHA, DEFAULT_SAMPLES
 from ..model.results import Forecast, Prediction, Rollout, Sweep
-from ..outputs import as_text, bundle_files, prepare_file, same_file
+from ..outputs import bundle_files, csv_text, prepare_file, same_file, write_whole
 from .arguments import real, seed, warn, whole
 
 Columns = list[tuple[str, Any]]
@@ -135,11 +131,15 @@ def _distinct(columns: Columns, channels: set[str]) -> Columns:
     return found
 
 
-def write_csv(path: Path | None, runs: Iterable[tuple[str, Columns]]) -> None:
-    first, *_ = runs = list(runs)  # an error in a later run must not cost an earlier file
-    with path.open("w", newline="", encoding="utf-8") if path else nullcontext(sys.stdout) as out:
-        writer = csv.writer(out, lineterminator="\n")
-        writer.writerow(map(as_text, chain(["run"], (title for title, _ in first[1]))))
-        for name, columns in runs:
-            rows = zip(*(values.tolist() for _, values in columns), strict=True)
-            writer.writerows([as_text(name), *row] for row in rows)
+def write_csv(path: Path | None, runs: list[tuple[str, Columns]]) -> None:
+    """Writes each named run's columns below the last, to a file or else to standard output."""
+    heading = ["run", *(title for title, _ in runs[0][1])]
+    rows = (
+        [name, *row]
+        for name, columns in runs
+        for row in zip(*(values.tolist() for _, values in columns), strict=True)
+    )
+    if path:
+        write_whole(path, csv_text(heading, rows).encode())
+    else:
+        print(csv_text(heading, rows), end="")

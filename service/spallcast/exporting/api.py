@@ -10,7 +10,7 @@ from ..model.bundle import Bundle, read_bundle
 from ..model.query import DEFAULT_ALPHA
 from ..outputs import prepare_file, write_whole
 from ..predictor import Predictor
-from .check import find_compiler, run_check, trials_of
+from .check import beyond_evidence, find_compiler, run_check, trials_of
 from .sources import MARK, sources_of
 
 LONGEST_PREFIX = 48  # a Fortran name has 63 characters
@@ -75,7 +75,7 @@ def export(
         _check_ours(path)
 
     warnings = []
-    if any(trial.answer.beyond_evidence for trial in trials):
+    if beyond_evidence(trials):
         warnings.append(f"The model's runs are too few to vouch for alpha {alpha}.")
     if not (compiler := find_compiler()):
         warnings.append(

@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import tempfile
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -35,16 +34,19 @@ class Trial:
 
 
 def trials_of(predictor: Predictor, alpha: float) -> list[Trial]:
-    """With and without each optional input."""
-    inputs, trials = _cases(predictor.card, predictor.runs), []
-    optional = [((), (name,)) for name in ("step", "scenario") if name in inputs]
-    for left_out in product(*optional):
-        given = inputs.without(*sum(left_out, ()))
+    """A trial with and without each optional input."""
+    trials = []
+    for given in _cases(predictor.card, predictor.runs).variants():
         answer = predictor.answer(Query("predict", given.by_plural(), batch=True, alpha=alpha))
         [novelty] = predictor.one_step.graph(given, "novelty")
         in_domain = np.where(abs(novelty - 1) > UNDECIDED, answer.in_domain, -1)
         trials.append(Trial(given, answer, in_domain))
     return trials
+
+
+def beyond_evidence(trials: list[Trial]) -> bool:
+    """Whether the model's runs are too few to vouch for alpha, with any set of inputs."""
+    return any(trial.answer.beyond_evidence for trial in trials)
 
 
 def ranges_of(card: Card) -> Floats:

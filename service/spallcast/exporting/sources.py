@@ -13,7 +13,7 @@ from ..model.card import Card
 from ..model.inputs import SCENARIO, STEP, Inputs, taken
 from ..model.one_step import OneStep
 from . import text
-from .check import Trial, ranges_of
+from .check import Trial, beyond_evidence, ranges_of
 from .compiler import Linker, Program
 from .graphs import pinned
 from .layout import LANES, cells_last
@@ -52,7 +52,7 @@ def sources_of(bundle: Bundle, step: OneStep, trials: list[Trial], prefix: str) 
         "hashes": {n: digest(bundle.graphs[n]) for n in _READ if n in bundle.graphs},
         "alpha": answer.alpha,
         "calibration": answer.calibration,
-        "beyond_evidence": any(trial.answer.beyond_evidence for trial in trials),
+        "beyond_evidence": beyond_evidence(trials),
         "compiled": _compiled(bundle),
         "step": step,
         "design_points": step.design and np.unique(step.design.points, axis=0),

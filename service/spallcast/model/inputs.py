@@ -4,8 +4,9 @@ The calls' keywords, their checks, the graph's feed, pooling, the client's split
 protocols follow `INPUTS`. Which of them a model takes follows from its card.
 """
 
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress, product
 from typing import Any, Literal, TypedDict
 
 import numpy as np
@@ -230,6 +231,12 @@ class Inputs(dict[str, np.ndarray]):
 
     def without(self, *names: str) -> "Inputs":
         return Inputs({name: array for name, array in self.items() if name not in names})
+
+    def variants(self) -> Iterator["Inputs"]:
+        """These inputs with and without each one that a caller may leave out, the fullest first."""
+        optional = [name for name in self if not INPUTS[name].required]
+        for left_out in product((False, True), repeat=len(optional)):
+            yield self.without(*compress(optional, left_out))
 
     def later(self, ahead: int, windows: Floats) -> "Inputs":
         """For one step, `ahead` rows into a rollout whose windows are now `windows`."""

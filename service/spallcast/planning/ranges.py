@@ -9,7 +9,7 @@ from ..arrays import Bools, Floats
 from ..errors import InputError, clip
 from ..model.card import ScenarioValue
 from ..model.scale import Scale
-from ..reading.names import Column, column_of, key, same_unit
+from ..reading.names import Column, column_of, key, matching
 
 Given = str | Sequence[float | str]  # "0.3:3:log", (0.3, 3) or (0.3, 3, "log")
 LARGEST = 1e100  # as for training
@@ -113,9 +113,7 @@ def _values(columns: list[Column], low: Floats, high: Floats) -> list[ScenarioVa
 
 
 def _place(label: str, columns: list[Column]) -> int:
-    wanted = column_of(label)
-    for index, (name, unit) in enumerate(columns):
-        if name == label or (key(name) == key(wanted.name) and same_unit(unit, wanted.unit)):
-            return index
+    if places := matching(label, columns):
+        return places[0]
     names = ", ".join(column.label for column in columns)
     raise InputError(f"There is a range for {clip(label)}, but the values are {names}.")

@@ -1,7 +1,5 @@
 """A suggested design: its runs' names, and its file."""
 
-import csv
-import io
 import os
 import re
 from dataclasses import dataclass
@@ -9,7 +7,7 @@ from pathlib import Path
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..outputs import as_text, prepare_file
+from ..outputs import csv_text, prepare_file
 
 _NUMBERED = re.compile(r"((?:[A-Za-z][\w.-]*?)??)(\d{1,9})", re.ASCII)
 
@@ -44,10 +42,8 @@ class Suggestion:
 
 def table_text(runs: list[str], columns: list[str], values: Floats) -> str:
     """A design table, as CSV."""
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerow(map(as_text, ["run", *columns]))
-    writer.writerows([as_text(run), *row] for run, row in zip(runs, values.tolist(), strict=True))
-    return text.getvalue()
+    rows = ([run, *row] for run, row in zip(runs, values.tolist(), strict=True))
+    return csv_text(["run", *columns], rows)
 
 
 def fresh_names(taken: list[str], count: int) -> list[str]:

@@ -83,7 +83,7 @@ def find(wanted: str, columns: list[Column], label: str, flag: str, by_number: b
     """The index of the column that `wanted` names or numbers."""
     if by_number and wanted.isdecimal() and 1 <= int(wanted) <= len(columns):
         return int(wanted) - 1
-    matches = _matches(wanted, columns)
+    matches = matching(wanted, columns)
     if len(matches) == 1:
         return matches[0]
     listed = ", ".join(f"{number} {name!r}" for number, (name, _) in enumerate(columns[:30], 1))
@@ -94,7 +94,8 @@ def find(wanted: str, columns: list[Column], label: str, flag: str, by_number: b
     )
 
 
-def _matches(wanted: str, columns: list[Column]) -> list[int]:
+def matching(wanted: str, columns: list[Column]) -> list[int]:
+    """The columns with exactly this name, or else those alike in name and unit."""
     if exact := [index for index, column in enumerate(columns) if column.name == wanted]:
         return exact
     name, unit = column_of(wanted)
@@ -106,4 +107,4 @@ def _matches(wanted: str, columns: list[Column]) -> list[int]:
 
 
 def has_all(names: tuple[str, ...], columns: list[Column]) -> bool:
-    return bool(names) and all(_matches(name, columns) for name in names)
+    return bool(names) and all(matching(name, columns) for name in names)

@@ -58,8 +58,8 @@ class Neighbours(NamedTuple):
     def matrix(self, runs: int, dtype: type = float) -> csr_array:
         """The weights as a sparse `n × runs` matrix, whose products average over neighbours."""
         row_starts = np.arange(0, self.runs.size + 1, self.runs.shape[1])
-        entries = self.weights.astype(dtype).ravel(), self.runs.ravel(), row_starts
-        return csr_array(entries, (len(self.runs), runs))
+        entries = self.weights.ravel(), self.runs.ravel(), row_starts
+        return csr_array(entries, (len(self.runs), runs), dtype)
 
 
 def borrowed_variance(local: Any, pooled: Any, pooling: float) -> Floats:

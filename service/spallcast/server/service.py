@@ -1,18 +1,30 @@
 """The served models, and the limits on the size of a request."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..errors import BundleError, UnknownModelError, clip
 from ..model.bundle import MANIFEST, Bundle, read_bundle, shipped_bundles
 from ..model.inputs import taken
+from ..model.query import Task
 from ..predictor import Predictor
 from ..run import Run
 from .settings import Settings
 from .transport.exchange import Refusal
+
+T = TypeVar("T")
+
+
+class Offer(NamedTuple):
+    """A model under one name, for protocols in which a name stands for one task."""
+
+    name: str
+    model: Predictor
+    task: Task
 
 
 class Service:
@@ -35,11 +47,16 @@ class Service:
         self.most_numbers = (settings.max_windows + 1) * largest_case + drive_rows + 1000
 
     def model(self, name: str | None) -> Predictor:
-        try:
-            return self.models[self.default if name is None else name]
-        except KeyError:
-            served = ", ".join(self.models)
-            raise UnknownModelError(f"model {clip(name)} is not served. Use: {served}.") from None
+        return served(self.default if name is None else name, self.models)
+
+    def offers(self, *tasks: Task) -> dict[str, Offer]:
+        """Each model under its own name, and as NAME.TASK for those `tasks` that it can do."""
+        offers = {name: Offer(name, model, "predict") for name, model in self.models.items()}
+        for name, model in self.models.items():
+            for task in tasks:
+                if task != "forecast" or model.card.forecasts:
+                    offers.setdefault(f"{name}.{task}", Offer(f"{name}.{task}", model, task))
+        return offers
 
     def limits(self) -> dict[str, Any]:
         return {name: value for name, value in self.settings if name.startswith("max_")}
@@ -55,6 +72,13 @@ class Service:
         if run.scenario is not None:
             inputs["scenario"] = shown * run.scenario
         return {entry.name: inputs[entry.name].tolist() for entry in taken(card)}
+
+
+def served(name: str, models: Mapping[str, T]) -> T:
+    """The model of this name, or an error that lists the names."""
+    if name not in models:
+        raise UnknownModelError(f"model {clip(name)} is not served. Use: {', '.join(models)}.")
+    return models[name]
 
 
 def _example(bundle: Bundle) -> Run:

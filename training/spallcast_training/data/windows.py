@@ -74,13 +74,6 @@ def flat_rows(inputs: Inputs) -> Floats:
     return np.hstack([array.reshape(len(array), -1) for array in series])
 
 
-def contexts(inputs: Inputs) -> Iterator[Inputs]:
-    """The inputs with and without each one that a caller may leave out."""
-    optional = [name for name in inputs if not INPUTS[name].required]
-    for mask in np.ndindex((2,) * len(optional)):
-        yield inputs.without(*(name for name, out in zip(optional, mask, strict=True) if out))
-
-
 def partly_hidden(inputs: Inputs, share: float, rng: np.random.Generator) -> Inputs:
     """With each optional input marked as not given in a random share of the cases."""
     shown = Inputs(inputs)

@@ -11,7 +11,7 @@ from spallcast.physics import Physics
 from spallcast.reading import Dataset
 
 from ..calibration.driven import DrivenCalibration
-from ..data.windows import Windows, contexts, fold_numbers
+from ..data.windows import Windows, fold_numbers
 from ..evaluation.baselines import fit_baselines, linear_free_run
 from ..evaluation.metrics import plain, r_squared
 from ..evaluation.one_step import NextRows, baseline_rows
@@ -37,7 +37,7 @@ def driven(data: Dataset, plan: Plan) -> Fitted:
     response = fit_response(windows, folds, encoder, physics, plan.seed, plan.epochs)
     chosen = np.random.default_rng(plan.seed).permutation(len(windows))[:MOST_ROWS]
     (inputs, truth), runs = windows.one_step(chosen), windows.run_of[chosen]
-    given = {context.context(False): context for context in contexts(inputs)}  # the fullest first
+    given = {context.context(False): context for context in inputs.variants()}  # the fullest first
     free_runs = {
         name: left_out_free_runs(response, windows, folds, tuple(inputs.keys() - own), plan.seed)
         for name, own in given.items()

@@ -16,7 +16,7 @@ from spallcast.uncertainty.spread import Spread
 
 from ..calibration.floor import MOST_ROWS, variance_floor
 from ..calibration.routine import calibrate_steps
-from ..data.windows import TEST_SHARE, Windows, contexts, split
+from ..data.windows import TEST_SHARE, Windows, split
 from ..evaluation.baselines import fit_baselines
 from ..evaluation.metrics import r_squared
 from ..evaluation.one_step import NextRows, baseline_rows
@@ -98,7 +98,7 @@ def _calibrated(
 
     chosen = held_out.some(MOST_ROWS)
     (inputs, truth), (more, more_truth) = held_out.one_step(chosen), validation.sample(MOST_ROWS)
-    predicted = {given.context(True): predict(given) for given in contexts(inputs)}
+    predicted = {given.context(True): predict(given) for given in inputs.variants()}
     tuning = Spread.joined([predicted[inputs.context(True)], predict(more)])
     error = np.concatenate([truth, more_truth]) - tuning.mean
 

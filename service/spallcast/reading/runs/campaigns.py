@@ -22,14 +22,12 @@ def read_mark(folder: Path) -> dict[str, Any] | None:
     try:
         mark = json.loads(content)
         is_newer = mark["spallcast_campaign"] > FORMAT
-        if is_newer or mark.keys() >= {"output", "reading", "setups"}:
-            problem = "is from a later spallcast. Upgrade to open it." * is_newer
-        else:
-            problem = "lacks a key. Restore it."
     except (ValueError, TypeError, KeyError) as error:
-        problem = f"is damaged: {error}. Restore it."
-    if problem:
-        raise DataError(f"{path} {problem}")
+        raise DataError(f"{path} is damaged: {error}. Restore it.") from None
+    if is_newer:
+        raise DataError(f"{path} is from a later spallcast. Upgrade to open it.")
+    if not mark.keys() >= {"output", "reading", "setups"}:
+        raise DataError(f"{path} lacks a key. Restore it.")
     return mark
 
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 from importlib.metadata import version
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 from fastapi import APIRouter
@@ -13,9 +13,8 @@ from ...model.card import Card
 from ...model.inputs import INPUTS, taken
 from ...model.query import Query, Task, inputs_of
 from ...model.results import Prediction
-from ...predictor import Predictor
 from ..dispatch import dispatch, query_of
-from ..service import Service
+from ..service import Offer, Service, served
 from ..transport.exchange import Job, Operation, Refusal, Reply, Request
 from ..transport.parsing import Horizon, parse
 from .outputs import output_arrays, output_shapes
@@ -23,6 +22,8 @@ from .schemas import ForecastOptions, Named
 from .tensors import InputTensor, Lenient, TensorParameters, read_tensors, split_body, write_tensors
 
 VERSION = "1"  # a bundle has one version
+# Metadata gives an output one rank, so each of these has a name of its own.
+TASKS: tuple[Task, ...] = ("rollout", "forecast")
 _SUMMARIES = {
     "predict": "Predict, roll out or forecast",
     "rollout": "Roll out",
@@ -79,24 +80,7 @@ def error_body(refusal: Refusal) -> dict[str, Any]:
     return {"error": str(refusal)}
 
 
-class Offered(NamedTuple):
-    """A model under one name. Metadata gives an output one rank, so each task has a name."""
-
-    name: str
-    model: Predictor
-    task: Task
-
-
-def _offered(service: Service) -> dict[str, Offered]:
-    offered = {name: Offered(name, model, "predict") for name, model in service.models.items()}
-    for name, model in service.models.items():
-        tasks: list[Task] = ["rollout", "forecast"] if model.card.forecasts else ["rollout"]
-        for task in tasks:
-            offered.setdefault(f"{name}.{task}", Offered(f"{name}.{task}", model, task))
-    return offered
-
-
-def _prepare(service: Service, offered: Offered, request: Request) -> Job:
+def _prepare(service: Service, offered: Offer, request: Request) -> Job:
     text, binary = split_body(request)
     body, card = parse(text, InferRequest, service), offered.model.card
     tensors, options = read_tensors(body.inputs, binary), body.parameters or Parameters()
@@ -195,20 +179,19 @@ def operations(service: Service) -> list[Operation]:
             partial(_prepare, service, offered),
             binary=True,
         )
-        for name, offered in _offered(service).items()
+        for name, offered in service.offers(*TASKS).items()
         for suffix in ("", f"/versions/{VERSION}")
     ]
 
 
 def router(service: Service) -> APIRouter:
-    routes, models = APIRouter(prefix="/v2"), _offered(service)
+    routes, models = APIRouter(prefix="/v2"), service.offers(*TASKS)
 
-    def served(name: str, version: str) -> Offered:
-        if name not in models:
-            raise UnknownModelError(f"model {clip(name)} is not served. Use: {', '.join(models)}.")
+    def offer(name: str, version: str) -> Offer:
+        offered = served(name, models)
         if version != VERSION:
             raise UnknownModelError(f"version {clip(version)} is not served. Use {VERSION}.")
-        return models[name]
+        return offered
 
     @routes.get("", summary="The server's metadata")
     @routes.get("/", include_in_schema=False)
@@ -227,7 +210,7 @@ def router(service: Service) -> APIRouter:
     @routes.get("/models/{name}", summary="A model's tensors")
     @routes.get("/models/{name}/versions/{version}", include_in_schema=False)
     async def metadata(name: str, version: str = VERSION) -> dict[str, Any]:
-        _, model, task = served(name, version)
+        _, model, task = offer(name, version)
         return {
             "name": name,
             "versions": [VERSION],
@@ -239,12 +222,12 @@ def router(service: Service) -> APIRouter:
     @routes.get("/models/{name}/ready", summary="Whether a model is ready")
     @routes.get("/models/{name}/versions/{version}/ready", include_in_schema=False)
     async def model_ready(name: str, version: str = VERSION) -> dict[str, Any]:
-        return {"name": served(name, version).name, "ready": True}
+        return {"name": offer(name, version).name, "ready": True}
 
     @routes.post("/models/{name}/infer", include_in_schema=False)
     @routes.post("/models/{name}/versions/{version}/infer", include_in_schema=False)
     async def infer_unserved(name: str, version: str = VERSION) -> None:
         """The gate answers for every served model, so this only says what is not served."""
-        served(name, version)
+        offer(name, version)
 
     return routes

@@ -9,19 +9,18 @@ import numpy as np
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from ...errors import InputError, clip
+from ...errors import InputError, UnknownModelError, clip
 from ...model.inputs import INPUTS, SCENARIO, WINDOW, Input, scenario_ranges
 from ...model.query import Query, Task
 from ...model.results import Prediction
 from ...predictor import Predictor
 from ..dispatch import dispatch, query_of
-from ..service import Service
+from ..service import Service, served
 from ..transport.exchange import Job, Operation, Refusal, Reply, Request, json_reply
 from ..transport.parsing import Body, Horizon, Matrix, parse
 from .outputs import output_arrays, output_shapes
 from .schemas import Banded, Sampling, input_field
 
-FORECAST = ".forecast"
 DEFAULT_OUTPUTS = ("mean", "covariance", "interval", "gamma", "in_domain")
 UNSUPPORTED = ("Gradient", "ApplyJacobian", "ApplyHessian")
 PATHS = frozenset(
@@ -120,11 +119,10 @@ class Offered(NamedTuple):
 
 
 def _offered(service: Service) -> dict[str, Offered]:
-    offered = {name: Offered(model, WINDOW) for name, model in service.models.items()}
-    for name, model in service.models.items():
-        if model.card.forecasts:
-            offered.setdefault(name + FORECAST, Offered(model, SCENARIO))
-    return offered
+    return {
+        name: Offered(model, SCENARIO if task == "forecast" else WINDOW)
+        for name, model, task in service.offers("forecast").values()
+    }
 
 
 def _reply(names: list[str], result: Prediction) -> Reply:
@@ -139,10 +137,11 @@ def operations(service: Service) -> list[Operation]:
         """The protocol reports an unknown model before anything else."""
 
         def checked(request: Request) -> Job:
-            if (name := parse(request.body, Named, service).name) not in models:
-                message = f"model {clip(name)} is not served. Use: {', '.join(models)}."
-                raise Refusal(400, message, "ModelNotFound")
-            return prepare(models[name], request.body)
+            try:
+                offered = served(parse(request.body, Named, service).name, models)
+            except UnknownModelError as error:
+                raise Refusal(400, str(error), "ModelNotFound") from None
+            return prepare(offered, request.body)
 
         return checked
 
