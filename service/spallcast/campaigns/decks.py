@@ -64,7 +64,7 @@ class Decks:
         else:
             found = bool(self._on_the_path(program) or shutil.which(self._home / program))
         if not found:
-            hint = " Give each word of the command apart." * (" " in program)
+            hint = " Give each word of the command apart." if " " in program else ""
             raise InputError(
                 f"The program {clip(program)} is not there, or may not be run. Give one that is on "
                 f"the PATH, or its path from the campaign's file.{hint}"

@@ -76,7 +76,7 @@ def _run_line(runs: Dataset, run: Run, lines: dict[str | None, int]) -> str:
 
 def _skipped_line(label: str, lines: set[int]) -> str:
     spans = ["–".join(map(str, dict.fromkeys(span))) for span in _spans(lines)]
-    more = f" and {len(spans) - MOST_LISTED} more" * (len(spans) > MOST_LISTED)
+    more = f" and {len(spans) - MOST_LISTED} more" if len(spans) > MOST_LISTED else ""
     return f"{label}: line {', '.join(spans[:MOST_LISTED])}{more}"
 
 

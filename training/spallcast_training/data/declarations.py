@@ -40,7 +40,7 @@ def declare(
     """The runs, with these declarations on their channels."""
     series, k = [*runs.channels, *runs.drives], len(runs.channels)
     if names and len(names) not in (k, len(series)):
-        drives = f", and {len(runs.drives)} drives whose names may follow" * bool(runs.drives)
+        drives = f", and {len(runs.drives)} drives whose names may follow" if runs.drives else ""
         raise DataError(f"--names gives {len(names)} names, but there are {k} channels{drives}.")
     for index, (name, unit) in enumerate(map(column_of, names)):
         update = {"name": name, "unit": unit or series[index].unit}

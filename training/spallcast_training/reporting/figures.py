@@ -167,7 +167,7 @@ def parity_figure(card: Card, runs: list[Floats], means: list[Floats]) -> Figure
             np.array([rows[:, index].mean() for rows in side]) for side in (runs, means)
         )
         for count, run in enumerate(true.argsort()[np.linspace(0, len(runs) - 1, 5).astype(int)]):
-            times, hidden = card.times(0, len(runs[run])), "_" * bool(count)
+            times, hidden = card.times(0, len(runs[run])), "_" if count else ""
             curves.plot(times, runs[run][:, index], color=TRUTH, lw=0.9, label=hidden + "true run")
             curves.plot(times, means[run][:, index], color=MODEL, lw=1.3, label=hidden + "forecast")
         curves.set(xlabel=_time_label(card), ylabel=channel.label)

@@ -73,12 +73,16 @@ def report(failures: list[Failure], left: int, options: ReadOptions) -> list[str
     if not failures:
         return []
     listed = "".join(f"\n  {own.run}: {own.reason}" for own in failures[:MOST_LISTED])
-    listed += f"\n  and {len(failures) - MOST_LISTED} more" * (len(failures) > MOST_LISTED)
+    if len(failures) > MOST_LISTED:
+        listed += f"\n  and {len(failures) - MOST_LISTED} more"
     kinds = {failure.kind for failure in failures}
     if left and (options.skip_failed or kinds == {Kind.ABSENT}):
         return [f"{len(failures)} failed or missing run(s) are left out:{listed}"]
-    remedy = "\nGive --skip-failed to leave them out, with their rows of the design." * bool(left)
-    remedy += "\nIf their values are right, give --keep-failed." * (Kind.SUSPECT in kinds)
+    remedy = ""
+    if left:
+        remedy += "\nGive --skip-failed to leave them out, with their rows of the design."
+    if Kind.SUSPECT in kinds:
+        remedy += "\nIf their values are right, give --keep-failed."
     raise DataError(f"{len(failures)} run(s) failed or are missing:{listed}{remedy}")
 
 

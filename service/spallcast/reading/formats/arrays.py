@@ -28,7 +28,7 @@ def array_sources(
     if not groups:
         raise NotATable(f"{path} holds no arrays of real numbers.")
     for group, arrays in groups.items():
-        yield from _group_sources(path, f":{group}" * bool(group), arrays, options, warnings)
+        yield from _group_sources(path, f":{group}" if group else "", arrays, options, warnings)
 
 
 def _group_sources(
@@ -64,7 +64,8 @@ def _group_sources(
             yield ArraySource(part, f"{path}{part}", rows, list(map(column_of, kept)))
     else:
         for name, array in others.items():
-            yield from _runs_of(path, f"{part}/{name}" if part else f":{name}" * bool(name), array)
+            alone = f":{name}" if name else ""
+            yield from _runs_of(path, f"{part}/{name}" if part else alone, array)
 
 
 def _run_per_line(

@@ -40,7 +40,7 @@ def _tables_in(path: Path, options: ReadOptions, data: Dataset) -> Iterator[Sour
     if not sheets:
         raise NotATable(f"{path} shows no sheet with anything on it.")
     for title, lines in sheets.items():
-        part = f":{title}" * (len(sheets) > 1)
+        part = f":{title}" if len(sheets) > 1 else ""
         try:
             for source in _tables_of(lines, f"{path}{part}", options, data):
                 source.part = part + source.part

@@ -154,7 +154,7 @@ class Stretches:
             for i, c in enumerate(t.columns)
             if i not in own
         }
-        note = f" Not in every row, and so left out: {', '.join(sorted(lost))}." * bool(lost)
+        note = f" Not in every row, and so left out: {', '.join(sorted(lost))}." if lost else ""
         if not shared:
             raise DataError(f"{tables[1].start}: the columns change here. {WHICH}")
         if any(own != keys[0] for own in keys):

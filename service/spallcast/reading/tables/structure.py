@@ -86,7 +86,7 @@ def _with_spare_names(
     header: tuple[str, ...], delimiter: str | None, width: int
 ) -> list[Column] | None:
     """Some rigs name channels that they do not record. A time among the first shows the order."""
-    if not header or not (mark := delimiter or "\t" * ("\t" in header[-1])):
+    if not header or not (mark := delimiter or ("\t" if "\t" in header[-1] else "")):
         return None
     columns = [column_of(label) for label in cells.split(header[-1].lstrip("#% "), mark)]
     timed = vocabulary.time_column(columns[:width]) is not None

@@ -46,7 +46,7 @@ def _operation(service: Service, name: str, task: Task, batch: bool, summary: st
         return dispatch(service, service.model(values["model"]), query, _render)
 
     response = schemas.response("Prediction" if name == "Predict" else name, task, batch)
-    path = f"/v1/{task}" + "/batch" * batch
+    path = f"/v1/{task}/batch" if batch else f"/v1/{task}"
     return Operation(path, summary, schema, response, _example(service, task, batch), prepare)
 
 
