@@ -1,11 +1,15 @@
 """Forecasts of the shipped model, and rollouts that are given a scenario."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from servers import ROOT
 from spallcast import Emulator, InputError
+from spallcast.model.bundle import read_bundle
 
 FAST = {"speed": 0.7, "yield_stress": 0.35, "strength": 0.8}
 SLOW = FAST | {"speed": 0.08}
@@ -52,15 +56,17 @@ def test_a_path_band_holds_the_row_band(emulator):
     assert np.diff(paths).mean() > 1.5 * np.diff(rows).mean()
 
 
-@pytest.mark.parametrize("call", ["forecast", "rollout"])
-def test_intervals_lean_as_the_paths_do(emulator, window, call):
-    arguments = (FAST,) if call == "forecast" else (window, 200, 280)
-    found = getattr(emulator, call)(*arguments, paths=True, alpha=0.8)
-    drawn = np.quantile(found.paths[..., 0], [0.1, 0.9], axis=0).T
-    own, lean = (ends.sum(axis=1) - 2 * found.mean[:, 0] for ends in (drawn, found.interval[:, 0]))
-    lopsided = abs(own) > 0.3
-    assert lopsided.sum() > 10
-    assert np.mean(np.sign(lean[lopsided]) == np.sign(own[lopsided])) > 0.9
+@pytest.mark.parametrize("skew", [1, -1])
+def test_a_forecasts_intervals_lean_as_its_runs_errors_do(skew):
+    """An exponential's root semivariance is 1.67 times as large on its long side."""
+    bundle, rng = read_bundle(ROOT / "tests/bundles/format-2/pulses"), np.random.default_rng(0)
+    runs = [
+        replace(run, rows=mean + skew * 0.05 * (rng.exponential(size=mean.shape) - 1))
+        for run, mean in zip(bundle.runs, bundle.left_out, strict=True)
+    ]
+    answer = Emulator(replace(bundle, runs=runs)).forecast(runs[0].scenario, alpha=0.8)
+    below, above = np.abs(answer.interval[-20:, 0] - answer.mean[-20:, :1]).mean(axis=0)
+    assert (above / below) ** skew == pytest.approx(1.67, rel=0.2)
 
 
 def test_a_rollout_uses_both_its_window_and_its_scenario(emulator, windows):

@@ -13,7 +13,7 @@ from spallcast.model.bundle import read_bundle
 from spallcast.reading import ReadOptions, read_runs
 from spallcast.uncertainty.ellipse import mahalanobis_sq
 from spallcast_training import evaluate
-from spallcast_training.evaluation.metrics import gaussian_nll, within
+from spallcast_training.evaluation.metrics import gaussian_nll, interval_score, within
 from spallcast_training.evaluation.one_step import OneStepScores
 
 
@@ -78,6 +78,18 @@ def test_forecasts_beat_a_linear_regression(scores):
     assert 0.78 < min(model["coverage"]) <= max(model["coverage"]) < 0.97
     assert max(model["exceedance"]["sure_and_wrong"]) <= 0.02
     assert max(error or 0 for error in model["exceedance"]["worst_tenth_error"]) < 0.15
+
+
+def test_a_rollouts_intervals_lean_as_the_true_runs_do(emulator, runs):
+    """Mirrored about the mean, a lopsided interval of the crack's length must score worse."""
+    rows = np.array([one.rows for one in runs])
+    answer = emulator.rollout_batch(rows[:, 260:280], 200, [280] * 16, alpha=0.8)
+    interval, mean, truth = answer.interval[:, :, 0], answer.mean[..., :1], rows[:, 280:, 0]
+    mirrored = 2 * mean - interval[..., ::-1]
+    lopsided = np.abs(mirrored - interval)[..., 0] > 0.3  # mm
+    assert lopsided.mean() > 0.1
+    ours, reversed_lean = (interval_score(ends, truth, 0.8) for ends in (interval, mirrored))
+    assert ours[lopsided].mean() < 0.9 * reversed_lean[lopsided].mean()
 
 
 @pytest.mark.parametrize("call", ["predict_batch", "rollout_batch"])

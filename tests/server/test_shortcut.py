@@ -1,6 +1,7 @@
 """Repeated requests on one connection are answered past ASGI. A caller cannot tell."""
 
 import socket
+import sys
 from contextlib import ExitStack, contextmanager
 from http.client import parse_headers
 
@@ -12,6 +13,21 @@ from servers import Server
 from spallcast.wire import to_json
 
 MAX_BODY = 3000
+# The usual server, but for a line in its log for each request that goes through ASGI.
+TELLING_SERVER = """
+import sys
+from spallcast.cli import main
+from spallcast.server.transport.gate import Gate
+
+through_asgi = Gate.__call__
+
+async def telling(self, scope, receive, send):
+    print("through ASGI:", scope["path"], file=sys.stderr, flush=True)
+    await through_asgi(self, scope, receive, send)
+
+Gate.__call__ = telling
+main(sys.argv[1:])
+"""
 
 
 def request(body, key="sesame%d", path="/v1/predict"):
@@ -35,7 +51,8 @@ def reply(replies):
 
 @pytest.fixture(scope="module")
 def keyed():
-    with Server("flyer-plate", "--api-key", "sesame%d", "--max-body", MAX_BODY) as server:
+    flags = "--api-key", "sesame%d", "--max-body", MAX_BODY
+    with Server("flyer-plate", *flags, program=(sys.executable, "-c", TELLING_SERVER)) as server:
         yield server
         assert "Traceback" not in server.log
 
@@ -91,10 +108,12 @@ def test_callers_that_share_a_pool_get_their_own_answers(keyed, exchanges, round
             assert [reply(own) for _, own in callers] == [exchanges[index][1] for index in chosen]
 
 
-def test_every_request_is_counted(keyed, exchanges):
-    before = keyed.count("/v1/predict", 200)
+def test_repeated_requests_take_the_shortcut_and_are_counted(keyed, exchanges):
+    counted, ordinary = keyed.count("/v1/predict", 200), keyed.log.count("ASGI: /v1/predict")
     with connected(keyed) as (line, replies):
-        for _ in range(50):
-            line.sendall(exchanges[0][0])
-            reply(replies)
-    assert keyed.count("/v1/predict", 200) == before + 50
+        for text, expected in exchanges[:10] * 5:
+            line.sendall(text)
+            assert reply(replies) == expected
+    assert keyed.count("/v1/predict", 200) == counted + 50
+    # The first goes through ASGI, and so does one more whenever the shortcut has expired.
+    assert 1 <= keyed.log.count("ASGI: /v1/predict") - ordinary < 25

@@ -29,12 +29,11 @@ _DEFINITION = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 _WORD = re.compile(r"\b[A-Za-z_]\w*")
-_REWRITES = {
+REWRITES = {
     r"^const EMX_UNUSED (.*) = ": r"static const \1 ALIGNED = ",
     r"^EMX_NODE_FN|^static inline": "SPECIALISED",
     r"^void": "APART void",
     r"\bidx_t\b": "int",
-    r"\bEMX_UNUSED ": "",
     # libm's are calls, which keep a loop from being vectorised.
     r"return fmaxf?\(a, b\)": "return a > b ? a : b",
     r"return fminf?\(a, b\)": "return a < b ? a : b",
@@ -96,7 +95,12 @@ class Linker:
         return self._names.setdefault(text, f"{kind}_{len(self._names)}")
 
     def text(self) -> str:
-        whole = "\n\n".join(text.replace(_ITSELF, name) for text, name in self._names.items())
-        for pattern, replacement in _REWRITES.items():
-            whole = re.sub(pattern, replacement, whole, flags=re.MULTILINE)
-        return whole
+        """Every definition that was linked, as the library wrote it; see `rewritten`."""
+        return "\n\n".join(text.replace(_ITSELF, name) for text, name in self._names.items())
+
+
+def rewritten(text: str) -> str:
+    """The library's C, with each of the `REWRITES` applied in turn."""
+    for pattern, replacement in REWRITES.items():
+        text = re.sub(pattern, replacement, text, flags=re.MULTILINE)
+    return text

@@ -14,7 +14,7 @@ from ..model.inputs import SCENARIO, STEP, Inputs, taken
 from ..model.one_step import OneStep
 from . import text
 from .check import Trial, beyond_evidence, ranges_of
-from .compiler import Linker, Program
+from .compiler import Linker, Program, rewritten
 from .graphs import pinned
 from .layout import LANES, cells_last
 
@@ -96,7 +96,7 @@ def _compiled(bundle: Bundle) -> Compiled:
         for own, program in both.items()
     }
     lanes = max(programs)
-    return Compiled(linker.text(), networks, lanes, stack(programs[lanes], lanes))
+    return Compiled(rewritten(linker.text()), networks, lanes, stack(programs[lanes], lanes))
 
 
 def _sizes(step: OneStep, alpha: float) -> dict[str, Any]:
