@@ -45,5 +45,5 @@ def measured(runs: int) -> list[float]:
 
 
 if __name__ == "__main__":
-    heading = ["runs", "the driver's CPU seconds", "ms a run", "the fast model's seconds"]
+    heading = ["runs", "the driver's CPU seconds", "ms a run", "the Gaussian process's seconds"]
     print_table(heading, [measured(runs) for runs in (100, 1000)])

@@ -128,7 +128,7 @@ def with_train(folder: Path) -> None:
 
 
 def cost(folder: Path) -> None:
-    """The runs are the fast model's, of copper's scenarios with a little noise."""
+    """The runs are the Gaussian process's, of copper's scenarios with a little noise."""
     pool, rng, rows = Pool.drawn(folder, "copper", 0), np.random.default_rng(0), []
     least = np.minimum(np.abs(pool.scenarios).min(axis=0), pool.scenarios.std(axis=0))
     for count in (100, 1000):

@@ -21,7 +21,7 @@ from spallcast import Emulator
 from spallcast_training.pool import run_jobs
 
 SIZES, SPLITS = (20, 40, 80), range(5)
-ENTRANTS = ("spallcast", "the fast model", "pyBASS")
+ENTRANTS = ("spallcast", "the Gaussian process", "pyBASS")
 
 
 def measure(job: tuple[str, str, int, int], folder: Path) -> dict[str, Any]:
@@ -29,7 +29,7 @@ def measure(job: tuple[str, str, int, int], folder: Path) -> dict[str, Any]:
     who, name, size, split = job
     pool = Pool.drawn(folder, name, split)
     x, y = pool.scenarios[:size], pool.runs[:size]
-    if who == "the fast model":
+    if who == "the Gaussian process":
         return {"error": error_of(fast_forecast(x, y, pool.new), pool.truth, y)}
     if who == "pyBASS":
         x, new = ((values - x.min(axis=0)) / np.ptp(x, axis=0) for values in (x, pool.new))

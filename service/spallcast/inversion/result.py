@@ -17,7 +17,7 @@ class Inversion:
     Attributes:
         model, alpha: As asked for.
         fits: False if a channel of a shot lies farther from its best scenarios than the model's own
-            runs do; at most one true shot in twenty does. Then trust no interval.
+            runs do. At most one inversion of true shots in twenty is so. Then trust no interval.
         scenario: By value, its `low`, `median` and `high`. Those that differ by shot are left out.
         shift: Likewise by shot: how late its clock is, in the model's unit of time.
         misfits: Where a shot is far from the fit: its `shot`, `channel`, `start` and `end`, and
