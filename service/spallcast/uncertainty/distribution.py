@@ -20,7 +20,7 @@ from .law import ScoreLaw
 from .marginal import Marginal
 from .spread import Spread
 
-BLOCK = 2**13  # rows worked on at a time, so that their curves stay in the cache
+BLOCK = 2**11  # rows worked on at a time, so that their curves stay in the cache
 BOTH_TAILS = np.array([-1.0, 1.0])[:, None, None]
 
 

@@ -9,7 +9,6 @@ below a miss, which is distribution regression with linear splines:
 shifts, in its `calibration/shape.py`.
 """
 
-import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,7 +21,6 @@ from ..quantities import Record
 
 NEAR = 3.0  # a limit within so many sides of the mean makes the spread lean away from it
 FREEDOM = 4  # of the Student-t that a shape starts from: far out, log-odds are 4 ln(miss)
-COLUMNS = 128  # values in one matrix product. With one size, none depends on its batch.
 
 
 class Situation(NamedTuple):
@@ -42,18 +40,10 @@ class Situation(NamedTuple):
         return cls(np.log(both).ravel(), lean.ravel(), mean.ravel())
 
 
-def knot_weights(values: Floats, knots: Floats) -> np.ndarray:
-    """The hat functions of linear interpolation at n values, `knots × n`. The ends are held."""
-    numbers = np.arange(len(knots), dtype=np.float32)
-    weights = np.interp(values, knots, numbers).astype(np.float32) - numbers[:, None]
-    np.subtract(1, np.abs(weights, out=weights), out=weights)
-    return weights.clip(0, 1, out=weights)
-
-
 def between_knots(values: Floats, knots: Floats) -> tuple[Ints, Floats]:
-    """The knot below each value, and its share of the way to the next. The ends hold."""
-    place = np.interp(values, knots, np.arange(len(knots)))
-    knot = np.minimum(place.astype(int), len(knots) - 2)
+    """The knot below each value, and its share of the way to the next. The ends are held."""
+    place = np.interp(values, knots, np.arange(len(knots), dtype=float))
+    knot = np.minimum(place.astype(int), max(len(knots) - 2, 0))
     return knot, place - knot
 
 
@@ -64,12 +54,12 @@ class Curves(NamedTuple):
     """
 
     misses: np.ndarray  # the knots
-    unshifted: np.ndarray  # misses × (n or a few more), rising
+    unshifted: np.ndarray  # n × misses, rising
     shift: Floats  # n
 
     def at_knots(self, which: slice) -> Floats:
         """The log-odds of some of the values at every knot, `values × misses`."""
-        return self.unshifted[:, : len(self.shift)][:, which].T + self.shift[which, None]
+        return self.unshifted[which] + self.shift[which, None]
 
     def log_odds(self, misses: Floats) -> Floats:
         """Each value's log-odds at its own one of n misses."""
@@ -80,17 +70,18 @@ class Curves(NamedTuple):
     def miss_at(self, log_odds: Floats) -> np.ndarray:
         """The misses at which the curves reach these `few × n` log-odds."""
         wanted = (log_odds - self.shift).astype(np.float32)
-        passed = self.unshifted[1:-1, None, : len(self.shift)] < wanted
-        knot = passed.view(np.uint8).sum(axis=0, dtype=np.uint8).astype(int)
+        reached = self.unshifted >= wanted[..., None]
+        reached[..., 0], reached[..., -1] = False, True  # beyond the ends, the end pieces serve
+        knot = reached.argmax(axis=-1) - 1
         low, high = self._around(knot)
-        share = ((wanted - low) / (high - low)).clip(0, 1)
+        share = np.minimum(np.maximum((wanted - low) / (high - low), 0), 1)
         return self.misses.take(knot) + share * (self.misses[1:] - self.misses[:-1]).take(knot)
 
     def _around(self, knot: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each value's unshifted log-odds at its `knot`, and at the next one."""
-        width, flat = self.unshifted.shape[1], self.unshifted.ravel()
-        index = knot * width + np.arange(len(self.shift))
-        return flat.take(index), flat[width:].take(index)
+        flat = self.unshifted.ravel()
+        index = knot + np.arange(0, flat.size, len(self.misses))
+        return flat.take(index), flat[1:].take(index)
 
 
 class Shape(Record):
@@ -113,24 +104,35 @@ class Shape(Record):
     @cached_property
     def _arrays(self) -> dict[str, np.ndarray]:
         arrays = {name: np.array(getattr(self, name)) for name in Shape.model_fields}
-        curves = np.ascontiguousarray(arrays["log_odds"].T, np.float32)
-        return arrays | {"log_odds": curves, "misses": arrays["misses"].astype(np.float32)}
+        return arrays | {name: arrays[name].astype(np.float32) for name in ("log_odds", "misses")}
 
-    def weights(self, situation: Situation, width: int) -> np.ndarray:
-        """Bilinear weights in size and lean, `curves × width`: for the n values, and then zeros."""
-        count = len(situation.mean)
-        by_size = knot_weights(situation.size, self._arrays["sizes"])
-        by_lean = knot_weights(situation.lean, self._arrays["leans"])
-        weights = np.empty((len(by_size), len(by_lean), width), np.float32)
-        np.multiply(by_size[:, None], by_lean, out=weights[..., :count])
-        weights[..., count:] = 0
-        return weights.reshape(len(self.log_odds), width)
+    @cached_property
+    def corners(self) -> Ints:
+        """For each stored curve, the four of the cell that starts at it: `curves × 4`."""
+        grid = np.arange(len(self.log_odds)).reshape(len(self.sizes), len(self.leans))
+        grid = np.pad(grid, (0, 1), mode="edge")
+        return np.dstack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, :-1], grid[1:, 1:]]).reshape(
+            -1, 4
+        )
+
+    @cached_property
+    def _corner_curves(self) -> np.ndarray:
+        return self._arrays["log_odds"][self.corners]
+
+    def cells(self, situation: Situation) -> tuple[Ints, np.ndarray]:
+        """Each value's cell of size and lean, and the `n × 4` bilinear weights of its corners."""
+        size_knot, larger = between_knots(situation.size, self._arrays["sizes"])
+        lean_knot, higher = between_knots(situation.lean, self._arrays["leans"])
+        smaller, lower = 1 - larger, 1 - higher
+        weights = np.empty((len(larger), 4), np.float32)
+        weights[:, 0], weights[:, 1] = smaller * lower, smaller * higher
+        weights[:, 2], weights[:, 3] = larger * lower, larger * higher
+        return size_knot * len(self.leans) + lean_knot, weights
 
     def curves(self, situation: Situation) -> Curves:
         """Each value's curve: the stored ones, interpolated to its situation."""
-        arrays, blocks = self._arrays, math.ceil(len(situation.mean) / COLUMNS)
-        weights = self.weights(situation, blocks * COLUMNS).reshape(-1, blocks, COLUMNS)
-        blended = np.empty((len(self.misses), blocks, COLUMNS), np.float32)
-        np.matmul(arrays["log_odds"], weights.swapaxes(0, 1), out=blended.swapaxes(0, 1))
+        arrays, (cell, weights) = self._arrays, self.cells(situation)
+        # One product a value, as BLAS rounds the rows of one large product by their place in it.
+        blended = weights[:, None] @ self._corner_curves.take(cell, axis=0)
         shift = np.interp(situation.mean, arrays["means"], arrays["shifts"])
-        return Curves(arrays["misses"], blended.reshape(len(blended), -1), shift)
+        return Curves(arrays["misses"], blended[:, 0], shift)

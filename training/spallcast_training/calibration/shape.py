@@ -18,7 +18,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit, logit
 
 from spallcast.arrays import Bools, Floats, Ints
-from spallcast.uncertainty.shape import FREEDOM, Shape, Situation, between_knots, knot_weights
+from spallcast.uncertainty.shape import FREEDOM, Shape, Situation, between_knots
 
 _POSITIVE = np.array([0.05, 0.15, 0.3, 0.5, 0.75, 1, 1.4, 2, 3, 5, 10, 30, 300])
 MISSES = np.concatenate([-_POSITIVE[::-1], [0], _POSITIVE])
@@ -161,14 +161,14 @@ class NegativeLogLikelihood:
 
     def __init__(self, blank: Shape, outcomes: Outcomes) -> None:
         knot, self._share = between_knots(outcomes.miss, MISSES)
-        weights = sparse.coo_array(blank.weights(outcomes.situation, len(knot)).T)  # rows × curves
-        row, column = weights.row, weights.col * len(MISSES) + knot[weights.row]
-        shape = len(knot), len(blank.log_odds) * len(MISSES)
+        cell, weights = blank.cells(outcomes.situation)
+        columns = blank.corners[cell] * len(MISSES) + knot[:, None]
         # From all the curves, these give each row's log-odds at the knots below and above its miss.
-        self._to_low = sparse.csr_array((weights.data, (row, column)), shape, float)
-        self._to_high = sparse.csr_array((weights.data, (row, column + 1)), shape, float)
-        by_mean = knot_weights(outcomes.situation.mean, np.array(blank.means))
-        self._to_shift = sparse.csr_array(by_mean.T, dtype=float)
+        self._to_low = _sparse_rows(weights, columns, len(blank.log_odds) * len(MISSES))
+        self._to_high = _sparse_rows(weights, columns + 1, len(blank.log_odds) * len(MISSES))
+        below, share = between_knots(outcomes.situation.mean, np.array(blank.means))
+        around = np.column_stack([below, np.minimum(below + 1, len(blank.means) - 1)])
+        self._to_shift = _sparse_rows(np.column_stack([1 - share, share]), around, len(blank.means))
         # Whether each row's likelihood has the factor F, the factor 1 − F, and the factor h'.
         self._has_below = (~outcomes.at_most).astype(float)
         self._has_above = (~outcomes.at_least).astype(float)
@@ -194,6 +194,14 @@ class NegativeLogLikelihood:
         d_rises = -d_curves.cumsum(axis=1)[:, :-1]  # a rise lifts all the later knots
         d_parameters = np.column_stack([d_center, d_rises * _rises(parameters)])
         return loss, d_parameters, self._to_shift.T @ d_log_odds
+
+
+def _sparse_rows(entries: np.ndarray, columns: Ints, width: int) -> sparse.csr_array:
+    """The sparse matrix whose row i has `entries[i]` at `columns[i]`."""
+    rows = np.repeat(np.arange(len(entries)), entries.shape[1])
+    return sparse.csr_array(
+        (entries.ravel(), (rows, columns.ravel())), (len(entries), width), float
+    )
 
 
 def _roughness(parameters: Floats) -> tuple[float, Floats]:
