@@ -45,8 +45,8 @@ class ChanceMap:
         self._places = [places[across], places[up]]
         self._side = min(max(isqrt(ROWS // card.domain.steps), LEAST_SIDE), MOST_SIDE)
         self.cost = self._side**2 * model.engine(self._query).cost(self._query)
-        assert model.one_step.design
-        self._scale = model.one_step.design.scale
+        assert model.design
+        self._scale = model.design.scale
 
     def answer(self) -> dict[str, Any]:
         model, side = self._model, self._side

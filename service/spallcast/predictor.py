@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .model.bundle import Bundle
+from .model.design import DesignRegion
 from .model.inputs import Inputs
 from .model.one_step import OneStep
 from .model.query import Query
@@ -22,32 +23,32 @@ if TYPE_CHECKING:
 
 
 class Predictor:
+    """A bundle, ready to answer.
+
+    Attributes:
+        design: Where its design has points, if it has one.
+    """
+
     def __init__(self, bundle: Bundle) -> None:
         manifest = bundle.manifest
-        self.card, self.one_step = manifest.card(), (model := OneStep(bundle))
-        self.runs = bundle.runs
-        self._forecaster = Forecaster(model, bundle) if manifest.forecast else None
-        self._engines: dict[str, Engine]  # by method
-        if manifest.free_run:
-            self._engines = dict.fromkeys(("sample", "mean"), FreeRun(model, bundle))
-        elif manifest.analogs:
-            analogs = AnalogRollout(model, bundle, self._forecaster)
-            means = MeanFeedback(model, analogs if manifest.widens_mean_rollouts else None)
-            self._engines = {"sample": analogs, "mean": means}
-        else:
-            self._engines = {"sample": SampledFeedback(model), "mean": MeanFeedback(model, None)}
+        self.card, self.runs, self.design = manifest.card(), bundle.runs, DesignRegion.of(bundle)
+        self._forecaster: Forecaster | None = None
+        if manifest.forecast and self.design:
+            self._forecaster = Forecaster(bundle, self.design)
+        if manifest.reads_windows:  # a checked query asks no other model for these
+            self.one_step = OneStep(bundle, self.design)
+            self._rollouts = _rollout_engines(self.one_step, bundle, self._forecaster)
 
     @cached_property
     def inverter(self) -> "Inverter":
         from .inversion.inverter import Inverter  # emcee and scipy.stats are slow to load
 
         assert self._forecaster
-        assert self.one_step.design
-        return Inverter(self._forecaster, self.card, self.one_step.design)
+        return Inverter(self._forecaster, self.card)
 
     def engine(self, query: Query) -> Engine:
         if query.task != "forecast":
-            return self._engines[query.method]
+            return self._rollouts[query.method]
         assert self._forecaster
         return self._forecaster
 
@@ -61,7 +62,7 @@ class Predictor:
             )
         if query.task == "sweep":
             return self._sweep(inputs, query)
-        result = self._ahead(inputs, query)
+        result = (self._forecast if query.task == "forecast" else self._rollout)(inputs, query)
         return result if query.batch else case_of(result, 0)
 
     def _sweep(self, inputs: Inputs, query: Query) -> Sweep:
@@ -74,33 +75,33 @@ class Predictor:
         fields = {name: getattr(found, name) for name in found.__dataclass_fields__}
         return Sweep(**fields, mahalanobis_sq=distance, inside=distance <= found.ellipse.gamma)
 
-    def _ahead(self, inputs: Inputs, query: Query) -> Rollout:
-        model, card = self.one_step, self.card
+    def _forecast(self, inputs: Inputs, query: Query) -> Forecast:
+        outlook = self.engine(query).run(inputs, query)
+        beyond = np.tile(outlook.uncalibrated, (inputs.count, 1))
+        return Forecast(
+            **self._read(outlook, query),
+            in_domain=outlook.familiar & ~beyond,
+            beyond_training=beyond,
+            band=query.band,
+            time=self.card.times(0, query.horizon),
+        )
+
+    def _rollout(self, inputs: Inputs, query: Query) -> Rollout:
+        model = self.one_step
         timed, beyond = model.placed(inputs, query.horizon)
         if 0 < np.count_nonzero(timed[:, 0]) < len(timed):  # the two kinds are calibrated apart
             kinds = np.flatnonzero(timed[:, 0]), np.flatnonzero(~timed[:, 0])
-            parts = [self._ahead(inputs.take(kind), query) for kind in kinds]
+            parts = [self._rollout(inputs.take(kind), query) for kind in kinds]
             return case_of(concatenate(parts), np.concatenate(kinds).argsort())
-        plausible: Any = True
-        if query.task == "rollout":
-            novelty = model.evaluate(inputs.later(0, inputs["window"]), query)[2]
-            plausible = ((novelty <= 1) & model.plausible(inputs))[:, None]
+        novelty = model.evaluate(inputs.later(0, inputs["window"]), query)[2]
+        plausible = ((novelty <= 1) & model.plausible(inputs))[:, None]
         outlook = self.engine(query).run(inputs, query)
         beyond |= outlook.uncalibrated
-        fields = self._read(outlook, query) | {
-            "model": card.name,
-            "alpha": query.alpha,
-            "calibration": query.calibration,
-            "in_domain": outlook.familiar & ~beyond & plausible,
-            "beyond_training": beyond,
-            "method": query.method,
-        }
-        if query.task == "forecast":
-            return Forecast(**fields, band=query.band, time=card.times(0, query.horizon))
-        return Rollout(**fields)
+        in_domain = outlook.familiar & ~beyond & plausible
+        return Rollout(**self._read(outlook, query), in_domain=in_domain, beyond_training=beyond)
 
     def _read(self, outlook: Outlook, query: Query) -> dict[str, Any]:
-        """Every number of an answer, from the engine's distribution."""
+        """The fields that rollouts and forecasts share, from the engine's distribution."""
         whole, alpha = outlook.distribution, query.alpha
         band = outlook.whole_runs or whole
         central = outlook.steps or band
@@ -115,6 +116,10 @@ class Predictor:
             for channel, value in query.exceed_by_index(self.card).items()
         }
         return {
+            "model": self.card.name,
+            "alpha": alpha,
+            "calibration": query.calibration,
+            "method": query.method,
             "mean": mean,
             "covariance": np.ascontiguousarray(covariance),
             "ellipse": ellipse_of(mean, covariance, central.gamma(alpha)),
@@ -124,3 +129,17 @@ class Predictor:
             "paths": None if outlook.ranks is None else whole.paths(outlook.ranks, query.draws),
             "exceedance": exceedance or None,
         }
+
+
+def _rollout_engines(
+    model: OneStep, bundle: Bundle, forecaster: Forecaster | None
+) -> dict[str, Engine]:
+    """The engine of each method."""
+    manifest = bundle.manifest
+    if manifest.free_run:
+        return dict.fromkeys(("sample", "mean"), FreeRun(model, bundle))
+    if manifest.analogs:
+        analogs = AnalogRollout(model, bundle, forecaster)
+        means = MeanFeedback(model, analogs if manifest.widens_mean_rollouts else None)
+        return {"sample": analogs, "mean": means}
+    return {"sample": SampledFeedback(model), "mean": MeanFeedback(model, None)}

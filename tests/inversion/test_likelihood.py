@@ -9,19 +9,19 @@ from spallcast.inversion.likelihood import Likelihood
 from spallcast.inversion.question import Shot
 from spallcast.inversion.traces import traces_of
 from spallcast.model.bundle import read_bundle
-from spallcast.model.one_step import OneStep
+from spallcast.model.design import DesignRegion
 from spallcast.rollout.forecast import Forecaster
 
 
 def test_a_held_out_runs_sigma_does_not_grow_with_its_own_error():
     bundle = read_bundle(ROOT / "tests/bundles/format-3/wear")
-    card, first = bundle.manifest, bundle.runs[0]
+    card, first, design = bundle.manifest, bundle.runs[0], DesignRegion.of(bundle)
     shot = Shot("1", card.times(0, len(first)), {0: first.rows[:, 0]}, {})
     traces = traces_of(shot, card, bundle.left_out, {0: 0.0}, 0)
 
     def sigmas(error):
         runs = [replace(first, rows=first.rows + error), *bundle.runs[1:]]
-        likelihood = Likelihood(Forecaster(OneStep(bundle), replace(bundle, runs=runs)), traces, 0)
+        likelihood = Likelihood(Forecaster(replace(bundle, runs=runs), design), traces, 0)
         case = first.scenario[None], np.zeros(1)
         held_out, knowing = likelihood.forecast(*case, np.array([0])), likelihood.forecast(*case)
         return [likelihood.sigma(f) for f in (held_out, likelihood.without(knowing, 0), knowing)]

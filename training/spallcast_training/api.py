@@ -36,7 +36,7 @@ def train(
     out: Place | None = None,
     *,
     design: Design | None = None,
-    recipe: str = RECIPES[0],
+    recipe: str | None = None,
     window: int = 20,
     names: Sequence[str] = (),
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
@@ -53,11 +53,13 @@ def train(
 
     Args:
         data: A path, a list of paths, a runs × steps × columns array, or a list of
-            steps × columns arrays or data frames.
+            steps × columns arrays or data frames. With `layout="results"`, also a runs × results
+            array, data frame or mapping of columns.
         out: The folder to write the bundle to. It is checked before training starts.
         design: Each run's scenario: a table's path, a mapping from "name (unit)" to one value a
             run, or a runs × values array. With it, the model also forecasts whole runs.
-        recipe: "calibrated", "paper" or "paper-independent".
+        recipe: "calibrated", "forecast", "paper" or "paper-independent". Default: "calibrated",
+            and for a table of results "forecast".
         window: The number of rows that the model reads.
         names: "name (unit)" for each channel, and then perhaps for each drive.
         bounds: Physical limits by channel. Either end may be None.
@@ -78,7 +80,8 @@ def train(
         TrainingError: If it cannot give a usable model.
         BundleError: If `out` holds something that is not a bundle.
     """
-    checks.one_of(recipe, "recipe", *RECIPES)
+    if recipe is not None:
+        checks.one_of(recipe, "recipe", *RECIPES)
     folder = None if out is None else Path(out)
     name = name or _name_of(folder)
     if not re.fullmatch(NAME_PATTERN, name):
@@ -88,10 +91,14 @@ def train(
     if folder:
         check_destination(folder)
     runs = load(data, design, reading)
+    recipe = _recipe_for(runs, recipe)
+    if recipe == "forecast":
+        window = 1
     check_limits(runs, window, reading.get("limits", Limits()))
     if folder:
         check_inputs_spared(bundle_files(folder), runs.files)
-    runs = declare(runs.holding(window), names, bounds or {}, never_decreasing)
+    runs = runs if recipe == "forecast" else runs.holding(window)
+    runs = declare(runs, names, bounds or {}, never_decreasing)
     on_read(runs)
 
     from .recipes.assembly import build  # TensorFlow takes seconds to load
@@ -101,6 +108,22 @@ def train(
     if folder:
         write_bundle(bundle, folder)
     return bundle
+
+
+def _recipe_for(runs: Dataset, asked: str | None) -> str:
+    if not runs.is_table:
+        return asked or "calibrated"
+    if asked not in (None, "forecast"):
+        raise InputError(
+            f"Recipe {asked} predicts a run's next rows, but a table of results has no time. "
+            "Leave out --recipe."
+        )
+    if not runs.scenario:
+        raise InputError(
+            "A table of results needs each run's inputs. Give their table as --design, or name "
+            "their columns with --design-columns."
+        )
+    return "forecast"
 
 
 def _name_of(folder: Path | None) -> str:
@@ -154,7 +177,9 @@ def evaluate(
         DataError: If the data is broken, or does not match the model.
     """
     bundle = model if isinstance(model, Bundle) else read_bundle(Path(model))
-    runs = load(data, design, reading, bundle.manifest, use_step).holding(bundle.manifest.window)
+    runs = load(data, design, reading, bundle.manifest, use_step)
+    if bundle.manifest.reads_windows:
+        runs = runs.holding(bundle.manifest.window)
     if report:
         sources = [] if isinstance(model, Bundle) else bundle_files(locate(Path(model)))
         prepare_file(Path(report), [*runs.files, *sources])

@@ -35,8 +35,10 @@ class Results:
         except DataError as error:
             reason = str(error).rpartition(f"\n  {path.name}: ")[2]
             return reason.replace(f"{self._folder}/", "").rstrip(".")
-        if len(data.runs) > 1 or len(data.runs[0]) < 2:
-            return f"its output holds {'several runs' if data.runs[1:] else 'only one row'}"
+        if len(data.runs) > 1:
+            return "its output holds several runs"
+        if data.is_table and self._options.layout != "results":
+            return 'its output holds only one row; if that is meant, set layout = "results"'
         self.first = first = self.first if self.runs else data
         ours, theirs = ([key(c.label) for c in own.channels] for own in (data, first))
         if ours != theirs:

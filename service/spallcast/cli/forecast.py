@@ -9,6 +9,7 @@ import numpy as np
 from ..emulator import Emulator
 from ..model.card import Card
 from ..model.query import check_forecasts
+from ..model.results import Forecast
 from ..reading import ReadOptions
 from ..reading.checks.model import expecting, match_scenario
 from ..reading.design.table import read_design
@@ -54,13 +55,19 @@ def forecast(options: Namespace) -> None:
         if not np.ravel(result.in_domain)[0]:
             outside.append(name)
         if options.plot and not index:
-            from spallcast_training.reporting.figures import fan_figure
-
-            fan_figure(card, None, 0, result).savefig(options.plot)
+            _figure(card, result).savefig(options.plot)
     if outside:
         warn([f"{len(outside)} scenario(s) lie outside the training design, first {outside[0]}."])
     results.warn_of_evidence(result)
     results.write_csv(options.out, tables)
+
+
+def _figure(card: Card, result: Forecast) -> Any:
+    from spallcast_training.reporting import figures, result_figures
+
+    if card.is_table:
+        return result_figures.intervals_figure(card, result)
+    return figures.fan_figure(card, None, 0, result)
 
 
 def _scenarios(card: Card, options: Namespace) -> list[tuple[str, Any]]:

@@ -68,10 +68,10 @@ def _spans(lines: set[int]) -> list[list[int]]:
     return [[first, last] for first, last in zip(firsts, lasts, strict=True)]
 
 
-def _run_line(runs: Dataset, run: Run, lines: dict[str | None, int]) -> str:
+def _run_line(runs: Dataset, run: Run, lines: dict[str | None, int], is_table: bool) -> str:
     values = ", ".join(f"{name} {value:g}" for name, value in _scenario(runs, run).items())
     pairing = f"; design line {lines[run.name]}: {values}" if values else ""
-    return f"{run.name}: {len(run)}{pairing}"
+    return f"{run.name}{pairing}" if is_table else f"{run.name}: {len(run)}{pairing}"
 
 
 def _skipped_line(label: str, lines: set[int]) -> str:
@@ -92,6 +92,7 @@ def _text(runs: Dataset) -> str:
         time += f", step {runs.dt:g} {(runs.time and runs.time.unit) or ''}".rstrip()
     steps = f"{min(lengths)} to {max(lengths)}" if np.ptp(lengths) else lengths[0]
     design_lines = {row.run: row.line for row in runs.design}
+    is_table = runs.is_table
     lines = [
         "columns   " + ", ".join(f"{n} {name}" for n, name in enumerate(runs.columns, 1)),
         f"time      {time}",
@@ -104,8 +105,9 @@ def _text(runs: Dataset) -> str:
             for index, drive in enumerate(runs.drives)
             for values in [np.concatenate([np.asarray(run.drive)[:, index] for run in runs.runs])]
         ),
-        f"runs      {len(lengths)}, of {steps} steps",
-        *_listed([_run_line(runs, run, design_lines) for run in runs.runs]),
+        f"runs      {len(lengths)}, "
+        + ("each a row of results" if is_table else f"of {steps} steps"),
+        *_listed([_run_line(runs, run, design_lines, is_table) for run in runs.runs]),
         *([f"design    paired {runs.pairing}"] if runs.pairing else []),
         f"skipped   {sum(map(len, runs.skipped.values()))} line(s) of titles, notes and other text",
         *_listed([_skipped_line(*pair) for pair in runs.skipped.items()]),

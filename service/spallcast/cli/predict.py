@@ -7,6 +7,7 @@ import numpy as np
 
 from ..emulator import Emulator
 from ..errors import InputError
+from ..model.query import check_reads_windows
 from ..model.results import Prediction, Rollout, Sweep
 from ..reading import read_runs_for
 from ..run import Run
@@ -36,6 +37,7 @@ def predict(options: Namespace) -> None:
     """predict each row of DATA from those before it, or roll out from its end"""
     emulator = Emulator(options.bundle)
     card, first = emulator.card, options.first_step or 0
+    check_reads_windows(card)
     if options.exceed and not options.horizon:
         raise InputError("--exceed is for a rollout. Give --horizon too.")
     from_start = options.first_step is None and not options.no_step

@@ -6,7 +6,9 @@ from typing import Any
 
 from ..reading import read_runs
 from .arguments import add_command, add_data, add_pool, read_options, several, warn, whole
-from .train import RECIPES, add_fitting
+from .train import add_fitting
+
+RECIPES = ("calibrated", "paper", "paper-independent")  # those that predict one step
 
 
 def register(commands: Any) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from ..reading import Dataset
 from .arguments import add_command, add_data, reading_flags, real, seed, several, warn, whole
 
-RECIPES = ("calibrated", "paper", "paper-independent")
+RECIPES = ("calibrated", "forecast", "paper", "paper-independent")
 
 
 def register(commands: Any) -> None:
@@ -19,7 +19,7 @@ def register(commands: Any) -> None:
     add_data(parser)
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="BUNDLE")
-    add("--recipe", choices=RECIPES, default=RECIPES[0], help="default: calibrated")
+    add("--recipe", choices=RECIPES, help="default: calibrated; for a table of results, forecast")
     add("--window", type=whole(1), default=20, metavar="D", help="rows in a window (default: 20)")
     add_fitting(parser)
     add("--name", help="the model's name (default: that of BUNDLE)")

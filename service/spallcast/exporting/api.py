@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..errors import InputError, clip
 from ..model.bundle import Bundle, read_bundle
-from ..model.query import DEFAULT_ALPHA
+from ..model.query import DEFAULT_ALPHA, check_reads_windows
 from ..outputs import prepare_file, write_whole
 from ..predictor import Predictor
 from .check import beyond_evidence, find_compiler, run_check, trials_of
@@ -67,6 +67,7 @@ def export(
         ExportError: If the code does not build, or does not agree with `Emulator`.
     """
     bundle = bundle if isinstance(bundle, Bundle) else read_bundle(bundle)
+    check_reads_windows(bundle.manifest)
     prefix, predictor = _checked_prefix(prefix, bundle.manifest.name), Predictor(bundle)
     trials = trials_of(predictor, alpha)
     sources = sources_of(bundle, predictor.one_step, trials, prefix)

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..arrays import Floats
 from ..model.card import Card
-from ..model.design import DesignRegion
 from ..rollout.forecast import Forecaster
 from .likelihood import Likelihood
 from .notes import notes_on
@@ -27,9 +26,9 @@ MOST_CACHED = 8  # self-checks
 class Inverter:
     """Inverts shots with one model. It is safe to share between threads."""
 
-    def __init__(self, forecaster: Forecaster, card: Card, design: DesignRegion) -> None:
+    def __init__(self, forecaster: Forecaster, card: Card) -> None:
         self._forecaster, self._card = forecaster, card
-        self._prior = Prior(design, card, forecaster.scenarios)
+        self._prior = Prior(forecaster.design, card, forecaster.scenarios)
         self._runs = forecaster.left_out + forecaster.errors.errors
         self._cache: dict[bytes, tuple[Likelihood, SelfCheck]] = {}
         self._lock = Lock()

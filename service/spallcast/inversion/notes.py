@@ -15,6 +15,8 @@ def notes_on(inversion: Inversion, question: Question, card: Card) -> list[str]:
         given = (card.channels[channel].name for channel in shot.values)
         if unused := [name for name in given if name not in inversion.traces[shot.name]]:
             notes.append(f"{shot.name}: {', '.join(unused)} has too few points, and is not used.")
+    if card.is_table and (exact := _without_noise(inversion, question, card)):
+        notes.append(f"No noise is given for {', '.join(exact)}, so it is taken as none.")
     if inversion.unpinned:
         notes.append(f"The measurement does not pin down {', '.join(inversion.unpinned)}.")
     if inversion.at_edge:
@@ -30,6 +32,12 @@ def notes_on(inversion: Inversion, question: Question, card: Card) -> list[str]:
     return [*notes, _self_check(inversion)]
 
 
+def _without_noise(inversion: Inversion, question: Question, card: Card) -> list[str]:
+    used = {name for traces in inversion.traces.values() for name in traces}
+    channels = enumerate(card.channels)
+    return [c.name for index, c in channels if c.name in used and index not in question.noise]
+
+
 def _verdict(inversion: Inversion, card: Card) -> str:
     if inversion.fits:
         return (
@@ -43,11 +51,13 @@ def _verdict(inversion: Inversion, card: Card) -> str:
 
 def _misfit(misfit: dict[str, Any], card: Card) -> str:
     start, end, sigmas = misfit["start"], misfit["end"], misfit["sigmas"]
-    when = f"at {end:.4g}" if start == end else f"from {start:.4g} to {end:.4g}"
-    if card.time_unit:
+    when = f" at {end:.4g}" if start == end else f" from {start:.4g} to {end:.4g}"
+    if card.is_table:
+        when = ""
+    elif card.time_unit:
         when += f" {card.time_unit}"
-    note = f"{misfit['shot']}: {misfit['channel']} is up to {sigmas:.1f} σ off {when}."
-    if sigmas < FAR:
+    note = f"{misfit['shot']}: {misfit['channel']} is up to {sigmas:.1f} σ off{when}."
+    if sigmas < FAR and not card.is_table:
         note += " That is little; it is the residuals' shape that the model's errors do not have."
     return note
 

@@ -158,6 +158,7 @@ def _columns(given: Any, name: str, card: Card) -> tuple[Floats, dict[int, Float
         return read_measurement(given, card)
     if not hasattr(given, "keys"):
         rows = checks.numbers(given, "measured")
+        rows = np.atleast_2d(rows) if card.is_table else rows
         if rows.ndim != 2 or rows.shape[1] != len(card.channels):
             raise InputError(
                 f"measured has shape {checks.shape_text(rows.shape)}. Give rows x "
@@ -165,6 +166,8 @@ def _columns(given: Any, name: str, card: Card) -> tuple[Floats, dict[int, Float
                 f'"{card.channels[0].name}": [...]}}.'
             )
         given = {channel.name: rows[:, index] for index, channel in enumerate(card.channels)}
+    if card.is_table:  # a result may be a plain number
+        given = {k: [given[k]] if np.ndim(given[k]) == 0 else given[k] for k in given}
     return columns_for(card, {str(label): _series(given[label], label) for label in given}, name)
 
 

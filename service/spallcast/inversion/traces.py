@@ -53,6 +53,8 @@ def traces_of(
     shot: Shot, card: Card, runs: Floats, noise: dict[int, float], shift: float
 ) -> list[Trace]:
     """Bins each of a shot's channels that has enough points. `runs` is the bundle's `n × T × k`."""
+    if card.is_table:
+        return _results_of(shot, card, runs, noise)
     step = (shot.time - card.times(0, 1)[0]) / (card.dt or 1)
     margin, last = shift / (card.dt or 1), card.domain.steps - 1
     # Nearer the ends, a shift would call for rows that the model does not have.
@@ -68,6 +70,20 @@ def traces_of(
             traces.append(trace)
     if not traces:
         raise _no_overlap(shot, card)
+    return traces
+
+
+def _results_of(shot: Shot, card: Card, runs: Floats, noise: dict[int, float]) -> list[Trace]:
+    """Each measured result as a trace of one bin. One number cannot show its own noise."""
+    traces = [
+        Trace(channel, value, np.ones((1, 1)), np.zeros((1, 2)), noise.get(channel, 0), np.ones(1))
+        for channel, value in shot.values.items()
+        if np.isfinite(value).all()
+    ]
+    if not traces:
+        raise InputError(f"{shot.name} has no measured result: every value is missing.")
+    for trace in traces:
+        _check_size(shot, trace, card, runs[..., trace.channel])
     return traces
 
 

@@ -86,14 +86,22 @@ def read_bundle(source: str | Path) -> Bundle:
     while True:
         stamp = (folder / MANIFEST).stat()
         manifest = read_manifest(folder)
-        names = [GRAPH, RUNS, *[WITH_SCENARIO] * bool(manifest.scenario)]
-        names += [FORECASTER] * bool(manifest.forecast)
+        names = [*_graph_names(manifest), RUNS]
         try:
             return _unpacked(manifest, {n: read_checked(folder / n, manifest) for n in names})
         except BundleError:
             now = (folder / MANIFEST).stat()
             if (now.st_ino, now.st_mtime_ns) == (stamp.st_ino, stamp.st_mtime_ns):
                 raise  # otherwise a writer came between, and the new bundle is read
+
+
+def _graph_names(manifest: Manifest) -> list[str]:
+    has = {
+        GRAPH: manifest.reads_windows,
+        WITH_SCENARIO: manifest.reads_windows and manifest.scenario,
+        FORECASTER: manifest.forecast,
+    }
+    return [name for name in has if has[name]]
 
 
 def read_manifest(folder: Path) -> Manifest:

@@ -8,7 +8,7 @@ from pydantic import Field
 from ..arrays import Floats
 from ..quantities import Channel, Quantity, Record
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._+-]{0,99}$"  # safe in a URL and a metrics label
 
 Calibration = Literal["conformal", "gaussian"]
@@ -46,7 +46,7 @@ class Card(Record):
     format_version: int = FORMAT_VERSION
     name: str = Field(pattern=NAME_PATTERN)
     recipe: str
-    window: int = Field(ge=1)
+    window: int = Field(ge=1, description="The rows that it reads; 1 if it only forecasts.")
     channels: list[Channel] = Field(min_length=1)
     scenario: list[ScenarioValue] = []
     drives: list[Channel] = []
@@ -64,6 +64,16 @@ class Card(Record):
     def forecasts(self) -> bool:
         """Whether a scenario alone gives a whole run. A driven run also depends on its drive."""
         return bool(self.scenario) and not self.drives
+
+    @property
+    def reads_windows(self) -> bool:
+        """Whether it predicts from observed rows. Recipe `forecast` has no network for that."""
+        return self.recipe != "forecast"
+
+    @property
+    def is_table(self) -> bool:
+        """Whether a run is one row of results, with no time."""
+        return self.domain.steps == 1
 
     @property
     def widens_mean_rollouts(self) -> bool:

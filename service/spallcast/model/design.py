@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Bools, Floats
+from .bundle import Bundle
 from .card import ScenarioValue
 from .half_spaces import HalfSpaces
 from .manifest import DesignLimits
@@ -34,6 +35,13 @@ class DesignRegion:
             np.vstack([limits.normals, -axes[positive], axes[negative]]),
             np.concatenate([limits.offsets, -zero[positive], zero[negative]]),
         )
+
+    @classmethod
+    def of(cls, bundle: Bundle) -> "DesignRegion | None":
+        """The region of a bundle's design, if it has one."""
+        if not (limits := bundle.manifest.design):
+            return None
+        return cls(limits, bundle.manifest.scenario, np.array([r.scenario for r in bundle.runs]))
 
     def excess(self, scenarios: Floats) -> Floats:
         """How far each scenario lies outside the design, as a share of the ranges; 0 within it."""

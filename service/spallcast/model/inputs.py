@@ -162,7 +162,7 @@ WINDOW = Input(
     description="rows of k numbers, oldest first, in physical units: d, or in a sweep more than d",
     form="rows",
     absent=None,
-    taken_by=lambda card: True,
+    taken_by=lambda card: card.reads_windows,
     shape=lambda card, ahead: (card.window, len(card.channels)),
     check=_check_window,
 )
@@ -173,7 +173,7 @@ STEP = Input(
     description="the 0-based number of the row to predict; in a sweep, of the series' first row",
     form="counter",
     absent=UNKNOWN_STEP,
-    taken_by=lambda card: not card.drives,  # a material does not know the clock
+    taken_by=lambda card: card.reads_windows and not card.drives,  # a material has no clock
     shape=lambda card, ahead: (),
     check=_check_step,
 )

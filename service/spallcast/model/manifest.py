@@ -64,7 +64,15 @@ class Neighbourhood(Record):
     isolation_power: float  # the spread grows with this power of a scenario's isolation
 
 
+class KernelSettings(Record):
+    """A Gaussian process's kernel, as in `surrogate/kernel.py`."""
+
+    lengths: list[float]
+    nugget: float
+
+
 class ForecastSettings(Neighbourhood, Shaping):
+    kernel: KernelSettings | None = None  # judges a scenario's isolation, since format 4
     path_margin: list[float]  # widens each channel's spread under a path band
     row: Thresholds
     path: Thresholds
@@ -82,7 +90,7 @@ class DesignLimits(Record):
 class Manifest(Card):
     example: Matrix  # a real window, for the API's documentation
     example_step: int
-    baselines: Baselines
+    baselines: Baselines | None = None  # of one step
     plausible: Matrix | None = None  # each channel's least and greatest value that is in domain
     design: DesignLimits | None = None
     calibration: dict[str, Thresholds] = {}  # of one step

@@ -26,14 +26,11 @@ POSSIBLE = Limits(LEAST_CHANCE, 1 - LEAST_CHANCE)  # the graph rounds a far chan
 
 
 class OneStep:
-    def __init__(self, bundle: Bundle) -> None:
+    def __init__(self, bundle: Bundle, design: DesignRegion | None) -> None:
         self.manifest = manifest = bundle.manifest
         self.graph, self.physics = one_step_graph(bundle.graphs), Physics(manifest.channels)
         self.limits = WindowLimits(manifest)
-        self.design: DesignRegion | None = None
-        if manifest.design:
-            points = np.array([run.scenario for run in bundle.runs])
-            self.design = DesignRegion(manifest.design, manifest.scenario, points)
+        self.design = design
         self._outputs = ["mean", "covariance", "novelty"]
         self._outputs += ["chance_of_change"] * manifest.gives_chance_of_change
         self._steps = range(manifest.window, manifest.domain.steps)

@@ -70,6 +70,8 @@ class Query:
 
     def checked(self, card: Card) -> Inputs:
         """Check and complete the options, and return the inputs."""
+        if self.task != "forecast":
+            check_reads_windows(card)
         if not (
             (type(self.alpha) is float or isinstance(self.alpha, Real)) and 0.0 < self.alpha < 1.0
         ):
@@ -144,6 +146,19 @@ def _with_a_past(inputs: Inputs, d: int) -> Inputs:
             for name, array in inputs.items()
         }
     )
+
+
+def can_do(card: Card, task: Task) -> bool:
+    return card.forecasts if task == "forecast" else card.reads_windows
+
+
+def check_reads_windows(card: Card) -> None:
+    if not card.reads_windows:
+        remedy = "" if card.is_table else ", or train with --recipe calibrated"
+        raise InputError(
+            f'"{card.name}" only forecasts and inverts, and takes no window of observed rows. '
+            f"Ask for a forecast from a scenario{remedy}."
+        )
 
 
 def check_forecasts(card: Card) -> None:

@@ -42,6 +42,11 @@ class Dataset:
     def values(self) -> list[Floats]:
         return [run.rows for run in self.runs]
 
+    @property
+    def is_table(self) -> bool:
+        """Whether every run is one row of results."""
+        return all(len(run) == 1 for run in self.runs)
+
     def skip(self, label: str, lines: Iterable[int]) -> None:
         if numbers := set(lines):
             self.skipped.setdefault(label, set()).update(numbers)
@@ -50,6 +55,11 @@ class Dataset:
         """Without the runs that are too short to hold a window and so many rows after it."""
         needed = window + rows_after
         kept = [run for run in self.runs if len(run) >= needed]
+        if self.is_table:
+            raise DataError(
+                "Every run is one row, so none holds a window. If the rows are results with no "
+                "time, train on them with --layout results."
+            )
         if not kept:
             raise DataError(
                 f"Every run is too short: the longest has {max(map(len, self.runs))} rows, and "

@@ -1,7 +1,7 @@
 """Runs from what a Python caller holds: paths, or arrays."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict
@@ -16,13 +16,21 @@ from .dataset import Dataset
 from .design.table import DesignTable, read_design
 from .names import column_of, find, has_all
 from .options import Layout, Limits, ReadOptions, options_of
-from .reader import believed, found_in, read_runs
+from .reader import believed, check_rows_are_not_runs, found_in, read_runs
 from .runs.assembly import Assembler, Found
 from .runs.campaigns import with_its_flags
+from .runs.result_tables import HINT, results_in_memory, runs_in
 from .tables.source import ArraySource
 from .tables.stated import stated_names, stated_rows
 
-Data = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Sequence[ArrayLike] | ArrayLike
+Data = (
+    str
+    | os.PathLike[str]
+    | Sequence[str | os.PathLike[str]]
+    | Sequence[ArrayLike]
+    | ArrayLike
+    | Mapping[str, ArrayLike]
+)
 Design = str | os.PathLike[str] | Mapping[str, ArrayLike] | ArrayLike
 
 
@@ -58,18 +66,44 @@ def load(
     options = expecting(card, options) if card else options
     if _is_path(design):
         options = replace(options, design=Path(design))  # type: ignore[arg-type]
-    items: list[Any] = [data] if _is_path(data) else list(data)  # type: ignore[arg-type]
-    are_paths = bool(items) and all(map(_is_path, items))
-    if are_paths and (design is None or _is_path(design)):
-        found = read_runs(items, options)
+    if isinstance(data, Iterator):
+        data = list(data)
+    paths = _paths_in(data)
+    if paths and (design is None or _is_path(design)):
+        dataset = read_runs(paths, options)
     else:
-        options = with_its_flags(items, options) if are_paths else replace(options, in_memory=True)
-        assembler, runs = (found_in if are_paths else _from_arrays)(items, options)
+        options = with_its_flags(paths, options) if paths else replace(options, in_memory=True)
+        is_in_memory = design is not None and not _is_path(design)
+        # The design's columns are not to be looked for among the runs' own.
+        for_runs = replace(options, design_columns=(), expected_scenario=())
+        assembler, runs = _found_in(data, paths, for_runs if is_in_memory else options)
         table = None
-        if design is not None and not _is_path(design):  # its rows are in the order of the runs
+        if is_in_memory:  # its rows are in the order of the runs
+            if len(runs) == 1 and not options.pending:
+                rows = len(load_table(design, "design", options).lines)
+                check_rows_are_not_runs(runs, rows, options)
             table = load_table(design, "design", options, len(runs))
-        found = believed(assembler, runs, options, table)
-    return match(card, found, from_start) if card else found
+        dataset = believed(assembler, runs, options, table)
+    return match(card, dataset, from_start) if card else dataset
+
+
+def _paths_in(data: Any) -> list[Any]:
+    """The paths that `data` is; none if it holds the runs themselves."""
+    if _is_path(data):
+        return [data]
+    return list(data) if not hasattr(data, "keys") and all(map(_is_path, data)) else []
+
+
+def _found_in(data: Any, paths: list[Path], options: ReadOptions) -> tuple[Assembler, list[Found]]:
+    if paths:
+        return found_in(paths, options)
+    if options.layout == "results":
+        assembler = Assembler(options)
+        runs = runs_in(results_in_memory(data, options), assembler, options)
+        return assembler, [replace(run, name=f"data{run.name}") for run in runs]
+    if hasattr(data, "keys"):
+        raise DataError(f"data is one table. Give a list of runs. {HINT}")
+    return _from_arrays(list(data), options)
 
 
 def _is_path(value: object) -> bool:
@@ -90,7 +124,8 @@ def _from_arrays(items: list[Any], options: ReadOptions) -> tuple[Assembler, lis
         if rows.ndim != 2 or not rows.size:
             raise DataError(
                 f"{label} has shape {rows.shape}. Give runs x steps x channels, or a list of "
-                "steps x channels arrays; for one channel, array[..., None]."
+                "steps x channels arrays; for one channel, array[..., None]. For one row of "
+                'results a run, give layout="results".'
             )
         columns = (
             [column_of(str(name)) for name in item.columns] if hasattr(item, "columns") else None

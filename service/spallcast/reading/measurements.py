@@ -11,11 +11,14 @@ from ..errors import DataError, InputError, clip
 from ..model.card import Card
 from .dataset import Dataset
 from .design.pairing import Pairing, pair
-from .design.table import design_of, read_sheet
+from .design.table import design_of, label_column, read_sheet
 from .formats.opening import sources_in
 from .names import Column, column_of, find, has_all, key, same_unit
 from .options import ReadOptions
+from .runs.result_tables import read_results
 from .runs.roles import roles_of
+from .tables import cells
+from .tables.source import numbered_columns
 from .tables.vocabulary import time_column
 
 Columns = tuple[Floats, dict[int, Floats]]  # the times, and the values by the card's channel
@@ -29,6 +32,8 @@ def read_measurement(
 ) -> Columns:
     """Columns under other names than the model's are matched by position, if they are as many."""
     options, data = options or ReadOptions(), Dataset(warnings=[] if warnings is None else warnings)
+    if card.is_table:
+        return _measured_results(Path(path), card, options, data)
     source, *more = sources_in(Path(path), options, data)
     if more:
         raise DataError(f"{path} holds several runs. Give each shot a file of its own.")
@@ -57,11 +62,36 @@ def read_measurement(
     return columns_for(card, columns, str(path))
 
 
+def _measured_results(path: Path, card: Card, options: ReadOptions, data: Dataset) -> Columns:
+    """A table of one row. An empty cell is a result that was not measured."""
+    sheet = read_results(path, options, data)
+    if len(sheet.lines) > 1:
+        raise DataError(
+            f'{path} has {len(sheet.lines)} rows, but a shot of "{card.name}" is one row of '
+            "results. Give each shot a file of its own, or choose a line with --rows."
+        )
+    columns, label = sheet.columns, label_column(sheet)
+    chosen = [find(name, columns, str(path), "--columns") for name in options.columns]
+    chosen = chosen or [index for index in range(len(columns)) if index != label]
+    if columns == numbered_columns(len(card.channels)):
+        columns = [Column(channel.name) for channel in card.channels]
+        data.warnings.append(f"{path}: its columns are taken as the model's results, in order.")
+    given = {}
+    for index in chosen:
+        cell = sheet.cells[index][0]
+        if not cells.is_failed(cell):
+            raise DataError(f"{path}, column {columns[index].name}: {clip(cell)} is not a number.")
+        given[columns[index].label] = np.array([cells.to_float_or_nan(cell)])
+    return columns_for(card, given, str(path))
+
+
 def columns_for(card: Card, given: dict[str, Floats], shot: str) -> Columns:
     """`given` is by "name (unit)". With no time, its rows are the model's steps from 0."""
     columns, series = list(map(column_of, given)), list(given.values())
     if len({len(own) for own in series}) != 1:
         raise InputError(f"{shot}: its columns must be equally long. Mark a gap with null or NaN.")
+    if card.is_table and len(series[0]) != 1:
+        raise InputError(f'{shot}: a shot of "{card.name}" has one value of each result.')
     places = {key(channel.name): place for place, channel in enumerate(card.channels)}
     clock, values = time_column([*columns, Column("")]), {}
     for index, (label, column) in enumerate(zip(given, columns, strict=True)):

@@ -9,7 +9,12 @@ from typing import Any, Literal, get_args
 from ..errors import DataError, clip
 
 Layout = Literal[
-    "run-per-column", "run-per-row", "run-after-run", "channel-per-file", "block-per-step"
+    "run-per-column",
+    "run-per-row",
+    "run-after-run",
+    "channel-per-file",
+    "block-per-step",
+    "results",
 ]
 
 
@@ -62,6 +67,8 @@ class ReadOptions:
             raise DataError(f"layout is {clip(self.layout)}. Give {', '.join(get_args(Layout))}.")
         if self.header_line is not None and not str(self.header_line).isdecimal():
             raise DataError(f"header_line is {clip(self.header_line)}. Give a line's number, or 0.")
+        if self.layout == "results" and (self.drives or self.dt or self.time not in (None, "none")):
+            raise DataError("A table of results has no time. Leave out --time, --dt and --drives.")
         _ = self.row_slice
 
     @property

@@ -18,14 +18,19 @@ from .design.table import DesignTable, Sheet, design_of, read_sheet
 from .options import ReadOptions
 from .runs.assembly import Assembler, Found
 from .runs.campaigns import with_its_flags
+from .runs.result_tables import HINT
 from .runs.search import Search
 
 
 def read_runs(sources: Sequence[str | Path], options: ReadOptions | None = None) -> Dataset:
     """Read files, folders and arrays. Anything broken or ambiguous raises `DataError`."""
     options = with_its_flags(sources, options or ReadOptions())
-    if (options.design_columns or options.design_label) and not options.design:
-        raise DataError("--design-columns and --design-label need a table. Name it with --design.")
+    needs_table = options.design_label or (options.design_columns and options.layout != "results")
+    if needs_table and not options.design:
+        raise DataError(
+            "--design-columns and --design-label need a table. Name it with --design. If one "
+            "table holds each run's inputs and results in a row, give --layout results."
+        )
     return believed(*found_in(sources, options), options)
 
 
@@ -49,8 +54,9 @@ def believed(
     failures = failures_among(found, [*data.channels, *data.drives])
     failures, doubts = to_leave_out(failures, len(found), options)
     pairing = Pairing(list(range(len(found))), None, set(), "by order", {})
-    if design is None and options.design:
-        design, pairing = _paired(options.design, found, failures, options, data.warnings)
+    if design is None and (options.design or found[0].constants):
+        path = options.design or Path(data.files[0] if data.files else "data")
+        design, pairing = _paired(path, found, failures, options, data.warnings)
     k, missing = len(data.channels), list[Failure]()
     for place, (run, row) in enumerate(zip(found, pairing.rows, strict=True)):
         if place not in failures:
@@ -73,6 +79,15 @@ def believed(
     return replace(data, warnings=list(dict.fromkeys(data.warnings)))
 
 
+def check_rows_are_not_runs(found: list[Found], design_rows: int, options: ReadOptions) -> None:
+    """One run beside a design of several rows is most likely a table of results."""
+    if len(found) > 1 or design_rows == 1 or options.layout == "results":
+        return
+    if found[0].fault or abs(len(found[0].written) - design_rows) <= design_rows // 10:
+        problem = found[0].fault or f"{found[0].name} is one run of {len(found[0].written)} rows."
+        raise DataError(f"{problem} The design has {design_rows} rows. {HINT}")
+
+
 def _paired(
     path: Path,
     found: list[Found],
@@ -85,10 +100,13 @@ def _paired(
         if any(list(run.constants) != columns for run in found):
             raise DataError(f"{path} is the design of only some of the runs. Give it a table.")
         cells = [tuple(run.constants[column] for run in found) for column in columns]
-        sheet, options = Sheet(path, columns, cells, places), replace(options, design_columns=())
-        pairing = Pairing([*places], None, set(), "by the values that are constant in each", {})
+        lines = [run.line or place for place, run in enumerate(found)]
+        sheet, options = Sheet(path, columns, cells, lines), replace(options, design_columns=())
+        how = "by their own rows" if found[0].line else "by the values that are constant in each"
+        pairing = Pairing([*places], None, set(), how, {})
     else:
         sheet = read_sheet(path, options, warnings)
+        check_rows_are_not_runs(found, len(sheet.lines), options)
         pairing = pair(sheet, [run.name for run in found], failures.keys(), options)
     return design_of(sheet, pairing.label, pairing.counters, options, warnings), pairing
 

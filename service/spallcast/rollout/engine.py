@@ -67,7 +67,15 @@ def law_of(bundle: Bundle, tables: Sequence[Thresholds], shapes: Sequence[Shape]
     """The law of these tables, which knows how many of the bundle's runs stand behind them."""
     card = bundle.manifest
     runs = card.provenance.runs
-    return ScoreLaw(len(card.channels), tables, shapes, runs=runs, evidence=len(bundle.runs))
+    # A table of results has one score a run, so a few runs would not reach the usual levels.
+    return ScoreLaw(
+        len(card.channels),
+        tables,
+        shapes,
+        runs=runs,
+        evidence=len(bundle.runs),
+        extrapolates=card.is_table,
+    )
 
 
 def table_at(settings: ByHorizon, horizons: Ints) -> Ints:

@@ -8,10 +8,11 @@ import numpy as np
 from ..arrays import Floats
 from ..cancel import checkpoint
 from ..model.bundle import FORECASTER, Bundle
+from ..model.design import DesignRegion
 from ..model.graph import Graph
 from ..model.inputs import Inputs
-from ..model.one_step import OneStep
 from ..model.query import Query
+from ..physics import Physics
 from ..uncertainty.distribution import Distribution
 from ..uncertainty.ranks import Draws, stratified
 from ..uncertainty.spread import Spread
@@ -40,11 +41,12 @@ class Forecaster:
         left_out: `runs × T × k`: each run's forecast by models that had not seen it.
     """
 
-    def __init__(self, model: OneStep, bundle: Bundle) -> None:
+    def __init__(self, bundle: Bundle, design: DesignRegion) -> None:
         settings = bundle.manifest.forecast
         assert settings
-        self._model, self._bundle, self.settings = model, bundle, settings
         assert bundle.left_out is not None
+        self._bundle, self.design, self.settings = bundle, design, settings
+        self._physics = Physics(bundle.manifest.channels)
         self.left_out, self.scenarios = bundle.left_out, np.array([r.scenario for r in bundle.runs])
         self._graph = Graph(bundle.graphs[FORECASTER])
         self._by_row = law_of(bundle, [settings.row], settings.shapes)
@@ -52,7 +54,7 @@ class Forecaster:
 
     @cached_property
     def errors(self) -> LeftOutErrors:
-        return LeftOutErrors(self._bundle.runs, self.left_out)
+        return LeftOutErrors(self._bundle.runs, self.left_out, self.settings.kernel)
 
     @cached_property
     def agreement(self) -> Agreement:
@@ -60,15 +62,14 @@ class Forecaster:
 
     def means(self, inputs: Inputs) -> Floats:
         """The mean run of each scenario, `n × T × k`, held to the declared physics."""
-        return self._model.physics.confine_paths(self._graph(inputs, "mean")[0])
+        return self._physics.confine_paths(self._graph(inputs, "mean")[0])
 
     def cost(self, query: Query) -> int:
         return query.horizon * (query.draws // 4 if query.paths else 1) // 2
 
     def run(self, inputs: Inputs, query: Query) -> Outlook:
-        model, settings, errors = self._model, self.settings, self.errors
-        assert model.design
-        means, excess = self.means(inputs), model.design.excess(inputs["scenario"])
+        settings, errors = self.settings, self.errors
+        means, excess = self.means(inputs), self.design.excess(inputs["scenario"])
         neighbours = errors.neighbours(inputs["scenario"], means, settings)
         squared_sides = errors.squared_sides(neighbours, settings)
         if settings.floor:
@@ -77,7 +78,7 @@ class Forecaster:
             lost = np.minimum(excess / LOST, 1)
             squared_sides += lost[:, None, None, None] ** 2 * errors.unrelated
         spread, law = errors.spread(means, squared_sides), self._by_row.under(query.calibration)
-        distribution = Distribution(spread, law, np.zeros((1, 1), dtype=int), model.physics, None)
+        distribution = Distribution(spread, law, np.zeros((1, 1), dtype=int), self._physics, None)
         outlook = Outlook(distribution, excess[:, None] == 0, errors.reached < FEWEST_RUNS)
         if query.band == "path":
             wider = with_margin(spread, settings.path_margin)
@@ -97,6 +98,6 @@ class Forecaster:
             checkpoint()
             places = np.searchsorted(neighbours.weights[case].cumsum()[:-1], uniforms)
             draws = Draws.of(neighbours.runs[case, places], uniforms)
-            paths = self._model.physics.confine_paths(mean + self.errors.errors[draws.candidates])
+            paths = self._physics.confine_paths(mean + self.errors.errors[draws.candidates])
             ranks[case] = draws.ranks(np.moveaxis(paths, 0, -1), query.samples)
         return ranks

@@ -5,7 +5,7 @@ A new scenario borrows the errors of the runs whose forecasts are most like its 
     σ² = stretch² · ((1 − λ) · Σ wᵢ eᵢ² + λ · the mean of e² over all runs)
 
 The weights w are a biweight kernel over the nearest runs, and λ is the *pooling*. The *stretch*
-widens σ for a scenario that is more isolated in the design than its neighbours are.
+scales σ by how isolated the scenario is in the design, beside its neighbours: see `isolation.py`.
 """
 
 from typing import Any, NamedTuple
@@ -14,37 +14,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Floats, Ints
-from ..model.manifest import Neighbourhood
+from ..model.manifest import KernelSettings, Neighbourhood
 from ..run import Run
-from ..surrogate.variables import Features
 from ..uncertainty.spread import Spread, correlation_of
+from .isolation import isolation_of
 from .library import ScenarioLikeness
 
 LEAST_SPREAD = 1e-6  # as a share of the channel's size; float32 rounds at a tenth of it
-NEAREST = 5  # runs, whose distances say how isolated a scenario is
 MOST_STRETCH = 10.0
-
-
-class Isolation:
-    """How far a scenario lies from its few nearest runs, in the forecaster's features."""
-
-    def __init__(self, design: Floats) -> None:
-        self._features = Features(design)
-        self._points = self._features.unclipped(design)
-        self.of_runs = self.log_distance(design, are_runs=True)
-
-    def log_distance(self, scenarios: Floats, are_runs: bool) -> Floats:
-        """The logarithm of each scenario's root-mean-square distance to its `NEAREST` runs.
-
-        Scenarios that `are_runs` of the design do not count themselves.
-        """
-        squares = np.empty((len(scenarios), len(self._points)))
-        first = 1 if are_runs else 0
-        with np.errstate(over="ignore"):
-            for row, point in zip(squares, self._features.unclipped(scenarios), strict=True):
-                gaps = self._points - point
-                np.einsum("ij,ij->i", gaps, gaps, out=row)
-            return np.log(np.sort(squares)[:, first : first + NEAREST].mean(axis=1) + 1e-2) / 2
 
 
 class Neighbours(NamedTuple):
@@ -82,10 +59,10 @@ class LeftOutErrors:
         unrelated: `k × T`: the mean squared difference between two runs.
     """
 
-    def __init__(self, runs: list[Run], left_out: Floats) -> None:
+    def __init__(self, runs: list[Run], left_out: Floats, kernel: KernelSettings | None) -> None:
         count, steps, k = left_out.shape
         self._likeness = ScenarioLikeness(left_out)
-        self._isolation = Isolation(np.array([run.scenario for run in runs]))
+        self._isolation = isolation_of(np.array([run.scenario for run in runs]), kernel)
         observed = np.arange(steps) < np.array([[len(run)] for run in runs])
         self.reached = observed.sum(axis=0)
         self.errors = errors = np.zeros(left_out.shape)
@@ -136,9 +113,10 @@ class LeftOutErrors:
 
         stretch = np.ones(len(means))
         if power := neighbourhood.isolation_power:  # stretch = (its isolation ÷ theirs)^power
-            theirs = np.sum(weights * self._isolation.of_runs[runs], axis=1)
-            log_ratio = self._isolation.log_distance(scenarios, held_out is not None) - theirs
-            stretch = np.exp(np.minimum(power * log_ratio, np.log(MOST_STRETCH)))
+            isolation = self._isolation
+            ours = isolation(scenarios) if held_out is None else isolation.of_runs[held_out]
+            theirs = np.sum(weights * isolation.of_runs[runs], axis=1)
+            stretch = np.exp(np.minimum(power * (ours - theirs), np.log(MOST_STRETCH)))
         return Neighbours(runs, weights, stretch, held_out)
 
     def squared_sides(self, neighbours: Neighbours, neighbourhood: Neighbourhood) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import BundleError, UnknownModelError, clip
 from ..model.bundle import MANIFEST, Bundle, read_bundle, shipped_bundles
 from ..model.inputs import taken
-from ..model.query import Task
+from ..model.query import Task, can_do
 from ..predictor import Predictor
 from ..run import Run
 from .settings import Settings
@@ -51,11 +51,13 @@ class Service:
 
     def offers(self, *tasks: Task) -> dict[str, Offer]:
         """Each model under its own name, and as NAME.TASK for those `tasks` that it can do."""
-        offers = {name: Offer(name, model, "predict") for name, model in self.models.items()}
+        offers = {
+            name: Offer(name, model, "predict" if model.card.reads_windows else "forecast")
+            for name, model in self.models.items()
+        }
         for name, model in self.models.items():
-            for task in tasks:
-                if task != "forecast" or model.card.forecasts:
-                    offers.setdefault(f"{name}.{task}", Offer(f"{name}.{task}", model, task))
+            for task in (task for task in tasks if can_do(model.card, task)):
+                offers.setdefault(f"{name}.{task}", Offer(f"{name}.{task}", model, task))
         return offers
 
     def limits(self) -> dict[str, Any]:

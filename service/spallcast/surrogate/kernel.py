@@ -43,7 +43,10 @@ class Kernel(NamedTuple):
     nugget: float
 
     def __call__(self, these: Floats, those: Floats) -> Floats:
-        distance = self.distance(these, those)
+        return self.at(self.distance(these, those))
+
+    @staticmethod
+    def at(distance: Floats) -> Floats:
         return 1 + (1 + distance) * np.exp(-distance)
 
     def distance(self, these: Floats, those: Floats) -> Floats:

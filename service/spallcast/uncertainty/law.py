@@ -46,6 +46,7 @@ class ScoreLaw:
         runs: Those that the model was trained on. An error says how many more a level needs.
         evidence: The number of runs behind a table that does not state it.
         widens: Whether thresholds grow past the level that those runs support.
+        extrapolates: Whether they also go on past a table's last level, which is else an error.
 
     Attributes:
         supported: For each table, the highest level that its runs can vouch for.
@@ -60,9 +61,10 @@ class ScoreLaw:
         runs: int = 0,
         evidence: int = 0,
         widens: bool = True,
+        extrapolates: bool = False,
     ) -> None:
         self.shapes, self._tables = shapes, tables
-        self._channels, self._runs = channels, runs
+        self._channels, self._runs, self._extrapolates = channels, runs, extrapolates
         self.supported = [supported_level(t.runs or evidence) if t else 1.0 for t in tables]
         self._widened_past = [
             level if table and table.runs else max(level, RELEASED_LEVEL)
@@ -89,7 +91,8 @@ class ScoreLaw:
         k, thresholds = self._channels, self._tables[table]
         if thresholds is None:
             return gaussian_gamma(alpha, k), [gaussian_gamma(alpha, 1) ** 0.5] * k
-        gamma, half_widths = thresholds.at(alpha, self._runs)
+        level = min(alpha, thresholds.levels[-1]) if self._extrapolates else alpha
+        gamma, half_widths = thresholds.at(level, self._runs)
         factor = float(_widening(alpha, self._widened_past[table]))
         return gamma * factor**2, self._widened(np.array(half_widths), factor).tolist()
 

@@ -7,11 +7,13 @@ from itertools import product
 import numpy as np
 
 from spallcast.arrays import Bools, Floats, Ints
-from spallcast.model.manifest import ForecastSettings, Neighbourhood
+from spallcast.model.manifest import ForecastSettings, KernelSettings, Neighbourhood
 from spallcast.physics import Physics
 from spallcast.rollout.forecast import with_margin
 from spallcast.rollout.neighbours import LeftOutErrors
 from spallcast.run import Run
+from spallcast.surrogate.kernel import fit_kernel
+from spallcast.surrogate.variables import Features, departures
 from spallcast.uncertainty.conformal import Thresholds
 from spallcast.uncertainty.ellipse import mahalanobis_sq
 from spallcast.uncertainty.spread import Spread
@@ -20,7 +22,6 @@ from ..evaluation.metrics import interval_score
 from .routine import Trials, calibrate, folds_of
 
 NEIGHBOURS, POOLINGS = (12, 24, 48, 96), (0.003, 0.03, 0.3)
-POWERS = (0.0, 0.5, 1.0, 1.5, 2.0)
 MARGINS = (0.0, 0.05, 0.15, 0.5)  # of a path band, as shares of the channel's typical error
 RUNS_AT_A_TIME = 16
 LEVEL = 0.9  # at which the choices are judged
@@ -41,6 +42,7 @@ def calibrate_forecast(
     margin, path = _path_band(tuner, bands.floor, seed)
     return ForecastSettings(
         **dict(tuner.best(np.ones(len(runs), dtype=bool))),
+        kernel=tuner.kernel,
         floor=bands.floor,
         shapes=bands.shapes,
         row=bands.thresholds[0],
@@ -49,13 +51,22 @@ def calibrate_forecast(
     )
 
 
+def _shared_kernel(runs: list[Run], scenarios: Floats) -> KernelSettings:
+    """One kernel for all the channels, in which each counts alike."""
+    by_channel = [departures([r.rows[:, c] for r in runs])[1] for c in range(runs[0].rows.shape[1])]
+    outputs = np.hstack([part / (np.linalg.norm(part) or 1) for part in by_channel])
+    kernel = fit_kernel(Features(scenarios)(scenarios), outputs)
+    return KernelSettings(lengths=kernel.lengths.tolist(), nugget=kernel.nugget)
+
+
 class _Tuner:
     """Chooses a neighbourhood by grid search, on the interval score of leave-one-out bands."""
 
     def __init__(self, runs: list[Run], left_out: Floats) -> None:
         self.runs, self._left_out = runs, left_out
         self._scenarios = np.array([run.scenario for run in runs])
-        self.errors = LeftOutErrors(runs, left_out)
+        self.kernel = _shared_kernel(runs, self._scenarios)
+        self.errors = LeftOutErrors(runs, left_out, self.kernel)
         self._interval_scores = cache(self._interval_scores_of)
 
     def spreads(self, indices: Ints, neighbourhood: Neighbourhood) -> Iterator[tuple[int, Spread]]:
@@ -84,12 +95,12 @@ class _Tuner:
             return np.log(by_width.min(axis=0)).sum()
 
         counts = sorted({min(count, len(self.runs) - 1) for count in NEIGHBOURS})
-        unstretched = [
-            Neighbourhood(neighbours=count, pooling=pooling, isolation_power=0)
+        # The isolation is a σ, so errors scale with its first power.
+        candidates = [
+            Neighbourhood(neighbours=count, pooling=pooling, isolation_power=1)
             for count, pooling in product(counts, POOLINGS)
         ]
-        best = min(unstretched, key=loss)
-        return min((best.model_copy(update={"isolation_power": p}) for p in POWERS), key=loss)
+        return min(candidates, key=loss)
 
 
 def _path_band(tuner: _Tuner, floor: list[float], seed: int) -> tuple[Floats, Thresholds]:

@@ -19,6 +19,7 @@ from .rollouts import BAND, Rows, by_horizon, rolled_out
 
 
 def linear_response(bundle: Bundle, run: Run, horizon: int) -> Floats:
+    assert bundle.manifest.baselines
     inputs, _ = Windows([run], bundle.manifest.window).take(slice(1), horizon)
     return linear_free_run(np.array(bundle.manifest.baselines.coefficients), inputs, horizon)[0]
 

@@ -9,6 +9,7 @@ import numpy as np
 from spallcast import InputError
 from spallcast.arrays import Bools, Floats
 from spallcast.model.bundle import Bundle
+from spallcast.model.design import DesignRegion
 from spallcast.model.inputs import Inputs
 from spallcast.model.manifest import Baselines
 from spallcast.model.one_step import OneStep
@@ -120,7 +121,11 @@ class OneStepScores:
 
     def __init__(self, bundle: Bundle, runs: list[Run], use_step: bool = True) -> None:
         self._card = card = bundle.manifest
-        self._model, self._data = OneStep(bundle), Windows(runs, card.window)
+        assert card.baselines
+        self._model, self._data = (
+            OneStep(bundle, DesignRegion.of(bundle)),
+            Windows(runs, card.window),
+        )
         parts, known, rivals = [], [], []
         for inputs, truth in self._data.chunks():
             self._inputs = inputs = inputs if use_step else inputs.without("step")

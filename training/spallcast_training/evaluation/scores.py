@@ -7,13 +7,16 @@ import numpy as np
 
 from spallcast.errors import InputError
 from spallcast.model.bundle import Bundle
+from spallcast.model.card import Card
 from spallcast.reading import Dataset
+from spallcast.run import Run
 
 from .forecasts import score_forecasts
 from .free_runs import score_free_runs
 from .metrics import VENTILES
 from .one_step import OneStepScores
 from .rollouts import score_rollouts
+from .sensitivity import sobol_indices_of
 from .verdict import verdict
 
 
@@ -21,20 +24,18 @@ def score(
     bundle: Bundle, data: Dataset, use_step: bool = True, starts: Sequence[int] | None = None
 ) -> dict[str, Any]:
     """Rollouts begin at `starts`. An undriven model's default: its first window, and mid-run."""
-    card, runs, lengths = bundle.manifest, data.runs, [len(run) for run in data.runs]
-    if not starts and not card.drives:
-        starts = sorted({card.window, max(card.window, int(np.median(lengths)) // 2)})
-    if starts and (min(starts) < card.window or max(starts) >= max(lengths)):
-        raise InputError(f"--rollout-from takes steps from {card.window} to {max(lengths) - 1}.")
+    card, runs = bundle.manifest, data.runs
+    if not card.reads_windows:
+        _check_only_forecasts(card, data, starts)
+    starts = _rollout_starts(card, runs, starts)
     warnings = list(data.warnings)
-    trained_on = {run.rows.tobytes() for run in bundle.runs if np.ptp(run.rows, axis=0).any()}
-    if seen := sum(run.rows.tobytes() in trained_on for run in runs):
+    if seen := _seen_in_training(bundle, runs):
         warnings.append(
             f"{seen} of these runs were given to `train`, so the scores flatter the model."
         )
     if card.scenario and not data.scenario:
         warnings.append("With no --design, the model is judged without its scenario.")
-    one_step = OneStepScores(bundle, runs, use_step)
+    one_step = OneStepScores(bundle, runs, use_step) if card.reads_windows else None
     scores = {
         "model": card.name,
         "channels": [channel.name for channel in card.channels],
@@ -42,12 +43,41 @@ def score(
         "calibration": card.calibrations[0],
         "step_given": use_step,
         "runs": len(runs),
-        "windows": len(one_step.rows.truth),
+        "windows": len(one_step.rows.truth) if one_step else 0,
         "ventiles": list(VENTILES),
         "free_run": score_free_runs(bundle, runs) if card.drives else None,
         "forecast": score_forecasts(bundle, runs) if card.forecasts and data.scenario else None,
-        "one_step": one_step.scores(),
-        "rollouts": [score_rollouts(bundle, runs, start, use_step) for start in starts or ()],
+        "one_step": one_step and one_step.scores(),
+        "rollouts": [score_rollouts(bundle, runs, start, use_step) for start in starts],
+        "sensitivity": sobol_indices_of(bundle) if card.forecasts else None,
         "warnings": warnings,
     }
     return scores | {"verdict": verdict(scores)}
+
+
+def _check_only_forecasts(card: Card, data: Dataset, starts: Sequence[int] | None) -> None:
+    if starts:
+        raise InputError(f'"{card.name}" only forecasts. Leave out --rollout-from.')
+    if not data.scenario:
+        raise InputError(
+            f'"{card.name}" only forecasts, so it is judged by each run\'s scenario. Give --design.'
+        )
+
+
+def _rollout_starts(card: Card, runs: list[Run], asked: Sequence[int] | None) -> Sequence[int]:
+    lengths = [len(run) for run in runs]
+    if not asked and (card.drives or not card.reads_windows):
+        return []
+    starts = asked or sorted({card.window, max(card.window, int(np.median(lengths)) // 2)})
+    if min(starts) < card.window or max(starts) >= max(lengths):
+        raise InputError(f"--rollout-from takes steps from {card.window} to {max(lengths) - 1}.")
+    return starts
+
+
+def _seen_in_training(bundle: Bundle, runs: list[Run]) -> int:
+    """How many of the runs are the bundle's own. One that never moves may be alike by chance."""
+    if bundle.manifest.is_table:
+        known = {np.append(run.rows, np.asarray(run.scenario)).tobytes() for run in bundle.runs}
+        return sum(np.append(run.rows, np.asarray(run.scenario)).tobytes() in known for run in runs)
+    known = {run.rows.tobytes() for run in bundle.runs if np.ptp(run.rows, axis=0).any()}
+    return sum(run.rows.tobytes() in known for run in runs)

@@ -24,14 +24,15 @@ def verdict(scores: Scores) -> dict[str, Any]:
     whole, title = (
         (scores["free_run"], "free run") if scores["free_run"] else (scores["forecast"], "forecast")
     )
-    answers = _one_step_answers(scores)
     if whole:
         answers = _whole_run_answers(whole, title, scores["channels"])
+    else:
+        answers = _one_step_answers(scores)
     weaknesses = [
         *_miscalibration(answers["calibrated"], title if whole else "one-step"),
         *_whole_run_weaknesses(whole or {}, title),
         *_chance_weaknesses((whole or {}).get("model"), f"In {title}s,", scores["channels"]),
-        *_one_step_weaknesses(scores),
+        *(_one_step_weaknesses(scores) if scores["one_step"] else ()),
         *_rollout_weaknesses(scores),
     ]
     return answers | {"weaknesses": weaknesses}

@@ -7,22 +7,36 @@ import numpy as np
 from spallcast.arrays import Floats
 from spallcast.surrogate.variables import departures
 
-COMPONENTS, MOST_RUNS = 32, 1000
+from ..networks.backend import Tensor, tf
+
+MOST_COMPONENTS, MOST_RUNS = 32, 1000
 
 
 class Basis(NamedTuple):
-    """One channel's runs are  mean + coefficients · components."""
+    """One channel's runs are about  mean + coefficients · components."""
 
     mean: Floats  # T
-    components: Floats  # COMPONENTS × T
-    coefficients: Floats  # runs × COMPONENTS, whose squares sum to 1 for an average run
+    components: Floats  # components × T
+    coefficients: Floats  # runs × components, whose squares sum to 1 for an average run
+    filled: Floats  # runs × T: the runs themselves, with those that end early continued
 
     @classmethod
     def of(cls, series: list[Floats]) -> "Basis":
         """Decomposes the runs by SVD. Components that they do not have are zero."""
         mean, departure = departures(series)
         size = np.sqrt(np.einsum("ij,ij", departure, departure) / len(departure))
-        singular_vectors = np.linalg.svd(departure[:MOST_RUNS], full_matrices=False)[2][:COMPONENTS]
-        directions = np.zeros((COMPONENTS, len(mean)))
-        directions[: len(singular_vectors)] = singular_vectors
-        return cls(mean, size * directions, departure @ directions.T / (size or 1))
+        directions = np.zeros((min(MOST_COMPONENTS, len(mean)), len(mean)))
+        leading = np.linalg.svd(departure[:MOST_RUNS], full_matrices=False)[2][: len(directions)]
+        directions[: len(leading)] = leading
+        coefficients = departure @ directions.T / (size or 1)
+        return cls(mean, size * directions, coefficients, mean + departure)
+
+    def runs(self, coefficients: Floats) -> Floats:
+        """The `n × T` runs that have these coefficients."""
+        return self.mean + coefficients @ self.components
+
+    def in_graph(self, coefficients: Tensor) -> Tensor:
+        """The same within the graph, from float32 coefficients, whatever the channel's unit."""
+        size = np.abs(self.components).max() or 1.0
+        departure = coefficients @ (self.components / size).astype(np.float32)
+        return size * tf.cast(departure, tf.float64) + self.mean

@@ -1,7 +1,7 @@
-"""Fits the forecaster: for each channel, a blend of models that give a run's principal components.
+"""Fits the forecaster: for each channel, a blend of models from a scenario to the mean of its run.
 
-A Gaussian process does best with few runs, and small networks with many. Each predicts every run
-without having seen it, and those errors decide the blend.
+A Gaussian process does best with few runs, small networks with many, and a process in warped time
+where a sharp front moves. `channel.py` blends them.
 """
 
 import math
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster.hierarchy import leaves_list, linkage
 
-from spallcast.arrays import Floats, Ints, spread
+from spallcast.arrays import Floats, spread
 from spallcast.model.inputs import Inputs
 from spallcast.run import Run
 from spallcast.surrogate.variables import FARTHEST, Features
@@ -21,9 +21,9 @@ from ..networks.export import export
 from ..networks.features import Tensors
 from ..progress import progress_of
 from .basis import Basis
-from .blend import blend, blended_left_out
-from .networks import EPOCHS, FittedNetworks, fit_networks
-from .process import MOST_RUNS, VECTOR, FittedProcess
+from .channel import ChannelForecaster
+from .networks import FittedNetworks, fit_networks
+from .process import VECTOR
 
 FOLDS = 8
 FEWEST_GROUPS, LARGEST_GROUP = 4, 5  # of channels; five together cost little more than one
@@ -40,7 +40,7 @@ def fit_forecaster(runs: list[Run], seed: int, epochs: int | None) -> FittedFore
     """Fits every channel's blend, and exports them as one ONNX graph from scenario to mean."""
     scenarios, k = np.array([run.scenario for run in runs]), runs[0].rows.shape[1]
     features, folds = Features(scenarios), fold_numbers(len(runs), FOLDS, seed)
-    run_features, epochs = features(scenarios), min(epochs or EPOCHS, 10 * EPOCHS)
+    run_features = features(scenarios)
     bases = [Basis.of([run.rows[:, channel] for run in runs]) for channel in range(k)]
     groups = _groups(bases)
     networks: dict[int, FittedNetworks] = {}
@@ -89,38 +89,3 @@ def _encoded(features: Features, scenarios: Tensor) -> Tensor:
     logs = tf.cast(tf.math.log(ratios)[:, :p], tf.float64)
     scaled = (tf.concat([scenarios, logs], axis=1) - features.center) * features.weight
     return tf.clip_by_value(tf.cast(scaled, tf.float32), -FARTHEST, FARTHEST)
-
-
-class ChannelForecaster:
-    """One channel's blend of the networks and the Gaussian process.
-
-    Attributes:
-        left_out: `runs × T`: each run's forecast, by models and weights that had not seen it.
-        parameters: The number of weights that are served.
-    """
-
-    def __init__(
-        self, basis: Basis, networks: FittedNetworks, features: Floats, folds: Ints
-    ) -> None:
-        targets, self._basis = basis.coefficients, basis
-        kinds: list[FittedNetworks | FittedProcess] = [networks]
-        if len(targets) <= MOST_RUNS:
-            kinds.append(FittedProcess(features, targets, folds))
-        left_out = np.concatenate([kind.left_out for kind in kinds])
-        counts = [len(kind.left_out) for kind in kinds]
-        prior = np.repeat(1 / np.array(counts), counts) / len(kinds)  # each kind is as likely
-        coefficients = blended_left_out(left_out, targets, prior, folds)
-        self.left_out = basis.mean + coefficients @ basis.components
-        shares = np.split(blend(left_out, targets, prior), np.cumsum(counts)[:-1])
-        served = [
-            kind.served(share) for kind, share in zip(kinds, shares, strict=True) if share.any()
-        ]
-        self._parts = [part for part, _ in served]
-        self.parameters = sum(size for _, size in served)
-
-    def __call__(self, features: Tensor) -> Tensor:
-        """The mean runs, `n × T`: the basis's mean + blended coefficients · components."""
-        coefficients = tf.add_n([part(features) for part in self._parts])
-        size = np.abs(self._basis.components).max() or 1.0
-        departure = coefficients @ (self._basis.components / size).astype(np.float32)
-        return size * tf.cast(departure, tf.float64) + self._basis.mean

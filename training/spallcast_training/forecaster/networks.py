@@ -4,7 +4,7 @@ No one strength of regularisation suits both a smooth velocity and a noisy crack
 on every fold of the runs.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -16,13 +16,15 @@ from ..networks.backend import Tensor, tf
 from ..networks.features import Tensors
 from ..networks.fitting import BATCHES_PER_CALL, Cases, Schedule, annealed, fit
 from ..networks.network import Network
-from .basis import COMPONENTS
+from .process import Served
 
 HIDDEN, LAYERS = 48, 3
 MOST_OUTPUTS = 64  # of channels that share networks; the last layer could hardly span more
 PENALTIES = (3e-4, 1e-2, 0.1, 0.3)  # on the squared weights, against the runs' summed error
 SPARSITY = 3.0  # of the group lasso on each input's weights together, which drops idle inputs
-BATCH, EPOCHS, PEAK_RATE = 96, 30, 1e-2
+# The batch and the epochs grow with the runs, between these. Few runs gain nothing from more.
+BATCH, EPOCHS = (32, 96), (10, 30)
+PEAK_RATE = 0.02
 
 
 def _coefficients(features: Tensor, kernels: list[Tensor], biases: list[Tensor]) -> Tensor:
@@ -62,14 +64,15 @@ class Candidates(Network):
 
 
 def fit_networks(
-    features: Floats, channels: list[Floats], folds: Ints, seed: int, epochs: int, title: str
+    features: Floats, channels: list[Floats], folds: Ints, seed: int, epochs: int | None, title: str
 ) -> list["FittedNetworks"]:
-    """Fits networks to each channel's `runs × COMPONENTS` targets, with shared hidden layers.
+    """Fits networks to each channel's `runs × components` targets, with shared hidden layers.
 
     Where the channels have too many targets together, their principal directions are learnt.
     """
     fold_count, runs, rng = int(folds.max()) + 1, len(folds), np.random.default_rng(seed)
-    joined, batch = np.hstack(channels), min(BATCH, runs)
+    joined, batch = np.hstack(channels), min(int(np.clip(runs // 4, *BATCH)), runs)
+    epochs = min(epochs or int(np.clip(runs // 12, *EPOCHS)), 10 * EPOCHS[1])
     directions = np.eye(joined.shape[1])
     if len(directions) > MOST_OUTPUTS:
         directions = np.linalg.eigh(joined.T @ joined)[1][:, -MOST_OUTPUTS:]
@@ -103,7 +106,7 @@ class FittedNetworks:
     """One channel's networks. Each penalty gives a model: the mean of its folds' networks.
 
     Attributes:
-        left_out: `models × runs × COMPONENTS`, each from the network that did not see the run.
+        left_out: `models × runs × components`, each from the network that did not see the run.
     """
 
     def __init__(
@@ -114,15 +117,15 @@ class FittedNetworks:
         by_fold = predicted.reshape(len(PENALTIES), self._folds, runs, -1)
         self.left_out = by_fold[:, folds, np.arange(runs)]
 
-    def served(self, shares: Floats) -> tuple[Callable[[Tensor], Tensor], int]:
-        """The models' weighted sum as a part of the graph, and its number of parameters."""
+    def served(self, shares: Floats) -> Served:
+        """The sum of the models, each times its share."""
         by_network = np.repeat(shares / self._folds, self._folds)
         kept = by_network > 0
         weights = [[array[kept] for array in arrays] for arrays in self._weights]
-        summing = np.kron(by_network[kept, None], np.eye(COMPONENTS)).astype(np.float32)
+        summing = np.kron(by_network[kept, None], np.eye(self.left_out.shape[2])).astype(np.float32)
 
         def coefficients(features: Tensor) -> Tensor:
             by_case = tf.transpose(_coefficients(features[None], *weights), (1, 0, 2))
             return tf.reshape(by_case, (-1, len(summing))) @ summing
 
-        return coefficients, sum(array.size for arrays in weights for array in arrays)
+        return Served(coefficients, sum(array.size for arrays in weights for array in arrays))

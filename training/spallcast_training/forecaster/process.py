@@ -1,27 +1,55 @@
 """The Gaussian process as a part of the forecaster's graph."""
 
 from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from spallcast.arrays import Floats, Ints
 from spallcast.surrogate.process import Process, cross_fitted
+from spallcast.surrogate.variables import evenly
 
 from ..networks.backend import Tensor, tf
 
-MOST_RUNS = 500  # with more, the networks are the better, and a process costs their cube
+MOST_RUNS = 1000  # that a process learns from, as it costs their cube
 VECTOR = 16  # onnxruntime rounds differently in what is left over from whole vectors
+
+
+class Served(NamedTuple):
+    """A model as a part of the graph."""
+
+    compute: Callable[[Tensor], Tensor]  # from the scenarios' features
+    parameters: int
 
 
 class FittedProcess:
     """The Gaussian process as a single model of the blend, in the form of `FittedNetworks`."""
 
     def __init__(self, features: Floats, targets: Floats, folds: Ints) -> None:
-        self._process = Process.fitted(features, targets)
-        self.left_out = cross_fitted(features, targets, folds)[None]
+        self._features, self._targets, self._folds = features, targets, folds
+        self._learnt = evenly(len(features), MOST_RUNS)
+        self._process = Process.fitted(features[self._learnt], targets[self._learnt])
 
-    def served(self, shares: Floats) -> tuple[Callable[[Tensor], Tensor], int]:
-        """The weighted posterior mean as a part of the graph, and its number of parameters."""
+    @property
+    def roughly_left_out(self) -> Floats:
+        """Each run's leave-one-out mean, under the kernel that all the runs chose."""
+        return self._for_all_runs(self._process.left_out())
+
+    @cached_property
+    def left_out(self) -> Floats:
+        """`1 × runs × components`: the same under kernels that were chosen without the run."""
+        learnt = self._learnt
+        means = cross_fitted(self._features[learnt], self._targets[learnt], self._folds[learnt])
+        return self._for_all_runs(means)[None]
+
+    def _for_all_runs(self, of_learnt_runs: Floats) -> Floats:
+        means = self._process.mean(self._features)  # which is honest for the other runs
+        means[self._learnt] = of_learnt_runs
+        return means
+
+    def served(self, shares: Floats) -> Served:
+        """The posterior mean, times its one share."""
         process = self._process
         padding = (0, -len(process.features) % VECTOR), (0, 0)
         scale = np.sqrt(3) / process.kernel.lengths
@@ -39,4 +67,4 @@ class FittedProcess:
             matern = (1 + distance) * tf.exp(-distance)
             return tf.cast(matern @ weights + constant, tf.float32)
 
-        return coefficients, process.weights.size
+        return Served(coefficients, process.weights.size)

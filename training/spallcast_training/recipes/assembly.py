@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 import spallcast
 from spallcast.arrays import Ints
 from spallcast.errors import TrainingError
-from spallcast.model.bundle import FORECASTER, Bundle
+from spallcast.model.bundle import Bundle
 from spallcast.model.card import Domain, Provenance, ScenarioValue
 from spallcast.model.design_limits import design_limits
 from spallcast.model.manifest import Manifest
@@ -17,13 +17,11 @@ from spallcast.physics import Physics
 from spallcast.reading import Dataset
 
 from ..calibration.analogs import fit_analogs
-from ..calibration.forecast import calibrate_forecast
 from ..data.windows import Windows
 from ..evaluation.baselines import fit_baselines
-from ..evaluation.forecasts import left_out_scores
-from ..forecaster.fit import fit_forecaster
 from ..networks.novelty import plausible_range
 from .driven import driven
+from .forecasts import add_forecaster
 from .plan import FEWEST_RUNS, Fitted, Plan
 from .single_steps import calibrated, paper
 
@@ -32,36 +30,36 @@ LARGEST_SIZE = 1e100
 
 
 def build(data: Dataset, plan: Plan) -> Bundle:
-    """Every run must be longer than the window."""
+    """Fits a bundle. Unless the recipe only forecasts, every run is longer than the window."""
     _check_trainable(data, plan)
     with threadpool_limits(1):  # sums in a fixed order, whatever the machine
-        recipe = paper if plan.recipe != "calibrated" else driven if data.drives else calibrated
-        fitted, kept, physics = recipe(data, plan), _ensemble(data), Physics(data.channels)
-        runs, fields = data.subset(kept).runs, _description(data, plan, fitted) | fitted.fields
-        rows, left_out = [run.rows for run in runs], None
+        kept, physics, left_out = _ensemble(data), Physics(data.channels), None
+        runs, fitted = data.subset(kept).runs, _one_step(data, plan)
+        if data.scenario and not data.drives:
+            left_out = add_forecaster(fitted, data, kept, plan)
+        if plan.recipe == "calibrated" and not data.drives:
+            rows = [run.rows for run in runs]
+            fitted.fields["analogs"] = fit_analogs(rows, plan.window, physics, left_out, plan.seed)
+        fields = _description(data, plan, fitted) | fitted.fields
         if data.scenario:
             scenarios = np.array([run.scenario for run in data.runs])
             fields["design"] = design_limits(scenarios, scenarios[kept], fields["scenario"])
-        if data.scenario and not data.drives:
-            fitted.graphs[FORECASTER], left_out, weights = fit_forecaster(
-                data.runs, plan.seed, plan.epochs
-            )
-            if scores := fields["scores"]:
-                confined = physics.confine_paths(left_out)
-                for who, found in left_out_scores(data.runs, confined, plan.seed).items():
-                    scores[who] |= found
-            left_out = _compact(left_out[kept])
-            fields |= {"forecast": calibrate_forecast(runs, left_out, physics, plan.seed)}
-            fields["parameters"] += weights
-        if recipe is calibrated:
-            fields["analogs"] = fit_analogs(rows, plan.window, physics, left_out, plan.seed)
     return Bundle(Manifest(**fields), fitted.graphs, runs, left_out)
 
 
-def _compact(forecasts: np.ndarray) -> np.ndarray:
-    """Rounded to seven digits of each channel's size, which lets the bundle compress them."""
-    grain = 2.0 ** (np.frexp(np.abs(forecasts).max(axis=(0, 1)))[1] - 23)
-    return np.round(forecasts / grain) * grain
+def _one_step(data: Dataset, plan: Plan) -> Fitted:
+    """The recipe's one-step model, with its baselines."""
+    if plan.recipe == "forecast":
+        scores: dict[str, Any] = {"model": {}, "linear": {}}
+        return Fitted({}, 0, 0, scores, {"calibrations": ["conformal", "gaussian"]})
+    if plan.recipe == "calibrated":
+        fitted = driven(data, plan) if data.drives else calibrated(data, plan)
+    else:
+        fitted = paper(data, plan)
+    everything = Windows(data.runs, plan.window)
+    fitted.fields["baselines"] = fit_baselines(everything)
+    fitted.fields["plausible"] = plausible_range(everything.rows).tolist()
+    return fitted
 
 
 def _description(data: Dataset, plan: Plan, fitted: Fitted) -> dict[str, Any]:
@@ -103,8 +101,6 @@ def _description(data: Dataset, plan: Plan, fitted: Fitted) -> dict[str, Any]:
         "scores": fitted.scores,
         "example": first.rows[step - plan.window : step].tolist(),
         "example_step": step,
-        "baselines": fit_baselines(everything),
-        "plausible": plausible_range(everything.rows).tolist(),
     }
 
 
@@ -118,11 +114,18 @@ def _ensemble(data: Dataset) -> Ints:
 
 
 def _check_trainable(data: Dataset, plan: Plan) -> None:
+    if plan.recipe == "forecast" and (data.drives or not data.scenario):
+        raise TrainingError(
+            "Recipe forecast predicts a run from its scenario alone. "
+            + ("Leave out --drives, or use" if data.drives else "Give --design, or use")
+            + " --recipe calibrated."
+        )
     if len(data.runs) < FEWEST_RUNS and (plan.recipe == "calibrated" or data.scenario):
         raise TrainingError(
             f"Calibration needs at least {FEWEST_RUNS} runs, as it rests on whole runs that are "
-            f"not fitted; there are {len(data.runs)}. Add runs, give --run if one table holds "
-            "several, or use --recipe paper with no design."
+            f"not fitted; there are {len(data.runs)}. Add runs; or give --run if one table holds "
+            "several, or --layout results if each of its rows is a run; or use --recipe paper "
+            "with no design."
         )
     parts: Any = ("rows", data.channels), ("drive", data.drives), ("scenario", data.scenario)
     for part, quantities in (pair for pair in parts if pair[1]):
@@ -135,5 +138,8 @@ def _check_trainable(data: Dataset, plan: Plan) -> None:
                     f"{quantity.name} reaches {size:g}, and its variance would not fit a float64. "
                     "Look for a fill value, or change its unit."
                 )
-    if not any(np.ptp(run.rows, axis=0).any() for run in data.runs):
+    if plan.recipe == "forecast":
+        if not np.ptp(np.concatenate(data.values), axis=0).any():
+            raise TrainingError("Every run has the same values. Choose others with --columns.")
+    elif not any(np.ptp(run.rows, axis=0).any() for run in data.runs):
         raise TrainingError("Every channel is constant in every run. Choose others with --columns.")

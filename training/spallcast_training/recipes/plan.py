@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-RECIPES = ("calibrated", "paper", "paper-independent")
+RECIPES = ("calibrated", "forecast", "paper", "paper-independent")
 FEWEST_RUNS = 5
 
 
@@ -20,7 +20,7 @@ class Plan:
 
 @dataclass
 class Fitted:
-    """A one-step model."""
+    """The graphs that a recipe has fitted so far, and what they add to the manifest."""
 
     graphs: dict[str, bytes]
     parameters: int

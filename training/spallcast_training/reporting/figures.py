@@ -29,13 +29,13 @@ matplotlib.rcParams.update(
 )
 
 
-def _figure(height: float) -> Figure:
+def new_figure(height: float) -> Figure:
     return Figure((WIDTH, height), layout=ConstrainedLayoutEngine())
 
 
 def _stack(card: Card, count: int) -> tuple[Figure, list[Axes]]:
     """Panels above one another, over time."""
-    figure = _figure(0.8 + 2.0 * count)
+    figure = new_figure(0.8 + 2.0 * count)
     panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
     panels[-1].set_xlabel(_time_label(card))
     return figure, panels
@@ -45,7 +45,7 @@ def _time_label(card: Card) -> str:
     return "step" if not card.dt else f"time ({card.time_unit})" if card.time_unit else "time"
 
 
-def _legend(figure: Figure, panel: Axes) -> None:
+def put_legend(figure: Figure, panel: Axes) -> None:
     figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=5)
 
 
@@ -72,7 +72,7 @@ def sweep_figure(card: Card, run: Floats, sweep: Sweep, first: int = 0) -> Figur
         missed = times[outside], run[outside, index]
         panel.plot(*missed, ".", color=MISS, ms=5, label="outside the ellipse")
         panel.set_ylabel(channel.label)
-    _legend(figure, panels[0])
+    put_legend(figure, panels[0])
     return figure
 
 
@@ -126,7 +126,7 @@ def fan_figure(
             span = times[doubtful][0], times[-1]
             panel.axvspan(*span, color=MUTED, alpha=0.12, lw=0, label="out of domain")
         panel.set_ylabel(channel.label)
-    _legend(figure, panels[0])
+    put_legend(figure, panels[0])
     return figure
 
 
@@ -135,7 +135,7 @@ def plane_figure(card: Card, run: Floats, sweep: Sweep) -> Figure:
     truth = run[card.window :, :2]
     changes = np.abs(truth - run[card.window - 1 : -1, :2]) / (np.ptp(truth, axis=0) + 1e-300)
     first = int(np.clip(changes.max(axis=1).argmax() - 3, 0, max(len(truth) - 6, 0)))
-    figure = _figure(5.4)
+    figure = new_figure(5.4)
     turn = np.linspace(0, 2 * np.pi, 200)
     for row, panel in enumerate(figure.subplots(2, 3).flat, first):
         if row >= len(truth):
@@ -154,13 +154,13 @@ def plane_figure(card: Card, run: Floats, sweep: Sweep) -> Figure:
         panel.set_title(f"step {card.window + row}: {verdict}", fontsize=10, color=color)
         panel.locator_params(nbins=4)
         panel.set(xlabel=card.channels[0].label, ylabel=card.channels[1].label)
-    _legend(figure, figure.axes[0])
+    put_legend(figure, figure.axes[0])
     return figure
 
 
 def parity_figure(card: Card, runs: list[Floats], means: list[Floats]) -> Figure:
     """Forecasts against the true runs: some whole runs, and every run's mean over time."""
-    figure = _figure(0.8 + 2.6 * len(card.channels))
+    figure = new_figure(0.8 + 2.6 * len(card.channels))
     panels = figure.subplots(len(card.channels), 2, squeeze=False, width_ratios=(2, 1))
     for index, ((curves, parity), channel) in enumerate(zip(panels, card.channels, strict=True)):
         true, predicted = (
@@ -174,7 +174,20 @@ def parity_figure(card: Card, runs: list[Floats], means: list[Floats]) -> Figure
         parity.axline((true.mean(), true.mean()), slope=1, color=MUTED, lw=0.8)
         parity.plot(true, predicted, "o", color=MODEL, ms=3)
         parity.set(xlabel="true mean over time", ylabel="forecast")
-    _legend(figure, panels[0, 0])
+    put_legend(figure, panels[0, 0])
+    return figure
+
+
+def sensitivity_figure(card: Card, sensitivity: dict[str, Any]) -> Figure:
+    """Each input's total Sobol index over time. Rows on which all runs are alike are blank."""
+    figure, panels = _stack(card, len(card.channels))
+    total = np.array(sensitivity["total"], dtype=float)
+    for index, (panel, channel) in enumerate(zip(panels, card.channels, strict=True)):
+        for place, name in enumerate(sensitivity["inputs"]):
+            style = "-" if place < 10 else "--"  # the colours repeat after ten
+            panel.plot(sensitivity["time"], total[:, index, place], style, lw=1.3, label=f" {name}")
+        panel.set(ylim=(0, 1.02), ylabel=f"total index\nfor {channel.name}")
+    put_legend(figure, panels[0])
     return figure
 
 
@@ -183,7 +196,7 @@ def response_figure(card: Card, run: Run, free: Floats, linear: Floats) -> Figur
     assert run.drive is not None
     count, rows = len(card.channels), slice(1, 1 + len(free))
     columns = min(count, 3)
-    figure = _figure(0.6 + 3.0 * -(-count // columns))
+    figure = new_figure(0.6 + 3.0 * -(-count // columns))
     drive, truth = run.drive[rows], run.rows[rows]
     centered = drive - drive.mean(axis=0)
     closeness = np.abs(centered.T @ truth) / (np.linalg.norm(centered, axis=0)[:, None] + 1e-300)
@@ -205,7 +218,7 @@ def response_figure(card: Card, run: Run, free: Floats, linear: Floats) -> Figur
             label="linear model",
         )
         panel.locator_params(nbins=5)
-    _legend(figure, figure.axes[0])
+    put_legend(figure, figure.axes[0])
     return figure
 
 
@@ -217,7 +230,7 @@ def _coverage_axes(panel: Axes) -> None:
 
 
 def coverage_figure(scores: dict[str, Any]) -> Figure:
-    figure = _figure(4.4)
+    figure = new_figure(4.4)
     panel = figure.subplots()
     _coverage_axes(panel)
     for calibration, coverage in scores["model"]["coverage"].items():
@@ -233,7 +246,7 @@ def coverage_figure(scores: dict[str, Any]) -> Figure:
 
 def coverage_boxes(recipe: str, by_window: dict[int, Floats], exponent: int | None) -> Figure:
     """A study's coverage. `exponent` is the number of channels that must each be inside."""
-    figure = _figure(4.0)
+    figure = new_figure(4.0)
     panels = figure.subplots(1, len(by_window), sharey=True, squeeze=False)[0]
     for panel, (window, coverages) in zip(panels, by_window.items(), strict=True):
         if len(coverages):
@@ -247,5 +260,5 @@ def coverage_boxes(recipe: str, by_window: dict[int, Floats], exponent: int | No
     panels[0].set_ylabel(
         "share with every channel inside" if exponent else "share inside the ellipse"
     )
-    _legend(figure, panels[0])
+    put_legend(figure, panels[0])
     return figure

@@ -10,6 +10,7 @@ from spallcast import Card, Inversion
 
 from .figures import MISS, MODEL, MUTED, TRUTH
 from .pages import TEMPLATES, embedded
+from .result_figures import measured_results_figure
 
 MOST_POINTS = 4000  # of a measurement, that are drawn
 
@@ -26,6 +27,8 @@ def render_inversion(card: Card, inversion: Inversion, measured: Mapping[str, An
 
 
 def fit_figure(card: Card, inversion: Inversion, shot: str, measured: Mapping[str, Any]) -> Figure:
+    if card.is_table:
+        return measured_results_figure(card, inversion.traces[shot])
     traces, labels = inversion.traces[shot], {own.name: own.label for own in card.channels}
     figure = Figure((10, 2.8 * len(traces) + 0.4), layout="constrained")
     panels = figure.subplots(len(traces), 2, sharex=True, squeeze=False)

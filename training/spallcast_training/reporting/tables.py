@@ -87,8 +87,10 @@ def held_out_text(card: Card) -> str:
             tables.append(
                 _by_channel(title, names, {w: (scores[w][key], ".3f") for w in ("model", "linear")})
             )
-    title = f"One step ahead, on {card.provenance.held_out_runs} held-out run(s)"
-    texts = [table.text() for table in (*tables, _accuracy(title, names, scores))]
+    if card.reads_windows:
+        title = f"One step ahead, on {card.provenance.held_out_runs} held-out run(s)"
+        tables.append(_accuracy(title, names, scores))
+    texts = [table.text() for table in tables]
     return "\n\n".join(filter(None, [*texts, _more_runs_text(card, scores["model"])]))
 
 
@@ -151,6 +153,19 @@ def whole_run_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
         yield _by_channel(
             "Forecasts, from the scenario alone", names, measures | _chance_measures(model)
         )
+
+
+def sensitivity_table(evaluation: dict[str, Any]) -> Table:
+    sensitivity = evaluation["sensitivity"]
+    first, total = (sensitivity["overall"][kind] for kind in ("first_order", "total"))
+    rows = [["", *evaluation["channels"]]]
+    for place, name in enumerate(sensitivity["inputs"]):
+        pairs = ([whole[place], alone[place]] for alone, whole in zip(first, total, strict=True))
+        rows.append([name, *("{} ({})".format(*_cells(pair, ".2f")) for pair in pairs)])
+    title = "Which input matters: total Sobol index (in brackets: first order)"
+    return Table(
+        title if sensitivity["valid"] else "Sobol indices, NOT VALID: total (first order)", rows
+    )
 
 
 def one_step_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
@@ -216,8 +231,9 @@ def rollout_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
 
 def evaluation_text(evaluation: dict[str, Any]) -> str:
     verdict = evaluation["verdict"]
+    windows = f", {evaluation['windows']} windows" if evaluation["one_step"] else ""
     opening = [
-        f'"{evaluation["model"]}" on {evaluation["runs"]} run(s), {evaluation["windows"]} windows',
+        f'"{evaluation["model"]}" on {evaluation["runs"]} run(s){windows}',
         *(
             f"{question} {verdict[key]['answer'].capitalize()}. {verdict[key]['reason']}"
             for key, question in QUESTIONS.items()
@@ -225,10 +241,14 @@ def evaluation_text(evaluation: dict[str, Any]) -> str:
         "Where does it fail?" + ("" if verdict["weaknesses"] else " No check found a weakness."),
         *(f"  - {weakness}" for weakness in verdict["weaknesses"]),
     ]
-    tables = [
-        *whole_run_tables(evaluation),
-        *one_step_tables(evaluation),
-        ventile_table(evaluation),
-        *rollout_tables(evaluation),
-    ]
-    return "\n\n".join(["\n".join(opening), *(table.text() for table in tables)])
+    parts = ["\n".join(opening), *(table.text() for table in whole_run_tables(evaluation))]
+    if sensitivity := evaluation["sensitivity"]:
+        parts += filter(None, [sensitivity_table(evaluation).text(), sensitivity["doubt"]])
+    if evaluation["one_step"]:
+        tables = (
+            *one_step_tables(evaluation),
+            ventile_table(evaluation),
+            *rollout_tables(evaluation),
+        )
+        parts += (table.text() for table in tables)
+    return "\n\n".join(parts)

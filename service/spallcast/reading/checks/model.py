@@ -29,6 +29,8 @@ def expecting(card: Card, options: ReadOptions) -> ReadOptions:
     channels, drives, scenario = (
         tuple(entry.name for entry in part) for part in (card.channels, card.drives, card.scenario)
     )
+    if card.is_table and not options.layout:
+        options = replace(options, layout="results")
     return replace(options, expected=channels, expected_drives=drives, expected_scenario=scenario)
 
 

@@ -4,6 +4,7 @@ import io
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import DataError
 from ..formats.containers import NUMPY
-from ..formats.files import lines_of, read_bytes
+from ..formats.files import NotATable, lines_of, read_bytes
 from ..formats.workbook import is_workbook, sheets_of
 from ..names import Column, column_of, find, has_all, key
 from ..options import ReadOptions
@@ -38,6 +39,16 @@ class Sheet:
         whole = (not cells.is_number(c) or cells.to_float(c) % 1 == 0 for c in self.cells[column])
         return vocabulary.is_identifier(self.columns[column]) and all(whole)
 
+    def number(self, column: int, row: int) -> float:
+        """A cell's value. The ValueError's text says what is wrong with it."""
+        cell = self.cells[column][row]
+        if "," in cell and cells.may_be_grouped(cell) and any("." in c for c in self.cells[column]):
+            raise ValueError(f"{cell!r} has a comma among decimal points")
+        try:
+            return cells.to_float(cell)
+        except ValueError as problem:
+            raise ValueError(str(problem).partition(". ")[0].rstrip(".")) from None
+
 
 @dataclass(frozen=True)
 class DesignTable:
@@ -52,13 +63,19 @@ def read_design(path: Path, options: ReadOptions, warnings: list[str] | None = N
     """With no runs to prove it, a column is taken for their names by its heading or its text."""
     warnings = [] if warnings is None else warnings
     sheet = read_sheet(path, options, warnings)
-    every, label = range(len(sheet.columns)), stated_label(sheet, options)
-    distinct = [
-        i for i in every if sheet.is_text(i) and len(set(sheet.cells[i])) == len(sheet.lines)
-    ]
-    if options.design_label is None:
-        label = next(iter([*filter(sheet.is_identifier, every), *distinct]), None)
+    label = label_column(sheet) if options.design_label is None else stated_label(sheet, options)
     return design_of(sheet, label, (), options, warnings)
+
+
+def label_column(sheet: Sheet) -> int | None:
+    """The column that names the runs: by its heading, or else the first of distinct texts."""
+    every = range(len(sheet.columns))
+    distinct = (
+        index
+        for index, texts in enumerate(sheet.cells)
+        if not any(map(cells.stands_for_number, texts)) and len(set(texts) - {""}) == len(texts)
+    )
+    return next(chain(filter(sheet.is_identifier, every), distinct), None)
 
 
 def stated_label(sheet: Sheet, options: ReadOptions) -> int | None:
@@ -96,28 +113,26 @@ def design_of(
 
 
 def _numbers(sheet: Sheet, column: int) -> list[float]:
-    found, has_points = [], any("." in cell for cell in sheet.cells[column])
-    for line, cell in zip(sheet.lines, sheet.cells[column], strict=True):
+    numbers = []
+    for row, line in enumerate(sheet.lines):
         try:
-            if has_points and "," in cell and cells.may_be_grouped(cell):
-                raise ValueError(f"{cell!r} has a comma among decimal points")
-            found.append(cells.to_float(cell))
-        except ValueError as problem:
-            cause = str(problem).partition(". ")[0].rstrip(".")
+            numbers.append(sheet.number(column, row))
+        except ValueError as cause:
             raise DataError(
                 f"{sheet.path}, line {line}, column {sheet.columns[column].name}: {cause}. "
                 "Give a number, or leave the column out with --design-columns."
             ) from None
-    return found
+    return numbers
 
 
-def _lines(path: Path, options: ReadOptions, warnings: list[str]) -> list[str]:
+def lines_in(path: Path, options: ReadOptions, warnings: list[str]) -> list[str]:
+    """The lines of a text file, or those that a workbook's sheet or an array would have."""
     content = read_bytes(path, options.limits)
     if is_workbook(content):
         sheets = sheets_of(content, path, options.limits, warnings)
         title = next(filter(vocabulary.DESIGN_NAME.search, sheets), next(iter(sheets), ""))
         if len(sheets) > 1:
-            warnings.append(f"{path} has {len(sheets)} sheets. The design is read from {title!r}.")
+            warnings.append(f"{path} has {len(sheets)} sheets. The table is read from {title!r}.")
         return sheets.get(title, [])
     if not content.startswith(NUMPY):
         return lines_of(content, path, options.limits)
@@ -143,7 +158,11 @@ def _is_spoiled(row: list[str], below: list[str]) -> bool:
 def read_sheet(path: Path, options: ReadOptions, warnings: list[str]) -> Sheet:
     if not path.is_file():
         raise DataError(f"The design table {path} does not exist.")
-    lines = {n: text for n, text in enumerate(_lines(path, options, warnings), 1) if text.strip()}
+    return sheet_of(lines_in(path, options, warnings), path)
+
+
+def sheet_of(written: list[str], path: Path) -> Sheet:
+    lines = {n: text for n, text in enumerate(written, 1) if text.strip()}
     plain = {n: text for n, text in lines.items() if not is_comment(text)}
     marks = Counter(
         next((mark for mark in DELIMITERS if mark in text), None) for text in plain.values()
@@ -154,7 +173,7 @@ def read_sheet(path: Path, options: ReadOptions, warnings: list[str]) -> Sheet:
     width = max(widths, key=lambda width: (widths[width], width), default=0)
     numeric = [n for n, row in rows.items() if any(map(cells.is_number, row))]
     if not numeric:
-        raise DataError(
+        raise NotATable(
             f"{path} holds no rows of numbers. Give one row a run, and one column a value."
         )
     # The names are on the last line that fits them, before the first whole row of numbers.

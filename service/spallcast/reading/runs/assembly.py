@@ -28,6 +28,7 @@ class Found:
         written: As they stand in the file.
         fault: The first cell that holds no number, and what to do about it.
         constants: In a table that is also the design: the run's cell in each column of the design.
+        line: In a table of results, the run's.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Found:
     written: Floats = field(default_factory=NOTHING.copy)
     fault: str | None = None
     constants: dict[Column, str] = field(default_factory=dict)
+    line: int | None = None
 
 
 class Assembler:
@@ -57,9 +59,10 @@ class Assembler:
         ):
             raise DataError(
                 f"{source.label} has {len(source.columns)} columns and only {len(table.lines)} "
-                "rows. If each row is a run, give --layout run-per-row; otherwise --columns."
+                "rows. If each row is a run, give --layout run-per-row, or --layout results "
+                "if it has no time; otherwise --columns."
             )
-        self._agree(source, roles)
+        self.agree(source, roles)
         if roles.run is None and options.layout != "run-after-run":
             row_checks.check_one_run(source, table, roles, options)
             return [self._run(source.part, source, table, roles)]
@@ -68,7 +71,7 @@ class Assembler:
             for label, rows in _rows_by_run(source, table, roles).items()
         ]
 
-    def _agree(self, source: Source, roles: Roles) -> None:
+    def agree(self, source: Source, roles: Roles) -> None:
         """Hold this file's columns and units against those of the files before it."""
         data, time = self.data, None if roles.time is None else source.columns[roles.time]
         parts = ((data.channels, roles.channels), (data.drives, roles.drives))

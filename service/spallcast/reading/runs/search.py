@@ -12,7 +12,7 @@ from ..formats.files import NotATable
 from ..formats.opening import sources_in
 from ..names import has_all
 from ..options import ReadOptions
-from . import campaigns, folders, layouts
+from . import campaigns, folders, layouts, result_tables
 from .assembly import Assembler, Found
 
 ByFile = dict[Path, list[Found]]
@@ -40,12 +40,13 @@ class Search:
         if options.layout == "channel-per-file":
             return self._channel_per_file(sources)
         given = [source for source in sources if not source.is_dir()]
+        has_several_runs = options.run or options.layout == "results"
         for source in sources:
             if source.is_dir():
                 found |= self._folder(source)
-            elif options.run and _identity(source) == self._design and len(sources) == 1:
+            elif has_several_runs and _identity(source) == self._design and len(sources) == 1:
                 found[source] = self._file(source, is_design=True)
-            elif len(given) > 1 and spotting.is_design(source, given, 0, options):
+            elif len(given) > 1 and self._is_design(source, given):
                 self._set_aside([source])
             elif self._is_new(source):
                 found[source] = self._given_file(source, alone=len(sources) == 1)
@@ -56,6 +57,11 @@ class Search:
         if runs and not options.layout and not options.columns:
             data.warnings += filter(None, [layouts.suggestion(data, len(runs), list(found))])
         return runs
+
+    def _is_design(self, path: Path, files: list[Path]) -> bool:
+        """A table of results looks like a design, so among those only --design names one."""
+        options = self._options
+        return options.layout != "results" and spotting.is_design(path, files, 0, options)
 
     def _is_new(self, path: Path) -> bool:
         if not path.exists():
@@ -70,6 +76,9 @@ class Search:
         return True
 
     def _file(self, path: Path, is_design: bool = False) -> list[Found]:
+        if self._options.layout == "results":
+            sheet = result_tables.read_results(path, self._options, self._data)
+            return result_tables.runs_in(sheet, self.assembler, self._options, is_design)
         sources = sources_in(path, self._options, self._data)
         return [run for source in sources for run in self.assembler.add(source, is_design)]
 

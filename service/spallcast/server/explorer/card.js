@@ -2,6 +2,9 @@
 
 import { amount, label, list, number, say } from "./dom.js";
 
+/** Whether a run is one row of results, with no time. */
+export const isTable = (card) => card.domain.steps === 1;
+
 const joined = (quantities) => new Intl.ListFormat("en").format(quantities.map(label));
 const range = (quantity, low, high) => `${quantity.name} from ${number(low)} to ${amount(high, quantity)}`;
 
@@ -9,13 +12,14 @@ export function showCard(card) {
   const { channels, drives, scenario, domain, provenance } = card;
   let about = `Continues a run: it predicts ${joined(channels)} from their last ${card.window} rows.`;
   if (drives.length) about = `A material law: given a history of ${joined(drives)}, it predicts ${joined(channels)}.`;
+  else if (isTable(card)) about = `Forecasts ${channels.length > 4 ? `${channels.length} results` : joined(channels)} of a run, from its scenario.`;
   else if (scenario.length) about = `Forecasts ${joined(channels)} for a whole run, from its scenario alone.`;
   say("notice", provenance.description);
   say("about", about);
 
   const step = card.dt ? `, ${amount(card.dt, { unit: card.time_unit })} apart` : "";
   list("facts", [
-    `Trained on ${provenance.runs} runs of up to ${domain.steps} rows${step}.`,
+    `Trained on ${provenance.runs} runs${isTable(card) ? "" : ` of up to ${domain.steps} rows${step}`}.`,
     card.calibrations[0] === "conformal"
       ? "Its bands are sized on runs that it was not fitted to."
       : "Its bands assume normal errors, and are not checked against other runs.",

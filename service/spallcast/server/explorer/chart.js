@@ -12,7 +12,7 @@ export function extent(values, padding = 0.05) {
   return [low - room, high + room];
 }
 
-function ticks({ range: [low, high], knee }, count) {
+export function ticks({ range: [low, high], knee }, count) {
   if (knee) return decades(low, high, knee, count);
   const rough = (high - low) / count, decade = 10 ** Math.floor(Math.log10(rough));
   const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough * 0.999);
@@ -28,7 +28,7 @@ function decades(low, high, knee, count) {
 }
 
 /** From an axis's values to pixels, and back. With a knee, the axis goes by decades. */
-function scale({ range, knee }, from, to) {
+export function scale({ range, knee }, from, to) {
   const bent = (value) => (knee ? Math.asinh(value / knee) : value), [low, high] = range.map(bent);
   const pixel = (value) => +(from + ((bent(value) - low) / (high - low)) * (to - from)).toFixed(1);
   pixel.inverse = (place) => {

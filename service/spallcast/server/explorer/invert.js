@@ -1,5 +1,6 @@
 // "Which scenario was this?", for the run that was pasted or dropped.
 
+import { isTable } from "./card.js";
 import { amount, byId, counting, list, number, say } from "./dom.js";
 import { call } from "./server.js";
 
@@ -23,7 +24,7 @@ export async function invert(card, run, alpha) {
   asked = run;
   byId("invert").disabled = true;
   show("Working; this takes some seconds.", "");
-  const found = await call("v1/invert", { model: card.name, alpha, measured: { time, ...Object.fromEntries(channels) } }).catch((error) => error);
+  const found = await call("v1/invert", { model: card.name, alpha, measured: { ...(!isTable(card) && { time }), ...Object.fromEntries(channels) } }).catch((error) => error);
   if (asked !== run) return [];
   byId("invert").disabled = false;
   if (found instanceof Error) show(found.message, "warning");

@@ -1,6 +1,6 @@
 // The page's controls, and the asking that follows a change in them.
 
-import { showCard } from "./card.js";
+import { isTable, showCard } from "./card.js";
 import { byId, html, label, number, offer, say } from "./dom.js";
 import { invert, offerInversion } from "./invert.js";
 import { drawMap, keepAxesApart, offerAxes, updateMap } from "./map.js";
@@ -144,7 +144,11 @@ async function chooseModel() {
   byId("plane-field").hidden = card.channels.length < 3;
   byId("plane").hidden = card.channels.length < 2;
   byId("scrub").removeAttribute("max");
-  byId("run").placeholder = ["time", ...[...card.channels, ...card.drives].map(({ name }) => name)].join(",");
+  byId("run").placeholder = [...(isTable(card) ? [] : ["time"]), ...[...card.channels, ...card.drives].map(({ name }) => name)].join(",");
+  byId("scrub-field").hidden = isTable(card);
+  byId("mode-field").hidden = modesOf(card).length < 2;
+  byId("band").options[0].text = isTable(card) ? "each result" : "rows";
+  byId("band").options[1].text = isTable(card) ? "all at once" : "whole runs";
   centerThreshold();
   showControls();
   document.querySelector("main").hidden = false;

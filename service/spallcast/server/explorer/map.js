@@ -1,5 +1,6 @@
 // The chance of passing the threshold, over two of the scenario's values.
 
+import { isTable } from "./card.js";
 import { Chart } from "./chart.js";
 import { amount, byId, label, offer, percent, say, svg } from "./dom.js";
 import { call } from "./server.js";
@@ -44,7 +45,7 @@ export function drawMap() {
   const { answer, card, places, threshold, onPick } = shown, { across, up } = answer;
   const channel = card.channels[threshold.channel], level = amount(threshold.value, channel, 6);
   // A channel that can fall may pass at different times, so its likeliest time gives only a floor.
-  say("map-title", channel.never_decreasing ? `Chance that ${channel.name} passes ${level}` : `Chance that ${channel.name} is above ${level}, at the likeliest time`);
+  say("map-title", channel.never_decreasing || isTable(card) ? `Chance that ${channel.name} passes ${level}` : `Chance that ${channel.name} is above ${level}, at the likeliest time`);
   const [x, y] = [across, up].map(({ edges, knee }, axis) => ({ label: label(card.scenario[places[axis]]), range: [edges[0], edges.at(-1)], knee }));
   byId("map").replaceChildren();
   const chart = new Chart(byId("map"), 290, x, y);

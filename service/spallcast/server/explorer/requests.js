@@ -4,6 +4,7 @@ const PATHS = 6;
 
 export function modesOf(card) {
   const sweep = ["sweep", "one step at a time"];
+  if (card.recipe === "forecast") return [["forecast", "a forecast"]];
   if (card.drives.length) return [["response", "the response to a drive"], sweep];
   return [...(card.scenario.length ? [["forecast", "a forecast"]] : []), ["rollout", "a rollout"], sweep];
 }

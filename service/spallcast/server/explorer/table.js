@@ -1,5 +1,6 @@
 // Reads a pasted run. It takes plain tables only, and refuses what it would have to guess at.
 
+import { isTable } from "./card.js";
 import { number } from "./dom.js";
 
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?$/i;
@@ -40,6 +41,8 @@ export function readRun(text, card) {
     if (cells.length !== width) throw new Error(`Line ${number} has ${cells.length} cells, not ${width}.`);
     return cells.map((cell) => Number(cell.replace(/d/i, "e")));
   });
+
+  if (isTable(card) && rows.length > 1) throw new Error(`There are ${rows.length} rows, but a run of this model is one row of results.`);
 
   const heading = start ? cellsOf(filled[start - 1].line.replace(/^[#%!]+/, "")) : [];
   const names = heading.length === width ? heading.map(column) : [];

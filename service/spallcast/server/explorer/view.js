@@ -1,7 +1,9 @@
 // Shows one answer: its charts over time, and the moment under the cursor.
 
+import { isTable } from "./card.js";
 import { Chart, extent, outline } from "./chart.js";
 import { amount, byId, counting, label, list, number, percent, say } from "./dom.js";
+import { drawResults } from "./results.js";
 
 export class View {
   /** `run` is what was observed, if anything; `threshold` is `{ channel, value }`, if set. */
@@ -27,24 +29,35 @@ export class View {
 
   /** How the observed rows compare with the band. */
   get comparison() {
+    if (isTable(this.card)) {
+      const outside = this.card.channels.filter((_, c) => this.outside[c].length).map(({ name }) => name);
+      return outside.length ? `Outside their intervals: ${outside.join(", ")}.` : "Every result lies within its interval.";
+    }
     const compared = counting(this.times.length).filter((row) => this.#observed(row)).length;
     const counts = this.card.channels.map(({ name }, c) => `${this.outside[c].length} for ${name}`);
     return `Of ${compared} rows compared, outside the band: ${counts.join(", ")}.`;
   }
 
   draw() {
-    const { card, answer, request, run, times } = this, doubtful = answer.in_domain.filter((ok) => !ok).length;
+    const { answer, request, run, times } = this, doubtful = answer.in_domain.filter((ok) => !ok).length;
     const cause = request.path.endsWith("forecast") ? "This scenario lies outside the training design" : `${doubtful} of ${times.length} rows are unlike the training data`;
     say("domain", doubtful ? `Out of domain. ${cause}, so the band cannot be trusted there.` : "");
     say("title", request.title);
-    say("band-name", `${100 * answer.alpha} % ${answer.band === "path" ? "band for whole runs" : "interval"}${answer.beyond_evidence ? " (more than its runs can vouch for)" : ""}`);
-    byId("key-path").hidden = !answer.paths;
+    say("band-name", `${100 * answer.alpha} % ${answer.band === "path" ? (isTable(this.card) ? "intervals, all at once" : "band for whole runs") : "interval"}${answer.beyond_evidence ? " (more than its runs can vouch for)" : ""}`);
+    byId("key-path").hidden = !answer.paths || isTable(this.card);
     byId("key-run").hidden = byId("key-outside").hidden = !run;
-
-    const runTimes = run ? this.#times(run.first, run.series.length) : [];
-    const time = { label: card.dt ? label({ name: "time", unit: card.time_unit }) : "row", range: extent([times, runTimes], 0) };
     byId("charts").replaceChildren();
     this.charts = [];
+    if (isTable(this.card)) drawResults(byId("charts"), this.card, answer, this.#observed(0), this.threshold);
+    else this.#overTime();
+    byId("scrub").max = times.length - 1;
+    this.showMoment();
+  }
+
+  #overTime() {
+    const { card, request, run, times } = this;
+    const runTimes = run ? this.#times(run.first, run.series.length) : [];
+    const time = { label: card.dt ? label({ name: "time", unit: card.time_unit }) : "row", range: extent([times, runTimes], 0) };
     const chart = (name, values, height) => {
       this.charts.push(new Chart(byId("charts"), height, time, { label: name, range: extent(values) }));
       return this.charts.at(-1);
@@ -55,8 +68,6 @@ export class View {
     });
     card.channels.forEach((channel, c) => this.#channel(c, runTimes, (values) => chart(label(channel), values, 185)));
     if (this.chances) chart("chance above", [0, 1], 120).line("mean", times, this.chances);
-    byId("scrub").max = times.length - 1;
-    this.showMoment();
   }
 
   #channel(c, runTimes, makeChart) {

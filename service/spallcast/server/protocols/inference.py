@@ -85,7 +85,7 @@ def _prepare(service: Service, offered: Offer, request: Request) -> Job:
     body, card = parse(text, InferRequest, service), offered.model.card
     tensors, options = read_tensors(body.inputs, binary), body.parameters or Parameters()
     task = _task(list(tensors), options.horizon, card)
-    if offered.task not in ("predict", task):  # the model's own name takes every task
+    if offered.name != card.name and offered.task != task:  # its own name takes every task
         needs = "scenarios alone" if offered.task == "forecast" else "windows, and a horizon"
         raise InputError(f'"{offered.name}" takes {needs}. Send those, or ask "{card.name}".')
     query = query_of(task, tensors, True, options)

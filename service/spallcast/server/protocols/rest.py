@@ -7,7 +7,7 @@ from fastapi import APIRouter
 from ...chance_map import ChanceMap
 from ...inversion.question import Question
 from ...model.card import Card
-from ...model.query import Query, Task
+from ...model.query import Query, Task, can_do
 from ...model.results import Prediction
 from ..dispatch import dispatch, query_of
 from ..service import Service, too_large
@@ -51,7 +51,7 @@ def _operation(service: Service, name: str, task: Task, batch: bool, summary: st
 
 
 def _example(service: Service, task: Task, batch: bool) -> dict[str, Any]:
-    able = (name for name, m in service.models.items() if task != "forecast" or m.card.forecasts)
+    able = (name for name, m in service.models.items() if can_do(m.card, task))
     card = service.model(next(able, None)).card
     inputs = service.documented_inputs(card.name, EXAMPLE_HORIZON if task == "rollout" else 1)
     example: dict[str, Any] = {"model": card.name}

@@ -171,7 +171,7 @@ def operations(service: Service) -> list[Operation]:
         )
 
     inputs, name = service.documented_inputs(service.default), {"name": service.default}
-    vector = np.ravel(inputs.pop("window")).tolist()
+    vector = np.ravel(inputs.pop(models[service.default].vector.name)).tolist()
     config = {key: value for key, value in inputs.items() if INPUTS[key].form != "record"}
     call = name | {"input": [vector], "config": config}
     return [
