@@ -23,8 +23,8 @@ class Pool(NamedTuple):
     truth: Floats
 
     @classmethod
-    def drawn(cls, folder: Path, name: str, seed: int) -> "Pool":
-        """300 of the first 400 runs, in a random order. All after those are the test runs."""
+    def whole(cls, folder: Path, name: str) -> "Pool":
+        """The first 400 runs. All after those are the test runs."""
         if name == "copper":
             parts = [folder / "cu_scenarios" / part for part in ("train", "test")]
             files = [(f"{part}_design.txt", f"{part}.npy") for part in parts]
@@ -32,13 +32,18 @@ class Pool(NamedTuple):
             files = [(f"{folder}/plate_pool/design.csv", f"{folder}/plate_pool/runs.npy")]
         x = np.vstack([read_design(Path(design), ReadOptions()).values for design, _ in files])
         y = np.vstack([np.load(runs) for _, runs in files]).astype(float)
-        own = np.random.default_rng(seed).permutation(DRAWN_FROM)[:SIZE]
-        return cls(x[own], y[own], x[DRAWN_FROM:], y[DRAWN_FROM:])
+        return cls(x[:DRAWN_FROM], y[:DRAWN_FROM], x[DRAWN_FROM:], y[DRAWN_FROM:])
+
+    @classmethod
+    def drawn(cls, folder: Path, name: str, seed: int) -> "Pool":
+        """300 of the whole pool's runs, in a random order."""
+        pool, chosen = cls.whole(folder, name), np.random.default_rng(seed).permutation(DRAWN_FROM)
+        return pool._replace(scenarios=pool.scenarios[chosen[:SIZE]], runs=pool.runs[chosen[:SIZE]])
 
 
 def trained(x: Floats, y: Floats, seed: int) -> Bundle:
     cracks = {"bounds": {"1": (0, 29.1), "2": (0, None)}, "never_decreasing": ["1"]}
-    return train(y, design=x, seed=seed, **(cracks if y.shape[2] > 1 else {}))
+    return train(y, design=x, recipe="forecast", seed=seed, **(cracks if y.shape[2] > 1 else {}))
 
 
 def fast_forecast(x: Floats, y: Floats, new: Floats) -> Floats:

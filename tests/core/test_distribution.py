@@ -107,7 +107,7 @@ def test_the_first_path_is_as_likely_to_take_any_rank():
     for seed in range(400):
         shares = stratified(256, seed)
         draws = Draws.of((4 * shares).astype(int), shares)
-        ranks = draws.ranks(np.array([3.0, 1.0, 2.0, 0.0]), 256)
+        ranks = draws.ranks(np.array([[[3.0, 1.0, 2.0, 0.0]]]), 256).ravel()
         assert sorted(ranks) == list(range(256))
         first.append(ranks[0])
     assert np.mean(first) == pytest.approx(127.5, abs=10)

@@ -65,7 +65,7 @@ class AnalogRollout:
             for rows, paths in self._followed(source, cases, draws, query.horizon):
                 spread.put((group, rows), spread_of(paths, draws.counts))
                 if ranks is not None:
-                    ranks[group, rows] = draws.ranks(paths, query.samples)
+                    ranks[group, ..., rows] = draws.ranks(paths, query.samples)
 
         last, horizons = inputs["window"][:, -1], np.arange(1, query.horizon + 1)[None]
         model.physics.confine_paths(spread.mean, last)  # against rounding

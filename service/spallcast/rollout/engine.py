@@ -30,7 +30,7 @@ class Outlook:
         distribution: Calibrated, unless the query or the recipe says otherwise.
         familiar: Whether the engine has met nothing unlike the training data so far; it broadcasts.
         uncalibrated: Whether a row lies past those that calibration reached; it broadcasts.
-        ranks: Of the paths, if the query wants any: `n × horizon × k × samples`, among its draws.
+        ranks: Of the paths, if the query wants any: `n × k × samples × horizon`, among its draws.
         steps: With method "mean" and no drive: each fed-back mean, with its one-step error.
         whole_runs: With band "path": the rows under a law that holds for them all at once.
     """
@@ -85,8 +85,8 @@ def table_at(settings: ByHorizon, horizons: Ints) -> Ints:
 
 def blank_ranks(count: int, query: Query, card: Card) -> np.ndarray | None:
     """Room for `Outlook.ranks`, or None if the query wants no paths."""
-    shape = count, query.horizon, len(card.channels), query.samples
-    return np.empty(shape, np.int32) if query.paths else None
+    shape = count, len(card.channels), query.samples, query.horizon
+    return np.empty(shape, np.min_scalar_type(query.draws)) if query.paths else None
 
 
 def stretches(horizon: int, paths: int) -> Iterator[slice]:

@@ -97,7 +97,7 @@ class SampledFeedback:
                 spread.put((case, rows), piece if card.lopsided else piece.symmetrised())
                 familiar[case, rows] = mostly_familiar
                 if ranks is not None:
-                    ranks[case, rows] = ranks_of(paths, query.samples)
+                    ranks[case, ..., rows] = ranks_of(paths, query.samples)
         last, table = inputs["window"][:, -1], np.zeros((1, 1), dtype=int)
         distribution = Distribution(spread, self._law, table, model.physics, last)
         np.logical_and.accumulate(familiar, axis=1, out=familiar)

@@ -17,7 +17,7 @@ from ..uncertainty.distribution import Distribution
 from ..uncertainty.ranks import Draws, stratified
 from ..uncertainty.spread import Spread
 from .agreement import Agreement
-from .engine import Outlook, law_of
+from .engine import Outlook, blank_ranks, law_of
 from .neighbours import LeftOutErrors, Neighbours
 
 FEWEST_RUNS = 5  # that must reach a row for its spread to mean something
@@ -92,7 +92,8 @@ class Forecaster:
 
         Such a path jumps as a real run does. Neighbours are drawn by their weights.
         """
-        ranks = np.empty((*means.shape, query.samples), np.int32)
+        ranks = blank_ranks(len(means), query, self._bundle.manifest)
+        assert ranks is not None
         uniforms = stratified(query.draws, query.seed)
         for case, mean in enumerate(means):
             checkpoint()

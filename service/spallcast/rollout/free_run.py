@@ -70,7 +70,7 @@ class FreeRun:
         if ranks is not None:
             for case, renewed in enumerate((added / variance).clip(0, 1)):
                 for rows, errors in _autoregressive_errors(renewed, correlation, query):
-                    ranks[case, rows] = ranks_of(errors, query.samples)
+                    ranks[case, ..., rows] = ranks_of(errors, query.samples)
         familiar = np.logical_and.accumulate(novelty <= 1, axis=1)
         return Outlook(distribution, familiar, moved.cumsum(axis=1) > settings.horizons[-1], ranks)
 

@@ -32,11 +32,20 @@ class Neighbours(NamedTuple):
     stretch: Floats  # n: the factor on their errors
     held_out: Ints | None  # n: the run that each must not learn from, as it is that run itself
 
-    def matrix(self, runs: int, dtype: type = float) -> csr_array:
-        """The weights as a sparse `n × runs` matrix, whose products average over neighbours."""
+    def matrix(self, runs: int) -> csr_array:
+        """The weights as a sparse `n × runs` matrix."""
         row_starts = np.arange(0, self.runs.size + 1, self.runs.shape[1])
-        entries = self.weights.ravel(), self.runs.ravel(), row_starts
-        return csr_array(entries, (len(self.runs), runs), dtype)
+        return csr_array(
+            (self.weights.ravel(), self.runs.ravel(), row_starts), (len(self.runs), runs)
+        )
+
+    def average(self, by_run: np.ndarray) -> np.ndarray:
+        """Each scenario's weighted mean of `runs × ...` values. It suits long rows of values."""
+        flat, weights = by_run.reshape(len(by_run), -1), self.weights.astype(by_run.dtype)
+        means = np.empty((len(self.runs), flat.shape[1]), by_run.dtype)
+        for case, runs in enumerate(self.runs):
+            np.dot(weights[case], flat.take(runs, axis=0), out=means[case])
+        return means.reshape(-1, *by_run.shape[1:])
 
 
 def borrowed_variance(local: Any, pooled: Any, pooling: float) -> Floats:
@@ -121,13 +130,12 @@ class LeftOutErrors:
 
     def squared_sides(self, neighbours: Neighbours, neighbourhood: Neighbourhood) -> Floats:
         """The module's σ², for errors below and above the mean apart: `n × 2 × k × T`."""
-        count, shape = len(self._squares), self._squares.shape[1:]
-        local = neighbours.matrix(count, np.float32) @ self._squares.reshape(count, -1)
+        count, local = len(self._squares), neighbours.average(self._squares)
         pooled = self._pooled
         if neighbours.held_out is not None:
             both_sides = self._squares[neighbours.held_out].mean(axis=1, keepdims=True, dtype=float)
             pooled = mean_without(pooled, both_sides, 1 / count)
-        squares = borrowed_variance(local.reshape(-1, *shape), pooled, neighbourhood.pooling)
+        squares = borrowed_variance(local, pooled, neighbourhood.pooling)
         squares += LEAST_SPREAD**2
         squares *= (neighbours.stretch[:, None, None, None] * self._size) ** 2
         return squares

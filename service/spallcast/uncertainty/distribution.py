@@ -44,8 +44,7 @@ class Distribution:
 
     def gamma(self, alpha: float) -> Floats:
         """The squared Mahalanobis radii of the ellipses that hold `alpha`, `n × rows`."""
-        gamma = self.law.size(alpha, self.table).gamma
-        return np.broadcast_to(gamma, self.spread.mean.shape[:2]).copy()
+        return np.full(self.spread.mean.shape[:2], self.law.size(alpha, self.table).gamma)
 
     def interval(self, alpha: float) -> Floats:
         """Equal-tailed intervals, `n × rows × k × 2`, widened if need be to take in the mean."""
@@ -73,10 +72,10 @@ class Distribution:
     def paths(self, ranks: np.ndarray, draws: int) -> Floats:
         """Sampled paths, `n × samples × rows × k`, by ensemble copula coupling; see `ranks.py`.
 
-        `ranks` is `n × rows × k × samples`. On each row, the path of rank r among the `draws`
+        `ranks` is `n × k × samples × rows`. On each row, the path of rank r among the `draws`
         takes that row's quantile at (r + ½) / draws.
         """
-        count, rows, k, samples = ranks.shape
+        count, k, samples, rows = ranks.shape
         levels = (np.arange(draws) + 0.5) / draws
         paths = np.empty((count, samples, rows, k))
         scores = [self.law.scores_at(levels, channel) for channel in range(k)]
@@ -84,9 +83,9 @@ class Distribution:
             single = self._take(slice(case, case + 1))
             table = np.broadcast_to(single.table[0], rows)
             for channel in range(k):
-                paths[case, ..., channel] = single._marginal(channel).paths(
-                    scores[channel], table, ranks[case, :, channel]
-                )
+                checkpoint()
+                marginal, out = single._marginal(channel), paths[case, ..., channel]
+                marginal.write_paths(scores[channel], table, ranks[case, channel], out)
         return paths
 
     def _marginal(self, channel: int) -> Marginal:

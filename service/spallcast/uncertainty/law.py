@@ -84,6 +84,8 @@ class ScoreLaw:
 
     def beyond_evidence(self, alpha: float, table: Ints) -> bool:
         """Whether any of these tables rests on too few runs to vouch for `alpha`."""
+        if alpha <= min(self.supported):
+            return False
         return bool((alpha > np.take(self.supported, table)).any())
 
     def _size_of(self, alpha: float, table: int) -> tuple[float, list[float]]:
@@ -105,6 +107,9 @@ class ScoreLaw:
 
     def size(self, alpha: float, table: Ints) -> RegionSize:
         """The size of the region that holds `alpha`, for each entry of `table`."""
+        if table.size == 1:  # as in every forecast
+            gamma, widths = self.size_of(alpha, table.item())
+            return RegionSize(np.full(table.shape, gamma), np.array(widths, ndmin=table.ndim + 1))
         used = range(int(table.max(initial=0)) + 1)
         gammas, half_widths = zip(*(self.size_of(alpha, index) for index in used), strict=True)
         return RegionSize(np.take(gammas, table), np.take(half_widths, table, axis=0))

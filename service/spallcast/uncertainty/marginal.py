@@ -4,16 +4,16 @@ miss = (value − mean) ÷ the side that the value lies on
 score = the log-odds of that miss under the channel's `Shape`; with no shape, the miss itself
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..cancel import checkpoint
 from ..physics import Limits, Rule
 from .shape import Curves, Shape, Situation
 from .spread import in_sides
 
-BLOCK = 2**15  # rows × samples worked on at a time, so that they stay in the cache
-FAR = 1e4  # more than any log-odds
+BLOCK = 2**14  # indices made at a time, so that they stay in the cache
 
 
 class Marginal:
@@ -63,56 +63,74 @@ class Marginal:
         Any rule made of minima and maxima keeps quantiles and chances in agreement. A forecast is
         sorted (monotone rearrangement) between its first and last value, which is the most
         accurate. A rollout takes the running maximum, as a row must not depend on the horizon or
-        on a later drive. Time is the last axis.
+        on a later drive. Time is the last axis, and `series` is changed in place.
         """
         if not self._rising:
             return series
-        if self._is_forecast:
-            first, last = series[..., :1], series[..., -1:]
-            return np.maximum(np.minimum(np.sort(series), last), first)
-        return np.maximum.accumulate(series, axis=-1)
+        if not self._is_forecast:
+            return np.maximum.accumulate(series, axis=-1, out=series)
+        first, last = series[..., :1].copy(), series[..., -1:].copy()
+        series.sort()
+        return np.maximum(np.minimum(series, last, out=series), first, out=series)
 
-    def paths(self, scores: Floats, table: Ints, ranks: np.ndarray) -> Floats:
-        """The `samples × rows` paths of a single case, which take each row's quantiles by rank.
+    def write_paths(self, scores: Floats, table: Ints, ranks: np.ndarray, out: Floats) -> None:
+        """Writes the paths of a single case, which take each row's quantiles by rank.
+
+        They are worked out in float32, as departures from the first row's mean. That halves the
+        memory, which is most of their cost.
 
         Args:
             scores: `tables × draws`: the score of each rank, under each of the law's tables.
             table: The table of each row.
-            ranks: `rows × samples`: each path's rank among the draws.
+            ranks: `samples × rows`: each path's rank among the draws.
+            out: `samples × rows`.
         """
-        (count, samples), draws = ranks.shape, scores.shape[1]
-        values = np.empty((count, samples))
-        together = max(1, BLOCK // samples)
-        for start in range(0, count, together):
-            checkpoint()
-            rows = slice(start, start + together)
-            if samples < draws:
-                values[rows] = self._quantiles(rows, scores[table[rows, None], ranks[rows]])
-            else:  # interpolation is several times as fast for scores that are in order
-                in_order = self._quantiles(rows, scores[table[rows]])
-                values[rows] = np.take_along_axis(in_order, ranks[rows], axis=1)
+        origin, draws = self.mean[0, 0], scores.shape[1]
+        quantiles = self._quantiles(scores, table, origin)
+        paths, row_starts = np.empty(ranks.shape, np.float32), np.arange(0, quantiles.size, draws)
+        for samples in _blocks(*ranks.shape):
+            paths[samples] = quantiles.take(ranks[samples] + row_starts)
         if self._rising:
-            values = self._recoupled(values)
-        return self.limits.impose(self.never_falling(values.T))
+            is_every_draw = len(paths) == draws  # then the quantiles are the paths, sorted
+            quantiles = quantiles.T.copy() if is_every_draw else np.sort(paths, axis=0)
+            paths = self._recoupled(paths, quantiles)
+        np.add(paths, origin, out=out)
+        self.limits.impose(out)
 
-    def _recoupled(self, values: Floats) -> Floats:
-        """Couples `rows × samples` values a second time, for a channel that never decreases.
+    def _recoupled(self, paths: np.ndarray, in_order: np.ndarray) -> np.ndarray:
+        """Couples paths a second time, for a channel that never decreases.
 
         Making each path monotone moves the rows' quantiles away from the band. So the monotone
         paths give only their ranks, and the monotone quantiles are handed out in that order.
+        `in_order` has each row's values sorted. Both are `samples × rows`, and are used up.
         """
-        quantiles = self.never_falling(np.sort(values).T).T
-        order = self.never_falling(values.T).T.argsort()
-        np.put_along_axis(values, order, quantiles, axis=1)
-        return values
+        paths, in_order = self.never_falling(paths), self.never_falling(in_order)
+        samples, count = paths.shape
+        for rows in _blocks(count, samples):
+            places = paths[:, rows].T.argsort() * count + np.arange(count)[rows, None]
+            paths.ravel()[places] = in_order[:, rows].T
+        return self.never_falling(paths)
 
-    def _quantiles(self, rows: slice, scores: Floats) -> Floats:
-        """The values at `rows × samples` scores, on some rows of a single case."""
-        mean, below, above = (part[0, rows, None] for part in (self.mean, self._below, self._above))
+    def _quantiles(self, scores: Floats, table: Ints, origin: float) -> np.ndarray:
+        """Each row's values at the rising `scores` of its table, less `origin`: `rows × draws`."""
+        mean, below, above = (part[0, :, None] for part in (self.mean, self._below, self._above))
         if self._curves is None:
-            return _values_of(scores, mean, below, above)
-        values_at_knots = _values_of(self._curves.misses, mean, below, above)
-        return _interpolate_rows(scores, self._curves.at_knots(rows), values_at_knots)
+            return _values_of(scores[table], mean - origin, below, above).astype(np.float32)
+        knots = self._curves.at_knots()
+        values = _values_of(self._curves.misses, mean - origin, below, above)
+        if len(scores) == 1:
+            return _interpolate_rows(scores[0], knots, values)
+        quantiles = np.empty((len(table), scores.shape[1]), np.float32)
+        for index in np.unique(table):
+            rows = table == index
+            quantiles[rows] = _interpolate_rows(scores[index], knots[rows], values[rows])
+        return quantiles
+
+
+def _blocks(count: int, width: int) -> Iterator[slice]:
+    """Slices of `count` lines of this width, each of about `BLOCK` numbers."""
+    lines = max(1, BLOCK // width)
+    return (slice(start, start + lines) for start in range(0, count, lines))
 
 
 def _values_of(misses: Floats, mean: Floats, below: Floats, above: Floats) -> Floats:
@@ -120,18 +138,17 @@ def _values_of(misses: Floats, mean: Floats, below: Floats, above: Floats) -> Fl
     return mean + np.where(misses < 0, below, above) * misses
 
 
-def _interpolate_rows(scores: Floats, knots: Floats, values: Floats) -> Floats:
-    """Does `np.interp(scores[i], knots[i], values[i])` for every row i, in one call.
+def _interpolate_rows(scores: Floats, knots: Floats, values: Floats) -> np.ndarray:
+    """Does `np.interp(scores, knots[i], values[i])` for every row i, where the scores rise.
 
-    Each row's curve is extended flat for `FAR` at both ends, and the curves are laid end to end.
+    Each straight piece of a row's curve serves a stretch of consecutive scores. So its slope and
+    intercept are repeated that many times, which is much quicker than a search for every score.
     """
-    scores, knots = _rounded(scores), _rounded(knots)
-    knots = np.hstack([knots[:, :1] - FAR, knots, knots[:, -1:] + FAR])
-    values = np.hstack([values[:, :1], values, values[:, -1:]])
-    row_offsets = 3 * FAR * np.arange(len(knots))[:, None]
-    return np.interp(scores + row_offsets, (knots + row_offsets).ravel(), values.ravel())
-
-
-def _rounded(scores: Floats) -> Floats:
-    """Rounds to 2⁻²⁰, so that adding a row's offset is exact and equal rows get equal values."""
-    return (scores + 2.0**32) - 2.0**32
+    slopes = np.zeros((len(knots), knots.shape[1] + 1))  # flat before and after the knots
+    slopes[:, 1:-1] = np.diff(values) / np.diff(knots)
+    intercepts = np.hstack([values[:, :1], values - slopes[:, 1:] * knots])
+    served = np.diff(np.searchsorted(scores, knots), prepend=0, append=len(scores)).ravel()
+    interpolated = np.repeat(slopes.astype(np.float32), served).reshape(len(knots), len(scores))
+    interpolated *= scores.astype(np.float32)
+    interpolated += np.repeat(intercepts.astype(np.float32), served).reshape(interpolated.shape)
+    return interpolated

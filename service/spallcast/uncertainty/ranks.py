@@ -29,27 +29,34 @@ class Draws(NamedTuple):
         candidates, follows, counts = np.unique(drawn, return_inverse=True, return_counts=True)
         by_candidate = np.lexsort((uniforms, follows))
         group_starts = np.repeat(counts.cumsum() - counts, counts)
-        tie_breaks = np.empty(len(drawn), np.int32)
+        tie_breaks = np.empty(len(drawn), np.min_scalar_type(len(drawn)))
         tie_breaks[by_candidate] = np.arange(len(drawn)) - group_starts
         return cls(candidates, counts, follows, tie_breaks)
 
     def ranks(self, values: Floats, samples: int) -> np.ndarray:
-        """The first paths' ranks among all, `... × samples`, from `... × candidates` values."""
+        """The first paths' ranks, `... × k × samples × rows`, by `... × rows × k × candidates`."""
         # Equal values keep their order from row to row, so that resting paths do not trade places.
         order = values.argsort(axis=-1, kind="stable")
-        counts_in_order = self.counts.astype(np.int32)[order]
-        ranks_in_order = counts_in_order.cumsum(axis=-1, dtype=np.int32) - counts_in_order
+        counts_in_order = self.counts.astype(self.tie_breaks.dtype).take(order)
+        ranks_in_order = counts_in_order.cumsum(axis=-1, dtype=counts_in_order.dtype)
+        ranks_in_order -= counts_in_order
         lowest_rank = np.empty_like(ranks_in_order)  # among the paths of each candidate
         np.put_along_axis(lowest_rank, order, ranks_in_order, axis=-1)
-        return lowest_rank.take(self.follows[:samples], axis=-1) + self.tie_breaks[:samples]
+        ranks = _rows_last(lowest_rank).take(self.follows[:samples], axis=-2)
+        ranks += self.tie_breaks[:samples, None]
+        return ranks
 
 
 def ranks_of(values: Floats, samples: int) -> np.ndarray:
-    """The first paths' ranks among all, `... × samples`, from `... × paths` distinct values."""
+    """The first paths' ranks, `k × samples × rows`, from `rows × k × paths` distinct values."""
     order = values.argsort(axis=-1)
     ranks = np.empty(order.shape, np.int32)
     np.put_along_axis(ranks, order, np.arange(order.shape[-1], dtype=np.int32), axis=-1)
-    return ranks[..., :samples]
+    return _rows_last(ranks[..., :samples])
+
+
+def _rows_last(ranks: np.ndarray) -> np.ndarray:
+    return np.moveaxis(ranks, -3, -1)
 
 
 def stratified(count: int, seed: int | list[int]) -> Floats:

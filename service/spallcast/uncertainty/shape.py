@@ -57,9 +57,9 @@ class Curves(NamedTuple):
     unshifted: np.ndarray  # n × misses, rising
     shift: Floats  # n
 
-    def at_knots(self, which: slice) -> Floats:
-        """The log-odds of some of the values at every knot, `values × misses`."""
-        return self.unshifted[which] + self.shift[which, None]
+    def at_knots(self) -> Floats:
+        """The log-odds at every knot, `n × misses`."""
+        return self.unshifted + self.shift[:, None]
 
     def log_odds(self, misses: Floats) -> Floats:
         """Each value's log-odds at its own one of n misses."""
