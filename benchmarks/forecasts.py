@@ -7,6 +7,8 @@ the tables of results are also given to pyBASS. Error is the RMSE on the test ru
 mean's, averaged over the channels. Brackets hold a 90 % bootstrap interval over the test runs.
 """
 
+import contextlib
+import io
 import sys
 import warnings
 from functools import partial
@@ -62,11 +64,9 @@ def by_pybass(pool: Pool) -> Floats:
     import pyBASS
 
     np.random.seed(0)  # noqa: NPY002  It draws on the global generator.
-    means = [
-        pyBASS.bass(pool.scenarios, result, verbose=False).predict(pool.new).mean(axis=0)
-        for result in pool.runs[:, 0].T
-    ]
-    return np.transpose(means)[:, None]
+    with contextlib.redirect_stdout(io.StringIO()):
+        fits = [pyBASS.bass(pool.scenarios, result) for result in pool.runs[:, 0].T]
+    return np.transpose([fit.predict(pool.new).mean(axis=0) for fit in fits])[:, None]
 
 
 def measure(job: tuple[str, str], folder: Path) -> list[Any]:

@@ -41,9 +41,9 @@ class Pool(NamedTuple):
         return pool._replace(scenarios=pool.scenarios[chosen[:SIZE]], runs=pool.runs[chosen[:SIZE]])
 
 
-def trained(x: Floats, y: Floats, seed: int) -> Bundle:
+def trained(x: Floats, y: Floats, seed: int, recipe: str = "forecast") -> Bundle:
     cracks = {"bounds": {"1": (0, 29.1), "2": (0, None)}, "never_decreasing": ["1"]}
-    return train(y, design=x, recipe="forecast", seed=seed, **(cracks if y.shape[2] > 1 else {}))
+    return train(y, design=x, recipe=recipe, seed=seed, **(cracks if y.shape[2] > 1 else {}))
 
 
 def fast_forecast(x: Floats, y: Floats, new: Floats) -> Floats:

@@ -73,7 +73,7 @@ def judged(known: Floats, truth: Floats, mean: Floats, interval: Floats) -> dict
 
 
 def ours(x: Floats, y: Floats, new: Floats, truth: Floats, seed: int) -> dict[str, Any]:
-    model = Emulator(trained(x, y, seed))
+    model = Emulator(trained(x, y, seed, "calibrated" if y.shape[2] > 1 else "forecast"))
     found = model.forecast_batch(new, alpha=LEVEL, paths=True, exceed={"1": SPALLED})
     band = model.forecast_batch(new, alpha=LEVEL, band="path").interval
     scores = judged(y, truth, found.mean, found.interval) | {

@@ -24,9 +24,10 @@ class Case(NamedTuple):
     runs: int = 100
     rows: int = 480
     channels: int = 2
+    recipe: str = "calibrated"
 
 
-CASES = [Case(), Case(channels=20), Case(rows=4800), Case(runs=1000)]
+CASES = [Case(), Case(channels=20), Case(rows=4800), Case(runs=1000), Case(recipe="forecast")]
 
 
 def ensemble(case: Case, first: int = 0) -> tuple[Floats, Floats]:
@@ -49,6 +50,7 @@ def trained(case: Case) -> list[float]:
         np.save(folder / "runs.npy", runs)
         np.savetxt(folder / "design.txt", design)
         command = [*SPALLCAST, "train", "runs.npy", "--design", "design.txt", "--out", "model"]
+        command += ["--recipe", case.recipe]
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         with subprocess.Popen(command, cwd=folder, **quiet) as job:
             _, status, usage = os.wait4(job.pid, 0)
@@ -56,7 +58,7 @@ def trained(case: Case) -> list[float]:
             raise RuntimeError(f"Training failed on {case}")
         scores = json.loads((folder / "model/model.json").read_bytes())["scores"]
     model, seconds = scores["model"], usage.ru_utime + usage.ru_stime
-    one_step = model["rmse"][0] / scores["linear"]["rmse"][0]
+    one_step = model["rmse"][0] / scores["linear"]["rmse"][0] if "rmse" in model else np.nan
     return [seconds, usage.ru_maxrss / 1024, model["forecast_error"][0], one_step]
 
 

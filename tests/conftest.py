@@ -39,6 +39,12 @@ def sliders():
 
 
 @pytest.fixture(scope="session")
+def result_model():
+    """A stored bundle of a table of results: that of `toys.results(60)`."""
+    return ROOT / "tests/bundles/format-4/results"
+
+
+@pytest.fixture(scope="session")
 def server(three_channels):
     with Server("flyer-plate", "flyer-plate-paper", "layer-damage", three_channels) as running:
         yield running

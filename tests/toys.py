@@ -70,3 +70,25 @@ def sliders(runs, steps=60, seed=0):
         trial = force[:, step - 1] + stretch[:, step] - stretch[:, step - 1]
         force[:, step] = trial.clip(-limit, limit)
     return {"limit": limit}, np.stack([stretch, force], axis=-1)
+
+
+def fronts(runs, steps=120, seed=0):
+    """A design of (speed, height), and a sharp front whose arrival goes with 1 / speed."""
+    speed, height = np.random.default_rng(seed).uniform(1, 2, (2, runs))
+    front = 1 + np.tanh((np.arange(steps) - 0.75 * steps / speed[:, None]) / 1.2)
+    return {"speed": speed, "height": height}, (height[:, None] * front)[..., None]
+
+
+def results(runs, seed=0):
+    """A design of three inputs, of which one is idle, and two results with a little scatter."""
+    rng = np.random.default_rng(seed)
+    speed, strength, idle = rng.uniform(1, 2, (3, runs))
+    peak, pull_back = rng.normal([2 * speed + strength, strength**2], 0.02)
+    design = {"speed (km/s)": speed, "strength": strength, "idle": idle}
+    return design, {"peak (m/s)": peak, "pull_back": pull_back}
+
+
+def write_table(path, columns):
+    table = np.column_stack(list(columns.values()))
+    np.savetxt(path, table, "%.10g", ",", header=",".join(columns), comments="")
+    return path

@@ -140,3 +140,18 @@ def test_a_stored_campaign_opens_and_goes_on(tmp_path):
     mark.write_text(json.dumps(json.loads(mark.read_text()) | {"spallcast_campaign": 99}))
     with pytest.raises(DataError, match="later spallcast"):
         campaign_status(trial.file)
+
+
+def test_a_runs_output_may_be_one_row_of_results(cli, tmp_path):
+    script = 'echo peak,time; awk \'{ print $3 * $3 "," ($3 > 1.8 ? "" : 1 / $3) }\' deck.in'
+    trial = Trial(tmp_path, command=["sh", "-c", f"({script}) > out.csv"], runs=12, batch=6)
+    trial.set(reading={"layout": "results"})
+    assert "column time: the cell is empty" in cli("campaign", trial.file).out
+    read = json.loads(
+        cli("inspect", trial.runs, "--design", trial.runs / "design.csv", "--json").out
+    )
+    assert read["channels"] == ["peak", "time"]
+    assert 6 < len(read["runs"]) < 12
+    for run in read["runs"]:
+        speed = run["scenario"]["speed"]
+        assert run["first"] == pytest.approx([speed**2, 1 / speed], rel=1e-4)

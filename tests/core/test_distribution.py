@@ -25,6 +25,8 @@ CALLS = [
     ("format-2/sliders", "rollout"),
     ("format-3/wear", "forecast"),
     ("format-3/friction", "rollout"),
+    ("format-4/front", "forecast"),
+    ("format-4/results", "forecast"),
 ]
 each_call = pytest.mark.parametrize(("name", "task"), CALLS)
 

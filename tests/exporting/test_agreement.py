@@ -18,7 +18,7 @@ from toys import sliders, write_csvs
 
 BUNDLES = sorted(
     p.parent
-    for p in (*ROOT.glob("models/*/model.json"), *ROOT.glob("tests/bundles/*/*/model.json"))
+    for p in (*ROOT.glob("models/*/model.onnx"), *ROOT.glob("tests/bundles/*/*/model.onnx"))
 )
 
 

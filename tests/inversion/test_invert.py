@@ -34,7 +34,7 @@ def bundle(tmp_path_factory):
     scenarios = rng.uniform(LOW, HIGH, (80, 3))
     runs = [np.column_stack(list(solve(own, rng).values())) for own in scenarios]
     names, design = ("time (us)", "x (mm)", "heat"), dict(zip(NAMES, scenarios.T, strict=True))
-    train(runs, folder, design=design, column_names=names, window=3, epochs=4)
+    train(runs, folder, design=design, column_names=names, recipe="forecast", epochs=4)
     return folder
 
 

@@ -115,12 +115,16 @@ def calls_with_inputs(server, model):
     def given(rows):
         return {"scenario": scenario, "drive": example["drive"] and example["drive"][:rows]}
 
-    results = {
-        "predict": model.predict(series[:d], d, **given(d + 1)),
-        "sweep": model.sweep(series[: d + 2], 0, **given(d + 2)),
-        "rollout": model.rollout(series[:d], 30, d, exceed=exceed, **given(d + 30)),
-        "rollout, mean": model.rollout(series[:d], HORIZON, method="mean", **given(d + HORIZON)),
-    }
+    results = {}
+    if card.recipe != "forecast":
+        results = {
+            "predict": model.predict(series[:d], d, **given(d + 1)),
+            "sweep": model.sweep(series[: d + 2], 0, **given(d + 2)),
+            "rollout": model.rollout(series[:d], 30, d, exceed=exceed, **given(d + 30)),
+            "rollout, mean": model.rollout(
+                series[:d], HORIZON, method="mean", **given(d + HORIZON)
+            ),
+        }
     if not card.drives:
         results["forecast"] = model.forecast(scenario, exceed=exceed, paths=True, samples=2)
         results["forecasts"] = model.forecast_batch([scenario], band="path", alpha=0.8)

@@ -216,3 +216,16 @@ def test_it_works_behind_a_portal_that_has_its_own_login(browser, sliders, rewri
             wait_until(lambda: page.all(".execute"))[0].click()
             assert '"ok"' in wait_until(lambda: page.all(".live-responses-table"))[0].text
             assert f"{url}/node/7/health" in page.all(".request-url")[0].text
+
+
+def test_a_table_of_results_shows_intervals_and_takes_a_row(browser, result_model):
+    with Server(result_model) as server:
+        page = Page(browser, server.url).settle()
+        assert {"peak (m/s)", "pull_back"} <= page.labels()
+        assert (len(page.all("#charts rect.band")), page.all("#charts polyline")) == (2, [])
+        assert not page["scrub"].is_displayed()
+        page.paste("peak,pull_back\n4.2,1.44")
+        assert page["run-status"].text == "Outside their intervals: peak, pull_back."
+        page["invert"].click()
+        wait_until(lambda: page["verdict"].text.startswith("It fits"))
+        wait_until(lambda: page["run-status"].text == "Every result lies within its interval.")

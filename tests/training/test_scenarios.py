@@ -52,7 +52,7 @@ def test_train_says_when_scatter_is_the_limit(bundle):
 def test_few_runs_forecast_as_well_as_a_gaussian_process():
     x, time = np.random.default_rng(0).uniform(1, 2, (120, 6)), np.linspace(0, 1, 30)
     y = np.exp(-time * x[:, :1] / x[:, 1:2]) * x[:, 2:3] + 0.1 * x[:, 3:4]
-    model = Emulator(bundle := train(y[:20, :, None], design=x[:20], window=3, epochs=4))
+    model = Emulator(bundle := train(y[:20, :, None], design=x[:20], recipe="forecast", epochs=4))
     features = Features(x[:20])
     fast = Process.fitted(features(x[:20]), y[:20]).mean(features(x[20:]))
     ours = model.forecast_batch(x[20:]).mean[..., 0]

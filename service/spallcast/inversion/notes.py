@@ -43,9 +43,10 @@ def _verdict(inversion: Inversion, card: Card) -> str:
         return (
             f'It fits: the measurement is as near to "{card.name}" as runs of its own solver are.'
         )
+    first_suspect = "noise that is larger than given" if card.is_table else "a clock that is off"
     return (
-        f'Nothing fits: no scenario of "{card.name}" explains the measurement. Look for a clock '
-        "that is off, a wrong known value, or physics that the runs do not have."
+        f'Nothing fits: no scenario of "{card.name}" explains the measurement. Look for '
+        f"{first_suspect}, a wrong known value, or physics that the runs do not have."
     )
 
 

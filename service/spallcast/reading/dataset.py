@@ -63,7 +63,8 @@ class Dataset:
         if not kept:
             raise DataError(
                 f"Every run is too short: the longest has {max(map(len, self.runs))} rows, and "
-                f"a window of {window} needs {needed}. Use a smaller --window or --dt."
+                f"a window of {window} needs {needed}. Use a smaller --window or --dt; or, if "
+                "each row is a run with no time, --layout results."
             )
         skipped = [
             f"{run.name}: skipped, as its {len(run)} rows are too few for a window of {window}."

@@ -94,9 +94,11 @@ def score_forecasts(bundle: Bundle, runs: list[Run]) -> dict[str, Any]:
         counted = np.array([differ[: len(part.truth)].sum(axis=0) for part in parts])
         coverage = bootstrap.over_runs(np.divide, held, counted)
         found = {"crps": Rows.joined(parts).scores()["crps"], "coverage": coverage["value"]}
-        return (
-            accuracy([part.mean for part in parts]) | found | {"over_runs": {"coverage": coverage}}
-        )
+        over_runs = {"coverage": coverage}
+        if bundle.manifest.is_table:  # one result's runs are too few to judge it by
+            totals = held.sum(axis=1, keepdims=True), counted.sum(axis=1, keepdims=True)
+            over_runs["coverage_of_all_results"] = bootstrap.over_runs(np.divide, *totals)
+        return accuracy([part.mean for part in parts]) | found | {"over_runs": over_runs}
 
     scores = {"model": banded(model), "ensemble": banded(rival), "linear": accuracy(linear)}
     errors = [truth - found for truth, found in zip(truths, linear, strict=True)]

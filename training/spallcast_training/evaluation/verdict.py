@@ -13,6 +13,7 @@ LEAST_BAND_COVERAGE = 0.80  # of a rollout's 90 % intervals
 LEAST_IN_DOMAIN = 0.95
 MOST_SURE_AND_WRONG = 0.02  # of the chances under 2 % or over 98 %
 LEVEL = 0.05  # errors within this share of each other count as level
+MOST_LISTED = 6  # channels, whose RMSE a verdict gives one by one
 TOO_FEW = "too few runs to tell"
 _FIFTHS = ("first", "second", "third", "fourth", "last")
 
@@ -31,6 +32,7 @@ def verdict(scores: Scores) -> dict[str, Any]:
     weaknesses = [
         *_miscalibration(answers["calibrated"], title if whole else "one-step"),
         *_whole_run_weaknesses(whole or {}, title),
+        *_narrow_results(whole or {}, scores["channels"]),
         *_chance_weaknesses((whole or {}).get("model"), f"In {title}s,", scores["channels"]),
         *(_one_step_weaknesses(scores) if scores["one_step"] else ()),
         *_rollout_weaknesses(scores),
@@ -85,6 +87,8 @@ def _beats(
     better = ((value < 1 - LEVEL) & (high < 1)).any()
     worse = ((value > 1 + LEVEL) & (low > 1)).any()
     listed = [f"RMSE of {names[int(i)]} ×{_with_ends(row, '.3g')}" for i, *row in table]
+    if len(listed) > MOST_LISTED:
+        listed = [f"at best, {listed[value.argmin()]}", f"at worst, {listed[value.argmax()]}"]
     if area is not None:
         listed.append(f"ellipse size at equal coverage ×{area:.3g}")
         better, worse = better or area < 0.5, worse or area > 2
@@ -125,9 +129,11 @@ def _whole_run_answers(whole: Scores, title: str, names: list[str]) -> dict[str,
     if not whole["runs"]:
         failed = {"answer": "no", "reason": f"Every {title} diverges."}
         return {"calibrated": failed, "beats_baselines": failed}
-    coverage = whole["over_runs"]["coverage"]
+    coverage, judged = whole["over_runs"]["coverage"], names
+    if pooled := whole["over_runs"].get("coverage_of_all_results"):
+        coverage, judged = pooled, ["the results"]
     held = [
-        f"{_with_ends(100 * np.array(row), '.1f', ' %')} of {names[int(i)]}"
+        f"{_with_ends(100 * np.array(row), '.1f', ' %')} of {judged[int(i)]}"
         for i, *row in _known(coverage)
     ]
     rival = "a linear model with the same inputs, in a free run"
@@ -149,6 +155,14 @@ def _whole_run_weaknesses(whole: Scores, title: str) -> Iterator[str]:
         share := whole.get("model", {}).get("path_coverage")
     ) is not None and share < LEAST_BAND_COVERAGE:
         yield f"The 90 % path band holds only {_percent(share)} of the runs."
+
+
+def _narrow_results(whole: Scores, names: list[str]) -> Iterator[str]:
+    """A table is judged on all its results together, which could hide one that is too sure."""
+    if "coverage_of_all_results" in whole.get("over_runs", {}):
+        for index, share, _, high in _known(whole["over_runs"]["coverage"]):
+            if high < whole["band"] - WELL_CALIBRATED:
+                yield f"The 90 % intervals of {names[int(index)]} hold only {_percent(share)}."
 
 
 def _chance_weaknesses(model: Scores | None, opening: str, names: list[str]) -> Iterator[str]:
