@@ -1,13 +1,11 @@
-"""The shipped models, and the examples that use them, on runs that they have not seen."""
+"""The shipped models, on runs that they have not seen."""
 
 import csv
-import re
-import sys
 
 import numpy as np
 import pytest
 
-from servers import ROOT, SPALLCAST, run
+from servers import SPALLCAST, run
 from spallcast import Emulator
 from spallcast.model.bundle import read_bundle
 from spallcast.reading import ReadOptions, read_runs
@@ -15,6 +13,7 @@ from spallcast.uncertainty.ellipse import mahalanobis_sq
 from spallcast_training import evaluate
 from spallcast_training.evaluation.metrics import gaussian_nll, interval_score, within
 from spallcast_training.evaluation.one_step import OneStepScores
+from spallcast_training.evaluation.sensitivity import sobol_indices_of
 
 
 @pytest.fixture(scope="module")
@@ -181,6 +180,6 @@ def test_invert_finds_the_scenario(emulator, runs):
 
 
 def test_sobol_indices_say_that_speed_decides():
-    printed = run(sys.executable, ROOT / "examples/sobol.py").stdout
-    alone = {name: float(share) for name, share in re.findall(r"(\w+): (\S+)", printed)}
+    indices = sobol_indices_of(read_bundle("flyer-plate"))
+    alone = dict(zip(indices["inputs"], indices["first_order"][-1][0], strict=True))  # final crack
     assert alone["speed"] > 0.5 > alone["strength"] > alone["yield_stress"] - 0.02

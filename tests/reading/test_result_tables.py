@@ -47,6 +47,12 @@ def test_rows_are_paired_by_their_names(tmp_path):
     assert pairs(data) == [(2.5, 20), (1.5, 10)]
 
 
+def test_a_column_that_is_empty_throughout_fails_no_run(tmp_path):
+    data = read(tmp_path, "v,gauge,w\n10,,1\n20,,2\n30,,4\n40,,8\n")
+    assert pairs(data) == [(1.5, 10, 1), (2.5, 20, 2), (3.5, 30, 4), (4.5, 40, 8)]
+    assert "'gauge' holds no numbers" in data.warnings[0]
+
+
 @pytest.mark.parametrize("design", [None, "itself"])
 def test_one_table_may_hold_the_inputs_too(tmp_path, design):
     (path := tmp_path / "all.csv").write_text("v,speed,note\n10,1.5,ok\n,2.5,ok\n30,3.5,ok\n")

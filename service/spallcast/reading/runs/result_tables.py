@@ -167,7 +167,8 @@ def _numeric_columns(sheet: Sheet, taken: set[int | None], warnings: list[str]) 
     for index, (column, texts) in enumerate(zip(sheet.columns, sheet.cells, strict=True)):
         if index in taken:
             continue
-        if not any(map(cells.is_failed, texts)):  # which numbers are too
+        is_blank_throughout = len(texts) > 1 and not any(texts)
+        if is_blank_throughout or not any(map(cells.is_failed, texts)):  # which numbers are too
             warnings.append(f"Column {column.name!r} holds no numbers, so it is not a result.")
         elif sheet.is_identifier(index) or _counts_rows(column, texts):
             warnings.append(f"Column {column.name!r} numbers the runs, so it is not a result.")
