@@ -145,7 +145,8 @@ def _interpolate_rows(scores: Floats, knots: Floats, values: Floats) -> np.ndarr
     intercept are repeated that many times, which is much quicker than a search for every score.
     """
     slopes = np.zeros((len(knots), knots.shape[1] + 1))  # flat before and after the knots
-    slopes[:, 1:-1] = np.diff(values) / np.diff(knots)
+    widths = np.diff(knots)  # zero where two knots round alike, and that piece serves no score
+    np.divide(np.diff(values), widths, out=slopes[:, 1:-1], where=widths > 0)
     intercepts = np.hstack([values[:, :1], values - slopes[:, 1:] * knots])
     served = np.diff(np.searchsorted(scores, knots), prepend=0, append=len(scores)).ravel()
     interpolated = np.repeat(slopes.astype(np.float32), served).reshape(len(knots), len(scores))
