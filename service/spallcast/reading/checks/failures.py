@@ -1,6 +1,5 @@
 """Finds the runs that failed: by their cells, by their values, and beside the other runs."""
 
-import re
 from collections.abc import Iterator
 from enum import Enum
 from typing import NamedTuple
@@ -13,10 +12,9 @@ from ...quantities import Channel
 from ..options import ReadOptions
 from ..runs.assembly import Found
 from ..tables import vocabulary
+from .fill_values import is_fill_value, markers_among
 
 FEWEST_RUNS = 3  # among which one can stand out; with fewer, a suspect only earns a warning
-HUGE = 1e20  # fill values are 1e20, 1e30, 9.97e36 and the largest floats
-_MARKER = re.compile(r"9{3,}(\.9+)?|3276[78]|65535|214748364[78]")
 APART = 10  # times the size of the next smaller run, for a run to be looked at
 MOST_LISTED = 200
 
@@ -95,24 +93,15 @@ def _extremes(run: Floats) -> tuple[Floats, Floats]:
 def _sentinels(runs: list[Floats], extremes: Floats, quantities: list[Channel]) -> Findings:
     """A value such as -9999 or 1e30, that lies well outside all other values of its column."""
     for column, quantity in enumerate(quantities):
-        ends = np.unique(extremes[..., column])
-        ends = ends[(np.abs(ends) >= HUGE) | ((np.abs(ends) >= 999) & (ends == ends.round(4)))]
-        markers = [v for v in ends if abs(v) >= HUGE or _MARKER.fullmatch(f"{abs(v):.12g}")]
-        if not markers:
+        if not (markers := markers_among(extremes[..., column].ravel())):
             continue
-        values = np.concatenate([run[:, column] for run in runs])
-        sizes = np.abs(values)
-        # Huge values are real if most are, or if the others lead up to them.
-        is_real = sizes[sizes < HUGE].max(initial=0) > HUGE / 1e4 or np.median(sizes) >= HUGE
-        markers = [marker for marker in markers if abs(marker) < HUGE or not is_real]
-        if not markers or not (rest := values[~np.isin(values, markers) & (sizes < HUGE)]).size:
-            continue
-        low, high = rest.min() - np.ptp(rest) / 10, rest.max() + np.ptp(rest) / 10
-        for place, run in enumerate(runs):
-            own = run[:, column]
-            if (marked := np.isin(own, markers) & ((own < low) | (own > high))).any():
+        is_fill = is_fill_value(np.concatenate([run[:, column] for run in runs]), markers)
+        by_run = np.split(is_fill, np.cumsum([len(run) for run in runs[:-1]], dtype=int))
+        for place, marked in enumerate(by_run):
+            if marked.any():
                 row = int(marked.argmax())
-                yield place, f"{quantity.name} is {own[row]:g} in its row {row + 1}, a fill value."
+                value = runs[place][row, column]
+                yield place, f"{quantity.name} is {value:g} in its row {row + 1}, a fill value."
 
 
 def _blow_ups(runs: list[Floats], extremes: Floats, quantities: list[Channel]) -> Findings:
