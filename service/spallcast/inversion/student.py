@@ -27,12 +27,10 @@ class AsinhStudentT(NamedTuple):
 
     @classmethod
     def fitted(
-        cls, errors: Floats, knee: float, shrinkage: float, freedom: float
+        cls, moments: Floats, knee: float, shrinkage: float, freedom: float
     ) -> "AsinhStudentT":
-        """Fits S to `... × bins` errors by moments, with linear shrinkage toward the identity."""
-        compressed = knee * np.arcsinh(errors.reshape(-1, errors.shape[-1]) / knee)
-        # A Student-t's covariance is S ν / (ν − 2).
-        sample = compressed.T @ compressed / len(compressed) * (freedom - 2) / freedom
+        """Fits S to this knee's `second_moments`, with linear shrinkage toward the identity."""
+        sample = moments * (freedom - 2) / freedom  # a Student-t's covariance is S ν / (ν − 2)
         mean_variance = sample.diagonal().mean() + 1e-12
         scale_matrix = (1 - shrinkage) * sample + shrinkage * mean_variance * np.eye(len(sample))
         return cls(knee, freedom, scale_matrix, _whitening(scale_matrix))
@@ -69,9 +67,13 @@ def cross_validated(errors: Floats, folds: Ints) -> tuple[AsinhStudentT, list[As
     `errors` is `runs × ... × bins`. The result is the density fitted to all runs, and for each run
     the one that was fitted without its fold.
     """
+    moments = {
+        knee: [second_moments(errors[folds != fold], knee) for fold in np.unique(folds)]
+        for knee in KNEES
+    }
 
-    def without_each_fold(*settings: float) -> list[AsinhStudentT]:
-        return [AsinhStudentT.fitted(errors[folds != fold], *settings) for fold in np.unique(folds)]
+    def without_each_fold(knee: float, *settings: float) -> list[AsinhStudentT]:
+        return [AsinhStudentT.fitted(of_fold, knee, *settings) for of_fold in moments[knee]]
 
     def held_out_log_likelihood(settings: tuple[float, ...]) -> float:
         densities = enumerate(without_each_fold(*settings))
@@ -79,7 +81,14 @@ def cross_validated(errors: Floats, folds: Ints) -> tuple[AsinhStudentT, list[As
 
     best = max(product(KNEES, SHRINKAGES, FREEDOMS), key=held_out_log_likelihood)
     by_fold = without_each_fold(*best)
-    return AsinhStudentT.fitted(errors, *best), [by_fold[fold] for fold in folds]
+    of_all = AsinhStudentT.fitted(second_moments(errors, best[0]), *best)
+    return of_all, [by_fold[fold] for fold in folds]
+
+
+def second_moments(errors: Floats, knee: float) -> Floats:
+    """The mean of u uᵀ over `... × bins` errors."""
+    compressed = knee * np.arcsinh(errors.reshape(-1, errors.shape[-1]) / knee)
+    return compressed.T @ compressed / len(compressed)
 
 
 def row_sums(values: Floats) -> Floats:
