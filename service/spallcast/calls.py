@@ -5,8 +5,10 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from .inversion.question import Measured, Question, Values
+from .inversion.question import Question, Span, Values
 from .inversion.result import Inversion
+from .inversion.shots import Measured
+from .inversion.stated_noise import GivenNoise
 from .model.card import Calibration, Card
 from .model.inputs import Many, One, Scenario
 from .model.query import DEFAULT_ALPHA, DEFAULT_SAMPLES, Query
@@ -222,10 +224,13 @@ class Calls:
         self,
         measured: Measured,
         *,
-        noise: Values | None = None,
+        noise: GivenNoise | None = None,
         known: Values | None = None,
         shots: Sequence[Values] | None = None,
+        offset: float | None = None,
+        align: bool = False,
         shift: float = 0.0,
+        span: Span | None = None,
         alpha: float = DEFAULT_ALPHA,
         seed: int = 0,
     ) -> Inversion:
@@ -234,11 +239,17 @@ class Calls:
         Args:
             measured: A file's path; or columns by name, as `{"time": [...], "S_yy": [...]}` or a
                 data frame, with NaN in their gaps; or rows × k from step 0. Several shots of one
-                material are a list of these, or a mapping from their names to their columns.
-            noise: The instrument's σ by channel. Default: estimated from the measurement.
+                material are a list of these, or a mapping from their names to these. A unit
+                in a column's name, as in `"time (s)"`, is converted to the model's.
+            noise: By channel, the instrument's σ; a share of each value, as `"2%"`; or the name of
+                the column that holds each point's σ. Default: estimated from the measurement.
             known: Values of the scenario that are known, for every shot.
             shots: For each shot, the values that are its own, such as its speed.
-            shift: The most that a shot's clock may be off, in the model's unit of time.
+            offset: What the shots' clocks read at the model's time 0. Like the next times, it is in
+                the model's unit.
+            align: Whether to find each shot's offset from its signal instead.
+            shift: The most that a shot's clock may still be off.
+            span: The first and last time to use, on the shots' own clocks. None is an open end.
             alpha: The share of the posterior that each interval holds.
             seed: Fixes the draws.
 
@@ -248,5 +259,17 @@ class Calls:
         Raises:
             DataError: If a file cannot be read.
         """
-        asked = Question.checked(self.card, measured, noise, known, shots, shift, alpha, seed)
+        asked = Question.checked(
+            self.card,
+            measured,
+            noise=noise,
+            known=known,
+            shots=shots,
+            offset=offset,
+            align=align,
+            shift=shift,
+            span=span,
+            alpha=alpha,
+            seed=seed,
+        )
         return self._invert(asked)

@@ -97,7 +97,9 @@ class Client(Calls):
 
     def _invert(self, question: Question) -> Inversion:
         response = self._call("POST", "/v1/invert", content=to_json(question.to_dict(self.card)))
-        return Inversion.from_dict(orjson.loads(response.content))
+        return Inversion.from_dict(orjson.loads(response.content)).with_notes(
+            question.reading_notes
+        )
 
     def _most_cases(self, inputs: Inputs, query: Query, bytes_per_number: int) -> int:
         limits = self._served["limits"]

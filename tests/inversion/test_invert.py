@@ -7,49 +7,9 @@ import httpx
 import numpy as np
 import pytest
 
+from oscillator import HIGH, LOW, NAMES, TIME, solve, width
 from servers import Server, wait_until
 from spallcast import Client, DataError, Emulator, InputError
-from spallcast_training import train
-
-TIME = np.arange(60) / 10
-LOW, HIGH = np.array([1, 0.3, 0]), np.array([3, 1.2, 1])
-NAMES = "speed", "damping", "idle"
-
-
-def solve(scenario, rng, time=TIME, stiffness=2.0):
-    """A ringing and a rise. Each shot's damping scatters, which no more points can average out."""
-    speed, damping = scenario[0], scenario[1] * rng.lognormal(0, 0.08)
-    since = np.maximum(time - 1, 0)
-    ringing = speed * np.exp(-damping * since) * np.sin(stiffness * since)
-    return {
-        "time": time,
-        "x": ringing + rng.normal(0, 0.01, len(time)),
-        "heat": 1 + damping * since,
-    }
-
-
-@pytest.fixture(scope="module")
-def bundle(tmp_path_factory):
-    rng, folder = np.random.default_rng(0), tmp_path_factory.mktemp("ringing") / "ringing"
-    scenarios = rng.uniform(LOW, HIGH, (80, 3))
-    runs = [np.column_stack(list(solve(own, rng).values())) for own in scenarios]
-    names, design = ("time (us)", "x (mm)", "heat"), dict(zip(NAMES, scenarios.T, strict=True))
-    train(runs, folder, design=design, column_names=names, recipe="forecast", epochs=4)
-    return folder
-
-
-@pytest.fixture(scope="module")
-def model(bundle):
-    return Emulator(bundle)
-
-
-@pytest.fixture
-def shot():
-    return solve([2, 0.7], np.random.default_rng(1))
-
-
-def width(found, name):
-    return found.scenario[name]["high"] - found.scenario[name]["low"]
 
 
 def test_intervals_hold_with_clocks_that_are_off(model):
@@ -104,8 +64,7 @@ def test_one_channel_at_uneven_times_with_gaps_near_an_edge(model):
 
 
 def test_a_short_chain_is_owned_up_to(model, shot, monkeypatch):
-    monkeypatch.setattr("spallcast.inversion.posterior.MOST_STEPS", 12)
-    monkeypatch.setattr("spallcast.inversion.posterior.STEPS_AT_A_TIME", 12)
+    monkeypatch.setattr("spallcast.inversion.sampling.MOST_STEPS", 12)
     assert "has not converged" in str(model.invert(shot))
 
 
@@ -117,7 +76,7 @@ def test_a_short_chain_is_owned_up_to(model, shot, monkeypatch):
         ({"time": TIME * 1e3}, {}, "overlap too little"),
         ({"heat": 1e3 + TIME}, {}, "heat reaches.*Check its unit"),
         ({"heat": 1e-3 + 0 * TIME}, {}, "heat reaches.*Check its unit"),
-        ({"x (cm)": TIME}, {}, "x in cm"),
+        ({"x (cm)": TIME}, {}, "has x twice"),
         ({"y": TIME}, {}, "has 'y', but"),
         ({"x": TIME[1:]}, {}, "equally long"),
         ({}, {"known": {"sped": 1}}, "known has 'sped'"),
@@ -125,7 +84,15 @@ def test_a_short_chain_is_owned_up_to(model, shot, monkeypatch):
         ({}, {"known": dict.fromkeys(NAMES, 1)}, "nothing is left to find"),
         ({}, {"noise": {"x": -1}}, "noise is -1"),
         ({}, {"shots": [{}, {}]}, "each of 1 shot"),
-        ({}, {"shift": 20}, "shift is 20"),
+        ({}, {"shift": 20}, "shift is 20.*--offset"),
+        ({}, {"noise": {"x": "200%"}}, "0% to 100%"),
+        ({"sigma": TIME}, {}, "of which channel"),
+        ({"x_sigma": -TIME}, {}, "negative"),
+        ({}, {"offset": 1, "align": True}, "not both"),
+        ({}, {"align": "yes"}, "true or false"),
+        ({}, {"span": (3, 1)}, "span is"),
+        ({}, {"span": (70, None)}, "no points to compare"),
+        ({"x": 0 * TIME, "heat": 1 + 0 * TIME}, {"align": True}, "cannot be aligned"),
     ],
 )
 def test_bad_input_is_explained(model, shot, columns, options, message):
@@ -138,7 +105,7 @@ def test_a_model_with_no_scenario_cannot_invert():
         Emulator("flyer-plate-paper").invert(np.ones((30, 2)))
 
 
-def test_the_command(cli, bundle, tmp_path):
+def test_the_command(cli, ringing, tmp_path):
     rng, files = np.random.default_rng(5), [tmp_path / name for name in ("<b>.txt", "a.txt")]
     for path, speed in zip(files, (2.5, 1.5), strict=True):
         shot = solve([speed, 0.7], rng, np.sort(rng.uniform(0, 6, 200)))
@@ -146,28 +113,28 @@ def test_the_command(cli, bundle, tmp_path):
     (table := tmp_path / "shots.csv").write_text("file,speed\na.txt,1.5\n<b>.txt,2.5\n")
     out, page = tmp_path / "draws.csv", tmp_path / "page.html"
     flags = "--shots", table, "--set", "idle=0.5", "--shift", 0.1, "--out", out, "--report", page
-    found = json.loads(cli("invert", bundle, *files, *flags, "--json").out)
+    found = json.loads(cli("invert", ringing, *files, *flags, "--json").out)
     assert found["fits"]
     assert found["scenario"]["damping"]["median"] == pytest.approx(0.7, abs=0.1)
     assert found["shift"]["a.txt"]["low"] < 0 < found["shift"]["a.txt"]["high"]
     assert next(csv.reader(out.open())) == ["damping", "shift:<b>.txt", "shift:a.txt"]
     text = page.read_text("utf-8")
     assert (text.count("data:image/png"), "<b>" in text, "It fits" in text) == (3, False, True)
-    assert "also being read" in cli("invert", bundle, files[0], "--out", files[0], status=1).err
+    assert "also being read" in cli("invert", ringing, files[0], "--out", files[0], status=1).err
     files[0].write_text("time,velocity\n0,1\n1,2\n2,3\n")
     with pytest.raises(DataError, match="--column-names"):
-        Emulator(bundle).invert(files[0])
+        Emulator(ringing).invert(files[0])
 
 
-def test_a_server_answers_alike_within_limits_and_reads_no_file(bundle, model, shot):
+def test_a_server_answers_alike_within_limits_and_reads_no_file(ringing, model, shot):
     shot["x"][5] = np.nan
-    with Server(bundle, "--max-rows", 500) as server, Client(server.url) as client:
+    with Server(ringing, "--max-rows", 500) as server, Client(server.url) as client:
         theirs, ours = (own.invert(shot, shift=0.1, seed=3) for own in (client, model))
         assert (str(theirs), theirs.scenario) == (str(ours), ours.scenario)
         np.testing.assert_array_equal(theirs.draws["speed"], ours.draws["speed"])
         with pytest.raises(InputError, match="--max-rows"):
             client.invert([shot] * 5)
-        for measured in str(bundle / "model.json"), [str(bundle)], 3, {}, {"x": [[1]]}, [[1], []]:
+        for measured in str(ringing / "model.json"), [str(ringing)], 3, {}, {"x": [[1]]}, [[1], []]:
             assert server.post("/v1/invert", measured=measured).status_code == 422
         body = {"measured": {name: np.nan_to_num(own).tolist() for name, own in shot.items()}}
         with pytest.raises(httpx.ReadTimeout):

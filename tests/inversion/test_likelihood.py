@@ -6,8 +6,7 @@ import numpy as np
 
 from servers import ROOT
 from spallcast.inversion.likelihood import Likelihood
-from spallcast.inversion.question import Shot
-from spallcast.inversion.traces import traces_of
+from spallcast.inversion.traces import Points, trace_of
 from spallcast.model.bundle import read_bundle
 from spallcast.model.design import DesignRegion
 from spallcast.rollout.forecast import Forecaster
@@ -15,9 +14,10 @@ from spallcast.rollout.forecast import Forecaster
 
 def test_a_held_out_runs_sigma_does_not_grow_with_its_own_error():
     bundle = read_bundle(ROOT / "tests/bundles/format-3/wear")
-    card, first, design = bundle.manifest, bundle.runs[0], DesignRegion.of(bundle)
-    shot = Shot("1", card.times(0, len(first)), {0: first.rows[:, 0]}, {})
-    traces = traces_of(shot, card, bundle.left_out, {0: 0.0}, 0)
+    first, design = bundle.runs[0], DesignRegion.of(bundle)
+    steps = np.arange(len(first), dtype=float)
+    points = Points(steps, steps, first.rows[:, 0], np.zeros(len(first)))
+    traces = [trace_of(0, points, bundle.left_out[..., 0], 1)]
 
     def sigmas(error):
         runs = [replace(first, rows=first.rows + error), *bundle.runs[1:]]

@@ -1,4 +1,4 @@
-"""Answers a `Question`: traces ─▶ likelihood ─▶ self-check ─▶ posterior ─▶ verdict."""
+"""Answers a `Question`: selection ─▶ traces ─▶ likelihood ─▶ self-check ─▶ posterior ─▶ verdict."""
 
 import hashlib
 from dataclasses import replace
@@ -6,21 +6,25 @@ from threading import Lock
 
 import numpy as np
 
-from ..arrays import Floats
 from ..model.card import Card
 from ..rollout.forecast import Forecaster
+from .blas import one_blas_thread
 from .likelihood import Likelihood
 from .notes import notes_on
 from .posterior import Evidence, Posterior
 from .prior import Prior
-from .question import Question, Shot
+from .question import Question
+from .repeats import information_of, repeats_of
 from .result import Inversion
+from .sampling import sample
+from .selection import Selection, selection_of
 from .self_check import TEMPERATURES, SelfCheck, self_check
+from .shots import Shot
 from .summary import summary_of
-from .traces import Trace, traces_of
+from .traces import Trace
 from .verdict import Verdict
 
-MOST_CACHED = 8  # self-checks
+MOST_CACHED = 32  # self-checks
 
 
 class Inverter:
@@ -34,27 +38,29 @@ class Inverter:
         self._lock = Lock()
 
     def answer(self, question: Question) -> Inversion:
+        with one_blas_thread():
+            return self._answer(question).with_notes(question.reading_notes)
+
+    def _answer(self, question: Question) -> Inversion:
         card, shots, alpha = self._card, question.shots, question.alpha
-        traces = [traces_of(s, card, self._runs, question.noise, question.shift) for s in shots]
-        knowns = [self._known_coordinates(shot) for shot in shots]
-        repeats = self._repeats(knowns)
-
-        evidence, checks = [], []
-        for index in range(len(shots)):
-            likelihood, check = self._checked_likelihood(traces[index], question.shift)
-            measured = np.concatenate([trace.values for trace in traces[index]]) / likelihood.scale
-            temperature = repeats[index] * TEMPERATURES[check.choice(alpha)]
-            evidence.append(Evidence(likelihood, measured, knowns[index], temperature))
-            checks.append(check)
-
-        posterior = Posterior(self._prior, evidence)
-        chain = posterior.sample(question.seed)
+        selections = [selection_of(shot, question, card, self._runs) for shot in shots]
+        evidence, checks = self._evidence(selections, alpha)
+        posterior, rng = Posterior(self._prior, evidence), np.random.default_rng(question.seed)
+        chain = sample(posterior.log_density, posterior.starts(rng), rng)
+        clocks = [selection.clock for selection in selections]
+        summary = summary_of(chain.draws, posterior.free, clocks, question, self._prior, card)
 
         verdicts = {}
         for index, shot in enumerate(shots):
             fit = posterior.fit(chain.draws, index)
             verdicts[shot.name] = Verdict(
-                card, traces[index], evidence[index], checks[index], fit, alpha, len(shots)
+                card,
+                selections[index].traces,
+                evidence[index],
+                checks[index],
+                fit,
+                alpha,
+                len(shots),
             )
         inversion = Inversion(
             model=card.name,
@@ -70,10 +76,33 @@ class Inverter:
             self_check={name: verdict.self_check for name, verdict in verdicts.items()},
             noise={name: verdict.noise for name, verdict in verdicts.items()},
             traces={name: verdict.traces for name, verdict in verdicts.items()},
+            used={selection.shot.name: selection.used for selection in selections},
+            unused=[{"shot": s.shot.name} | unused for s in selections for unused in s.unused],
             notes=[],
-            **summary_of(chain.draws, posterior.free, question, self._prior, card)._asdict(),
+            **summary._asdict(),
         )
-        return replace(inversion, notes=notes_on(inversion, question, card))
+        return replace(inversion, notes=notes_on(inversion, selections, question, card, self._runs))
+
+    def _evidence(
+        self, selections: list[Selection], alpha: float
+    ) -> tuple[list[Evidence], list[SelfCheck]]:
+        """What each shot brings to the posterior, and the self-check that tempered it."""
+        evidence, checks, information = [], [], []
+        for selection in selections:
+            traces = selection.traces
+            likelihood, check = self._checked_likelihood(traces, selection.clock.most_shift)
+            measured = np.concatenate([trace.values for trace in traces]) / likelihood.scale
+            known = self._known_coordinates(selection.shot)
+            evidence.append(
+                Evidence(likelihood, measured, known, TEMPERATURES[check.choice(alpha)])
+            )
+            checks.append(check)
+            information.append(information_of(traces, likelihood, self._runs))
+        repeats = repeats_of(np.array(information), [shot.known for shot in evidence], self._prior)
+        pairs = zip(evidence, repeats, strict=True)
+        return [
+            replace(shot, temperature=count * shot.temperature) for shot, count in pairs
+        ], checks
 
     def _checked_likelihood(
         self, traces: list[Trace], shift: float
@@ -84,8 +113,8 @@ class Inverter:
         """
         digest = hashlib.sha256()
         for trace in traces:
-            digest.update(repr((trace.channel, trace.noise, shift)).encode())
-            digest.update(trace.averaging.tobytes())
+            digest.update(repr((trace.channel, shift)).encode())
+            digest.update(trace.variance.tobytes() + trace.averaging.tobytes())
         key = digest.digest()
         if cached := self._cache.get(key):
             return cached
@@ -100,16 +129,3 @@ class Inverter:
         scenario = [shot.known.get(p, value.low) for p, value in enumerate(self._card.scenario)]
         [point] = self._prior.points(np.array([scenario]))
         return {place: point[place] for place in shot.known}
-
-    def _repeats(self, knowns: list[dict[int, float]]) -> Floats:
-        """For each shot, the effective number of shots that repeat its emulator error.
-
-        That error is much the same for scenarios that are nearer than the runs are to each other.
-        So m such shots are one piece of evidence, and each one's log-likelihood is divided by
-        m = Σ exp(−(distance ÷ spacing)²), a sum that includes the shot itself.
-        """
-        places = range(len(self._card.scenario))
-        points = np.array([[known.get(place, 0.5) for place in places] for known in knowns])
-        spacing = len(self._prior.runs) ** (-1 / (self._prior.varies.sum() or 1)) / 2
-        distances = np.linalg.norm(points[:, None] - points, axis=2)
-        return np.exp(-((distances / spacing) ** 2)).sum(axis=1)

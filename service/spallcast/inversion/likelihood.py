@@ -41,6 +41,7 @@ class Likelihood:
         scale: Each bin's unit, which is its channel's largest size. All values here are in it.
         by_trace: `bins × traces`: 1 where a bin belongs to a trace.
         shifts: `runs × SHIFTS`: a stratified sample of the clock's offset for each run.
+        usual_variance: That of each bin's error and noise, over all the runs.
         errors: `runs × SHIFTS × bins`: each run's left-out error at those shifts, with noise.
         density: That of the standardised errors, fitted to all the runs.
         density_without: For each run, one that was fitted without its fold.
@@ -54,7 +55,7 @@ class Likelihood:
         self.scale = self._by_bin([sizes[trace.channel] or 1.0 for trace in traces])
         self.by_trace = np.eye(len(traces))[self._by_bin(list(range(len(traces))))]
 
-        noise = np.concatenate([trace.noise**2 / trace.rows for trace in traces]) / self.scale**2
+        noise = np.concatenate([trace.variance for trace in traces]) / self.scale**2
         floors = forecaster.settings.floor or np.zeros(len(sizes))
         floor = self._by_bin([floors[trace.channel] for trace in traces]) / self.scale
         self._noise_variance = noise + LEAST_SPREAD**2 + floor**2
@@ -64,6 +65,7 @@ class Likelihood:
         errors = np.stack([self.binned(run_errors, shifts) for shifts in self.shifts.T], axis=1)
         self._squares = np.mean(errors**2, axis=1)
         self._pooled = self._squares.mean(axis=0)
+        self.usual_variance = self._pooled + self._noise_variance
         self.errors = errors + np.sqrt(self._noise_variance) * rng.standard_normal(errors.shape)
 
         held_out = self.forecast(forecaster.scenarios, np.zeros(len(runs)), runs)
@@ -97,13 +99,17 @@ class Likelihood:
     def forecast(
         self, scenarios: Floats, shifts: Floats, held_out: Ints | None = None
     ) -> BinnedForecast:
-        """Forecasts the bins. A scenario that is a run's own names that run in `held_out`."""
+        """Forecasts the bins. A scenario that is a run's own names that run in `held_out`.
+
+        With `clocks × m` shifts, the `mean` is `clocks × m × bins`.
+        """
         forecaster = self._forecaster
         means = forecaster.means(Inputs(scenario=scenarios))
         neighbours = forecaster.errors.neighbours(scenarios, means, forecaster.settings, held_out)
         weights = neighbours.matrix(len(self._squares))
         pooled = self._pooled if held_out is None else self._pooled_without(held_out)
-        mean, local = self.binned(means, shifts), weights @ self._squares
+        by_clock = [self.binned(means, clock) for clock in np.atleast_2d(shifts)]
+        mean, local = np.reshape(by_clock, (*shifts.shape, -1)), weights @ self._squares
         return BinnedForecast(mean, local, pooled, neighbours.stretch[:, None], weights)
 
     def _pooled_without(self, held_out: Ints | int) -> Floats:

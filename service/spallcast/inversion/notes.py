@@ -1,22 +1,33 @@
 """An inversion's verdict and doubts, as sentences."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
+from ..arrays import Floats
 from ..model.card import Card
+from .causes import likeliest_cause
 from .question import Question
 from .result import Inversion
+from .selection import Selection
 from .verdict import FAR
 
 
-def notes_on(inversion: Inversion, question: Question, card: Card) -> list[str]:
+def notes_on(
+    inversion: Inversion, selections: list[Selection], question: Question, card: Card, runs: Floats
+) -> list[str]:
     """The verdict comes first, then every doubt, and last how the self-check went."""
-    notes = [_verdict(inversion, card), *(_misfit(misfit, card) for misfit in inversion.misfits)]
-    for shot in question.shots:
-        given = (card.channels[channel].name for channel in shot.values)
-        if unused := [name for name in given if name not in inversion.traces[shot.name]]:
-            notes.append(f"{shot.name}: {', '.join(unused)} has too few points, and is not used.")
-    if card.is_table and (exact := _without_noise(inversion, question, card)):
-        notes.append(f"No noise is given for {', '.join(exact)}, so it is taken as none.")
+    notes = [_verdict(inversion, card)]
+    for selection in selections:
+        if misfits := [m for m in inversion.misfits if m["shot"] == selection.shot.name]:
+            notes.append(likeliest_cause(selection, misfits, card, runs))
+            notes += [_misfit(misfit, card) for misfit in misfits]
+        notes += [*_unused_points(selection, card), *_noise(selection, question, card)]
+    for name, places in inversion.modes.items():
+        notes.append(
+            f"The posterior of {name} has {len(places)} modes, near "
+            f"{' and '.join(f'{place:.4g}' for place in places)}. Its median may lie between them."
+        )
     if inversion.unpinned:
         notes.append(f"The measurement does not pin down {', '.join(inversion.unpinned)}.")
     if inversion.at_edge:
@@ -32,10 +43,36 @@ def notes_on(inversion: Inversion, question: Question, card: Card) -> list[str]:
     return [*notes, _self_check(inversion)]
 
 
-def _without_noise(inversion: Inversion, question: Question, card: Card) -> list[str]:
-    used = {name for traces in inversion.traces.values() for name in traces}
-    channels = enumerate(card.channels)
-    return [c.name for index, c in channels if c.name in used and index not in question.noise]
+def _unused_points(selection: Selection, card: Card) -> Iterator[str]:
+    """A sentence for each reason. Channels that lack the same points share theirs."""
+    shot = selection.shot.name
+    stretches: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for unused in selection.unused:
+        extent = f"{unused['points']} from {unused['start']:.6g} to {card.time_text(unused['end'])}"
+        stretches[unused["channel"], unused["reason"]].append(extent)
+    channels: dict[str, list[str]] = defaultdict(list)
+    for (channel, reason), extents in stretches.items():
+        channels[f"{reason}: {', and '.join(extents)}"].append(channel)
+    for account, names in channels.items():
+        yield f"{shot}: points of {' and '.join(names)} are not used, as {account}."
+    for channel, count in selection.gaps.items():
+        if count:
+            yield f"{shot}: {channel} has {count} gap(s), where a time, a value or a σ is missing."
+
+
+def _noise(selection: Selection, question: Question, card: Card) -> Iterator[str]:
+    shot, exact = selection.shot, []
+    for trace in selection.traces:
+        name = card.channels[trace.channel].name
+        if trace.noise.is_filtered:
+            yield (
+                f"{shot.name}: the noise of {name} is correlated, as a filter leaves it. It counts "
+                f"as white noise with a σ of {trace.sigma:.2g}."
+            )
+        if card.is_table and trace.channel not in {*question.noise, *shot.measurement.sigmas}:
+            exact.append(name)
+    if exact:
+        yield f"No noise is given for {', '.join(exact)}, so it is taken as none in {shot.name}."
 
 
 def _verdict(inversion: Inversion, card: Card) -> str:
@@ -43,16 +80,12 @@ def _verdict(inversion: Inversion, card: Card) -> str:
         return (
             f'It fits: the measurement is as near to "{card.name}" as runs of its own solver are.'
         )
-    first_suspect = "noise that is larger than given" if card.is_table else "a clock that is off"
-    return (
-        f'Nothing fits: no scenario of "{card.name}" explains the measurement. Look for '
-        f"{first_suspect}, a wrong known value, or physics that the runs do not have."
-    )
+    return f'Nothing fits: no scenario of "{card.name}" explains the measurement.'
 
 
 def _misfit(misfit: dict[str, Any], card: Card) -> str:
     start, end, sigmas = misfit["start"], misfit["end"], misfit["sigmas"]
-    when = f" at {end:.4g}" if start == end else f" from {start:.4g} to {end:.4g}"
+    when = f" at {end:.6g}" if start == end else f" from {start:.6g} to {end:.6g}"
     if card.is_table:
         when = ""
     elif card.time_unit:
@@ -68,7 +101,8 @@ def _self_check(inversion: Inversion) -> str:
     coverages = [share for check in checks for share in check["coverage"].values()]
     runs = checks[0]["runs"]
     note = (
-        f"Tried on {runs} of the model's own runs, {100 * inversion.alpha:g} % intervals held "
+        f"Tried on {runs} of the model's own runs, each with a tempering that others had set, "
+        f"{100 * inversion.alpha:g} % intervals held "
         f"{100 * min(coverages):.0f} to {100 * max(coverages):.0f} % of the true values."
     )
     if inversion.alpha > runs / (runs + 1):

@@ -1,15 +1,11 @@
 """The posterior of the values that the shots share, and of each shot's clock.
 
-    ln p(θ, shifts | shots) = ln p(θ) + Σ ln p(shot | θ, its shift) ÷ its temperature + a constant
-
-emcee samples it by differential evolution: a walker steps along the gap between two others.
+ln p(θ, shifts | shots) = ln p(θ) + Σ ln p(shot | θ, its shift) ÷ its temperature + a constant
 """
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
-import emcee
 import numpy as np
 
 from ..arrays import Bools, Floats
@@ -19,10 +15,7 @@ from .likelihood import Likelihood, log_likelihood
 from .prior import Prior
 
 STARTS, BLOCK = 4096, 1024  # scenarios among which the walkers start; so many are weighed at a time
-FEWEST_WALKERS, STEPS_AT_A_TIME, MOST_STEPS = 48, 150, 2100
-# The chain's kept part must be so many autocorrelation times long, and worth so many draws.
-TIMES, FEWEST_EFFECTIVE = 8, 400
-DRAWS = 2000
+FEWEST_WALKERS = 48
 
 
 @dataclass(frozen=True)
@@ -33,12 +26,6 @@ class Evidence:
     measured: Floats  # its bins, in the likelihood's scale
     known: dict[int, float]  # the coordinates of its known values, by their place in the scenario
     temperature: float  # which divides its log-likelihood
-
-
-class Chain(NamedTuple):
-    draws: Floats
-    effective_draws: float  # the number of independent draws that the chain is worth
-    converged: bool
 
 
 class Posterior:
@@ -95,27 +82,7 @@ class Posterior:
             log_density[allowed] += untempered / shot.temperature
         return log_density
 
-    def sample(self, seed: int) -> Chain:
-        """Runs the chain until it is long enough, and discards its first third as burn-in."""
-        rng = np.random.default_rng(seed)
-        starts = self._starts(rng)
-        walkers, dimensions = starts.shape
-        sampler = emcee.EnsembleSampler(
-            walkers, dimensions, self.log_density, moves=_moves(dimensions), vectorize=True
-        )
-        random_state = np.random.RandomState(rng.integers(2**32)).get_state()
-        state = emcee.State(starts, random_state=random_state)
-        while True:
-            state = sampler.run_mcmc(state, STEPS_AT_A_TIME, skip_initial_state_check=True)
-            chain = sampler.get_chain(discard=sampler.iteration // 3)
-            steps_a_draw = _autocorrelation_time(chain)
-            effective = len(chain) * walkers / max(steps_a_draw, 1)
-            converged = bool(len(chain) >= TIMES * steps_a_draw and effective >= FEWEST_EFFECTIVE)
-            if converged or sampler.iteration >= MOST_STEPS:
-                draws = rng.permutation(chain.reshape(-1, dimensions))[:DRAWS]
-                return Chain(draws, float(effective), converged)
-
-    def _starts(self, rng: np.random.Generator) -> Floats:
+    def starts(self, rng: np.random.Generator) -> Floats:
         """The walkers' first states, by sampling-importance-resampling from the prior.
 
         Taking the largest of log density + Gumbel noise resamples without replacement.
@@ -132,21 +99,3 @@ class Posterior:
         blocks = np.array_split(states, math.ceil(len(states) / BLOCK))
         log_density = np.concatenate([self.log_density(block) for block in blocks])
         return states[np.argsort(-log_density - rng.gumbel(size=len(states)))[:walkers]]
-
-
-def _autocorrelation_time(chain: Floats) -> float:
-    """The longest integrated autocorrelation time of any coordinate, in steps."""
-    with np.errstate(invalid="ignore"):  # a walker that never moved has no correlation
-        times = emcee.autocorr.integrated_time(chain, tol=0)
-    return np.nan_to_num(times, nan=np.inf).max()
-
-
-def _moves(dimensions: int) -> list[tuple[emcee.moves.DEMove, float]]:
-    """Three steps, as shares of the gap between two walkers, and how often each is tried.
-
-    The usual 2.38 / √(2 · dimensions) suits a normal posterior. A third of it follows a curved
-    ridge, and the whole gap leaps between modes.
-    """
-    usual = 2.38 / np.sqrt(2 * dimensions)
-    shares = [(usual, 0.5), (usual / 3, 0.4), (1.0, 0.1)]
-    return [(emcee.moves.DEMove(gamma0=length), share) for length, share in shares]

@@ -1,39 +1,64 @@
 """What is asked of an inversion, checked against the model's card."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import InputError, clip
 from ..model import checks
 from ..model.card import Card
 from ..model.inputs import scenario_ranges
 from ..model.query import check_forecasts
+from .shots import Measured, Shot, by_name, measurement_from
+from .stated_noise import GivenNoise, NoiseForm, columns_in, noise_forms
 
-Measured = Any  # a path, a mapping of columns, a data frame or rows × channels; or several of one
 Values = Mapping[str, float]
+Span = Sequence[float | None]
 MOST_SHOTS = 16
 
 
 @dataclass(frozen=True)
-class Shot:
-    """One measurement, with what is known of its scenario."""
+class Timing:
+    """What the caller says of the shots' clocks; see `invert`."""
 
-    name: str
-    time: Floats
-    values: dict[int, Floats]  # by the channel's place in the card, with NaN in their gaps
-    known: dict[int, float]  # by the value's place in the scenario
+    offset: float
+    align: bool
+    shift: float
+    span: tuple[float, float] | None  # an open end is infinite
+
+    @classmethod
+    def checked(
+        cls, card: Card, offset: float | None, align: bool, shift: float, span: Span | None
+    ) -> "Timing":
+        if not isinstance(align, bool | np.bool_):
+            raise InputError(f"align is {clip(align)}. Give true or false.")
+        if card.is_table and (offset or align or shift or span is not None):
+            raise InputError("Results have no clock. Leave out offset, align, shift and span.")
+        if offset is not None and align:
+            raise InputError("Give offset if the clock's zero is known, or align, but not both.")
+        if offset is not None and not checks.is_finite(offset):
+            raise InputError(f"offset is {clip(offset)}. Give the shot's clock at the model's 0.")
+        most = (card.domain.steps - 1) * (card.dt or 1) / 4
+        if not checks.is_finite(shift) or not 0 <= shift <= most:
+            raise InputError(
+                f"shift is {clip(shift)}. Give 0 to {card.time_text(most)}: it is how far a clock "
+                "may be off. Give a known offset as --offset, or find an unknown one with --align."
+            )
+        return cls(float(offset or 0), bool(align), float(shift), _span_of(span))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Only what is not the default, so that an earlier server takes it too."""
+        span = self.span and [end if np.isfinite(end) else None for end in self.span]
+        return {name: value for name, value in (vars(self) | {"span": span}).items() if value}
 
 
 @dataclass(frozen=True)
 class Question:
     shots: list[Shot]
-    noise: dict[int, float]
-    shift: float
+    noise: dict[int, NoiseForm]
+    timing: Timing
     alpha: float
     seed: int
 
@@ -42,70 +67,69 @@ class Question:
         cls,
         card: Card,
         measured: Measured,
-        noise: Values | None,
+        *,
+        noise: GivenNoise | None,
         known: Values | None,
         shots: Sequence[Values] | None,
+        offset: float | None,
+        align: bool,
         shift: float,
+        span: Span | None,
         alpha: float,
         seed: int,
         reads_files: bool = True,
     ) -> "Question":
         """The arguments of `invert`, checked. A server never `reads_files`."""
         check_forecasts(card)
-        named = _named(measured)
+        named = by_name(measured)
         if not reads_files and any(isinstance(given, str) for given in named.values()):
             raise InputError('measured is text. Give columns by name, as in {"time": [...], ...}.')
         if not 1 <= len(named) <= MOST_SHOTS:
             raise InputError(f"measured holds {len(named)} shots. Give 1 to {MOST_SHOTS}.")
         knowns = _known_by_shot(known, shots, len(named), card)
-        sigmas = _noise_by_channel(noise, card)
-        span = (card.domain.steps - 1) * (card.dt or 1)
-        if not checks.is_finite(shift) or not 0 <= shift <= span / 4:
-            unit = f" {card.time_unit}" if card.time_unit else ""
-            raise InputError(f"shift is {clip(shift)}. Give 0 to {span / 4:g}{unit}.")
+        forms, timing = noise_forms(noise, card), Timing.checked(card, offset, align, shift, span)
         if not checks.is_finite(alpha) or not 0 < alpha < 1:
             raise InputError(f"alpha is {clip(alpha)}. Give a level strictly between 0 and 1.")
         checked_shots = [
-            Shot(name, *_columns(given, name, card), known_values)
+            Shot(name, measurement_from(given, name, card, columns_in(forms)), known_values)
             for (name, given), known_values in zip(named.items(), knowns, strict=True)
         ]
-        return cls(checked_shots, sigmas, float(shift), float(alpha), checks.whole(seed, "seed"))
+        return cls(checked_shots, forms, timing, float(alpha), checks.whole(seed, "seed"))
+
+    @property
+    def reading_notes(self) -> list[str]:
+        return [note for shot in self.shots for note in shot.measurement.notes]
 
     def to_dict(self, card: Card) -> dict[str, Any]:
-        """The question as the body of `POST /v1/invert`."""
+        """The question as the body of `POST /v1/invert`. The shots are already in model units."""
         channels = [channel.name for channel in card.channels]
         values = [value.name for value in card.scenario]
-        return {
+        measured = {}
+        for shot in self.shots:
+            columns = {"time": shot.measurement.time}
+            columns |= {channels[c]: series for c, series in shot.measurement.values.items()}
+            columns |= {f"σ of {channels[c]}": s for c, s in shot.measurement.sigmas.items()}
+            measured[shot.name] = columns
+        return self.timing.to_dict() | {
             "model": card.name,
-            "measured": {
-                shot.name: {"time": shot.time} | {channels[c]: v for c, v in shot.values.items()}
-                for shot in self.shots
-            },
+            "measured": measured,
             "shots": [{values[p]: v for p, v in shot.known.items()} for shot in self.shots],
-            "noise": {channels[channel]: sigma for channel, sigma in self.noise.items()},
-        } | {name: getattr(self, name) for name in ("shift", "alpha", "seed")}
+            "noise": {channels[c]: f.as_given() for c, f in self.noise.items() if not f.column},
+            "alpha": self.alpha,
+            "seed": self.seed,
+        }
 
 
-def _is_shot(value: Any) -> bool:
-    return hasattr(value, "keys") or isinstance(value, str | os.PathLike) or np.ndim(value) == 2
-
-
-def _named(measured: Measured) -> dict[str, Any]:
-    """Each shot by its name: the one that it was given, or else its file's, or its number."""
-    if isinstance(measured, Mapping) and all(hasattr(shot, "keys") for shot in measured.values()):
-        return {str(name): shot for name, shot in measured.items()}
-    try:
-        is_list = isinstance(measured, list | tuple) and all(map(_is_shot, measured))
-    except ValueError:  # it is ragged
-        is_list = False
-    given = measured if is_list else [measured]
-    names = [
-        os.fspath(shot) if isinstance(shot, str | os.PathLike) else str(number)
-        for number, shot in enumerate(given, 1)
-    ]
-    if len(set(names)) < len(names):
-        raise InputError("One file is given twice. A shot counts once.")
-    return dict(zip(names, given, strict=True))
+def _span_of(span: Span | None) -> tuple[float, float] | None:
+    if span is None:
+        return None
+    is_pair = isinstance(span, list | tuple | np.ndarray) and len(span) == 2
+    if is_pair and all(end is None or checks.is_finite(end) for end in span):
+        first = -np.inf if span[0] is None else float(span[0])
+        last = np.inf if span[1] is None else float(span[1])
+        if first < last:
+            return first, last
+    raise InputError(f"span is {clip(span)}. Give the first and the last time to use, in order.")
 
 
 def _known_by_shot(
@@ -123,19 +147,6 @@ def _known_by_shot(
     return [common | values for values in by_shot]
 
 
-def _noise_by_channel(noise: Values | None, card: Card) -> dict[int, float]:
-    names = [channel.name for channel in card.channels]
-    sigmas = checks.by_channel({} if noise is None else noise, "noise", names)
-    for channel, sigma in sigmas.items():
-        size = max(abs(card.domain.low[channel]), abs(card.domain.high[channel]))
-        if not 0 <= sigma <= 10 * size:
-            raise InputError(
-                f"noise is {sigma:g} for {card.channels[channel].label}, which reaches "
-                f"{size:.3g}. Give its standard deviation, in that unit."
-            )
-    return sigmas
-
-
 def _scenario_values(given: Values | None, field: str, card: Card) -> dict[int, float]:
     """Values that are given by name, by their place in the scenario."""
     places = {value.name: place for place, value in enumerate(card.scenario)}
@@ -148,33 +159,3 @@ def _scenario_values(given: Values | None, field: str, card: Card) -> dict[int, 
                 f"{scenario_ranges(card)}."
             )
     return {places[name]: float(value) for name, value in given.items()}
-
-
-def _columns(given: Any, name: str, card: Card) -> tuple[Floats, dict[int, Floats]]:
-    """One shot's times, and its values by channel."""
-    from ..reading.measurements import columns_for, read_measurement  # a server seldom reads
-
-    if isinstance(given, str | os.PathLike):
-        return read_measurement(given, card)
-    if not hasattr(given, "keys"):
-        rows = checks.numbers(given, "measured")
-        rows = np.atleast_2d(rows) if card.is_table else rows
-        if rows.ndim != 2 or rows.shape[1] != len(card.channels):
-            raise InputError(
-                f"measured has shape {checks.shape_text(rows.shape)}. Give rows x "
-                f'{len(card.channels)} from step 0, or columns by name, as in {{"time": [...], '
-                f'"{card.channels[0].name}": [...]}}.'
-            )
-        given = {channel.name: rows[:, index] for index, channel in enumerate(card.channels)}
-    if card.is_table:  # a result may be a plain number
-        given = {k: [given[k]] if np.ndim(given[k]) == 0 else given[k] for k in given}
-    return columns_for(card, {str(label): _series(given[label], label) for label in given}, name)
-
-
-def _series(given: Any, label: object) -> Floats:
-    """One measured column as an array. None stands for a gap, as JSON has no NaN."""
-    if isinstance(given, list):
-        given = [np.nan if value is None else value for value in given]
-    if (series := checks.numbers(given, f"measured {clip(label)}")).ndim != 1:
-        raise InputError(f"measured {clip(label)} must be one list of numbers.")
-    return series

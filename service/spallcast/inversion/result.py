@@ -1,6 +1,7 @@
 """What `invert` returns. The fields are the keys of the HTTP response."""
 
-from dataclasses import dataclass, field, fields
+import math
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -20,17 +21,24 @@ class Inversion:
             runs do. At most one inversion of true shots in twenty is so. Then trust no interval.
         scenario: By value, its `low`, `median` and `high`. Those that differ by shot are left out.
         shift: Likewise by shot: how late its clock is, in the model's unit of time.
+        offset: Likewise by shot, if it was aligned: what its clock reads at the model's time 0.
+        used: By shot, the share of its points that were compared.
+        unused: The other points: their `shot`, `channel`, `start` and `end`, how many `points`
+            they are, and the `reason`.
         misfits: Where a shot is far from the fit: its `shot`, `channel`, `start` and `end`, and
             by how many `sigmas`.
         unpinned: Values whose interval is nearly as wide as the design's.
-        at_edge: Values, and "shift", whose posterior presses on an end of their range.
-        converged: Whether the chain is long enough, by its autocorrelation time.
+        at_edge: Values, and "shift" or "offset", whose posterior presses on an end of their range.
+        modes: For each value whose posterior has several modes, where they lie.
+        converged: Whether the walkers agree with each other, by the split R̂.
         effective_draws: How many independent draws it is worth.
         self_check: By shot: on how many of the model's `runs` the method was tried, the `tempering`
-            that this set, and the `coverage` that each value's intervals had.
-        noise: By shot and channel, the instrument's σ, as given or estimated.
+            that this set, and the `coverage` that each value's intervals had on runs that
+            had no part in setting it.
+        noise: By shot and channel, the instrument's σ, as given or estimated. Of filtered noise,
+            it is the σ of white noise that would leave as much in an average.
         notes: The verdict, and every doubt above, as sentences.
-        draws: From the posterior, by value; and by "shift:" and the shot's name.
+        draws: From the posterior, by value; and by "shift:" or "offset:" and the shot's name.
         traces: By shot and channel, the averages that were compared: their `time`, `measured`, and
             the fit's `mean` and `sigma`.
     """
@@ -50,13 +58,21 @@ class Inversion:
     notes: list[str]
     draws: dict[str, Floats] = field(repr=False)
     traces: dict[str, dict[str, dict[str, list[float]]]] = field(repr=False)
+    offset: dict[str, Interval] = field(default_factory=dict)
+    used: dict[str, float] = field(default_factory=dict)
+    unused: list[dict[str, Any]] = field(default_factory=list)
+    modes: dict[str, list[float]] = field(default_factory=dict)
+
+    def with_notes(self, notes: list[str]) -> Self:
+        """The same answer, with more notes straight after the verdict."""
+        return replace(self, notes=[self.notes[0], *notes, *self.notes[1:]])
 
     def to_dict(self) -> dict[str, Any]:
         return dict(vars(self))
 
     @classmethod
     def from_dict(cls, given: dict[str, Any]) -> Self:
-        values = {entry.name: given[entry.name] for entry in fields(cls)}
+        values = {entry.name: given[entry.name] for entry in fields(cls) if entry.name in given}
         values["draws"] = {name: np.array(draws) for name, draws in given["draws"].items()}
         return cls(**values)
 
@@ -64,7 +80,8 @@ class Inversion:
     def intervals(self) -> dict[str, Interval]:
         """The interval of everything that was drawn, under the names that `draws` has."""
         shifts = {f"shift:{shot}": interval for shot, interval in self.shift.items()}
-        return {name: (self.scenario | shifts)[name] for name in self.draws}
+        offsets = {f"offset:{shot}": interval for shot, interval in self.offset.items()}
+        return {name: (self.scenario | shifts | offsets)[name] for name in self.draws}
 
     def __str__(self) -> str:
         verdict, *doubts = self.notes
@@ -72,8 +89,15 @@ class Inversion:
         if not self.fits:
             title += ", not to be trusted"
         width = max(map(len, self.draws))
-        rows = (
-            f"  {name:{width}}  {ends['median']:10.4g}   {ends['low']:.4g} to {ends['high']:.4g}"
-            for name, ends in self.intervals.items()
-        )
+        rows = []
+        for name, ends in self.intervals.items():
+            low, median, high = texts_of(ends)
+            rows.append(f"  {name:{width}}  {median:>10}   {low} to {high}")
         return "\n".join([verdict, f"{title}:", *rows, *doubts])
+
+
+def texts_of(interval: Interval) -> list[str]:
+    """The low end, median and high end, with enough digits to tell a late clock's apart."""
+    size, width = abs(interval["median"]), interval["high"] - interval["low"]
+    digits = max(4, 2 + math.ceil(math.log10(size / width))) if size and width > 0 else 4
+    return [f"{interval[end]:.{digits}g}" for end in ("low", "median", "high")]

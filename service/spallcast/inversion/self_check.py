@@ -21,15 +21,16 @@ import numpy as np
 from scipy.sparse import vstack
 from scipy.special import logsumexp
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..cancel import checkpoint
 from ..surrogate.variables import evenly
-from .likelihood import SHIFTS, BinnedForecast, Likelihood, log_likelihood
+from .likelihood import FOLDS, SHIFTS, BinnedForecast, Likelihood, log_likelihood
 from .prior import Prior
 
 MOST_RUNS = 160
 BLOCK = 1024  # scenarios forecast at a time, as whole runs take room
-CLOCKS = 3  # shifts at which each scenario is tried, as a cloud that is too thin hides misses
+CLOCKS = 6  # shifts at which each scenario is tried, as a cloud that is too thin hides misses
+NEAREST, SAMPLED = 3000, 1500  # draws that are weighed for each shot
 TEMPERATURES = 2 ** np.arange(0, 8.1, 0.25)
 
 
@@ -64,6 +65,15 @@ class SelfCheck:
         needed = np.minimum(alpha, coverage.max(axis=0) - standard_error)
         shortfall = np.maximum(needed - coverage, 0).sum(axis=1)
         return best_scoring + int(shortfall.argmin())
+
+    def held_out_coverage(self, alpha: float) -> Floats:
+        """Each value's coverage, with each run under the temperature that the other folds chose."""
+        folds, held = np.arange(len(self.ranks)) % FOLDS, []
+        for fold in np.unique(folds):
+            others = folds != fold
+            check = SelfCheck(self.ranks[others], self.log_scores[others], self.distances[others])
+            held.append(np.abs(self.ranks[~others, check.choice(alpha)] - 0.5) <= alpha / 2)
+        return np.concatenate(held).mean(axis=0)
 
 
 class KnownShot(NamedTuple):
@@ -104,33 +114,57 @@ def _known_shots(likelihood: Likelihood, prior: Prior, rng: np.random.Generator)
 
 
 class _Cloud:
-    """Draws from the prior, each with a random shift, and their forecasts in float32 for speed."""
+    """Draws from the prior, each with some random shifts, and their forecasts in float32 for speed.
+
+    Most draws are far from any one shot, and have little weight. So they are stratified: the
+    `NEAREST` all count, and a fixed random sample stands for the rest.
+    """
 
     def __init__(self, likelihood: Likelihood, prior: Prior, rng: np.random.Generator) -> None:
-        points = np.tile(prior.cloud, (CLOCKS if likelihood.most_shift else 1, 1))
-        blocks = []
-        for block in np.array_split(points, math.ceil(len(points) / BLOCK)):
+        clocks, blocks = CLOCKS if likelihood.most_shift else 1, []
+        for block in np.array_split(prior.cloud, math.ceil(len(prior.cloud) / BLOCK)):
             checkpoint()
-            shifts = likelihood.most_shift * rng.uniform(-1, 1, len(block))
+            strata = (np.arange(clocks)[:, None] + rng.random((clocks, len(block)))) / clocks
+            shifts = likelihood.most_shift * (2 * strata - 1)
             blocks.append(likelihood.forecast(prior.scenarios(block), shifts))
+        means = np.concatenate([block.mean for block in blocks], axis=1, dtype=np.float32)
         self._forecast = BinnedForecast(
-            np.vstack([block.mean for block in blocks], dtype=np.float32),
+            means.reshape(-1, means.shape[-1]),  # one clock after another
             np.vstack([block.local for block in blocks], dtype=np.float32),
             blocks[0].pooled,
             np.vstack([block.stretch for block in blocks], dtype=np.float32),
-            vstack([block.weights for block in blocks], format="csc"),  # to be read by run
+            vstack([block.weights for block in blocks], format="csr"),
         )
-        self._likelihood, self._points = likelihood, points[:, prior.varies]
+        self._likelihood, self._points = likelihood, prior.cloud[:, prior.varies]
+        self._sample = rng.permutation(len(self._forecast.mean))[:SAMPLED]
+        self._centre, self._unit = means.mean(axis=(0, 1)), np.sqrt(likelihood.usual_variance)
+        self._scaled = (self._forecast.mean - self._centre) / self._unit
+        self._half_squares = np.sum(self._scaled**2, axis=1) / 2
+
+    def _strata(self, measured: Floats) -> tuple[Ints, Floats]:
+        """The draws to weigh for a shot, and how many draws each stands for."""
+        # Half the squared distance in usual σ, but for a constant.
+        distances = self._half_squares - self._scaled @ ((measured - self._centre) / self._unit)
+        count = min(NEAREST, len(distances) - 1)
+        nearest = np.argpartition(distances, count)[:count]
+        rest = np.setdiff1d(self._sample, nearest, assume_unique=True)
+        share = (len(distances) - count) / max(len(rest), 1)
+        return np.concatenate([nearest, rest]), np.repeat([1, share], [count, len(rest)])
 
     def invert(self, shot: KnownShot, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """One run's entries of a `SelfCheck`: its ranks, log scores and distances."""
+        draws, counts = self._strata(shot.measured)
+        mean, local, pooled, stretch, weights = self._forecast
+        points = draws % len(self._points)
+        chosen = BinnedForecast(
+            mean[draws], local[points], pooled, stretch[points], weights[points]
+        )
         density = self._likelihood.density_without[shot.run]
-        forecast = self._likelihood.without(self._forecast, shot.run)
-        sigma = self._likelihood.sigma(forecast)
+        sigma = self._likelihood.sigma(self._likelihood.without(chosen, shot.run))
         measured = shot.measured.astype(np.float32)
-        log_likelihoods, compressed = log_likelihood(density, measured, forecast.mean, sigma)
-        posterior = TemperedWeights(log_likelihoods, shot.true_log_likelihood)
-        ranks = posterior.rank_of_truth(self._points < shot.point, rng)
+        log_likelihoods, compressed = log_likelihood(density, measured, chosen.mean, sigma)
+        posterior = TemperedWeights(log_likelihoods, counts, shot.true_log_likelihood)
+        ranks = posterior.rank_of_truth(self._points[points] < shot.point, rng)
         distances = posterior.mean_of(density.distances(compressed, self._likelihood.by_trace))
         return ranks, posterior.log_weight_of_truth, distances
 
@@ -145,10 +179,14 @@ class TemperedWeights:
         log_weight_of_truth: For each of the `TEMPERATURES`, ln(w_truth / (w_truth + Σ wᵢ)).
     """
 
-    def __init__(self, log_likelihoods: Floats, true_log_likelihood: Floats) -> None:
+    def __init__(
+        self, log_likelihoods: Floats, counts: Floats, true_log_likelihood: Floats
+    ) -> None:
+        """Each draw stands for its number in `counts`."""
         largest = log_likelihoods.max()
         log_weights = np.outer(1 / TEMPERATURES, log_likelihoods - largest).astype(np.float32)
         self._weights = np.exp(log_weights.clip(-80))  # smaller ones are denormal, and slow
+        self._weights *= counts.astype(np.float32)
         self._totals = self._weights.sum(axis=1)
         truth = (true_log_likelihood - largest) / TEMPERATURES
         self.log_weight_of_truth = truth - logsumexp([truth, np.log(self._totals)], axis=0)

@@ -38,7 +38,7 @@ class Verdict:
         is_far = _is_far(evidence, fit, check.distances[:, choice], shots * len(traces))
         self._far = [name for name, far in zip(self._traces, is_far, strict=True) if far]
         self.fits = not self._far
-        self.noise = {name: trace.noise for name, trace in self._traces.items()}
+        self.noise = {name: trace.sigma for name, trace in self._traces.items()}
 
         mean, sigma = np.median(fit, axis=1) if self.fits else _robust_fit(evidence.measured, fit)
         self.traces = {}
@@ -56,7 +56,7 @@ class Verdict:
         self.self_check = {
             "runs": len(check.ranks),
             "tempering": float(TEMPERATURES[choice]),
-            "coverage": dict(zip(varying, check.coverage(alpha)[choice].tolist(), strict=True)),
+            "coverage": dict(zip(varying, check.held_out_coverage(alpha).tolist(), strict=True)),
         }
 
     def misfits(self) -> Iterator[dict[str, Any]]:
@@ -78,15 +78,32 @@ class Verdict:
 def _is_far(evidence: Evidence, fit: tuple[Floats, Floats], reference: Floats, tests: int) -> Bools:
     """Whether each trace is farther from its fit than the self-check's runs were from theirs.
 
-    The statistic is the posterior mean of the squared Mahalanobis distance. Its limit is the
-    conformal quantile of the runs' `reference` distances, with Bonferroni's correction for the
+    The statistic is the posterior mean of the squared Mahalanobis distance. Its limit comes from
+    the runs' `reference` distances, with Bonferroni's correction for the
     number of `tests` in the inversion.
     """
     density, (means, sigmas) = evidence.likelihood.density, fit
     _, compressed = log_likelihood(density, evidence.measured, means[:JUDGED], sigmas[:JUDGED])
     distances = density.distances(compressed, evidence.likelihood.by_trace).mean(axis=0)
-    level = min((1 - FALSE_ALARM / tests) * (1 + 1 / len(reference)), 1)
-    return distances > np.quantile(reference, level, axis=0)
+    return distances > limit_of(reference, FALSE_ALARM / tests)
+
+
+def limit_of(reference: Floats, chance: float) -> Floats:
+    """What a new draw exceeds with this `chance`, for each column of n `reference` draws.
+
+    It is their conformal quantile. That goes only as far as the largest, which a new draw exceeds
+    with the chance 1 / (n + 1). Beyond it, the logarithm's tail is taken as exponential (peaks over
+    a threshold). If the k largest exceed the threshold by β on average, a new draw exceeds it by x
+    with the chance k / (n + 1) · (1 + x / (k β))⁻ᵏ, which allows for the error in β.
+    """
+    n = len(reference)
+    if chance >= 1 / (n + 1):
+        return np.quantile(reference, min((1 - chance) * (1 + 1 / n), 1), axis=0)
+    logs, k = np.log(np.sort(reference, axis=0) + 1e-300), max(n // 4, 2)
+    threshold = logs[-k - 1]
+    beta = np.mean(logs[-k:] - threshold, axis=0)
+    excess = k * beta * ((k / (n + 1) / chance) ** (1 / k) - 1)
+    return np.exp(np.clip(threshold + excess, logs[-1], 300))
 
 
 def _robust_fit(measured: Floats, fit: tuple[Floats, Floats]) -> tuple[Floats, Floats]:

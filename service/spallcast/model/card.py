@@ -80,6 +80,10 @@ class Card(Record):
         """Whether method "mean" widens its intervals to hold alpha. Its covariances do not."""
         return self.format_version > 1 and "conformal" in self.calibrations
 
+    def time_text(self, time: float, digits: int = 6) -> str:
+        """A time with the model's unit, for a message."""
+        return f"{time:.{digits}g} {self.time_unit or ''}".rstrip()
+
     def times(self, first: int, count: int) -> Floats:
         """The times of `count` steps from `first`; the steps themselves if there is no `dt`."""
         steps = np.arange(first, first + count, dtype=float)

@@ -87,7 +87,9 @@ def _invert_operation(service: Service) -> Operation:
         body = dict(parse(request.body, schemas.InvertRequest, service))
         model = service.model(body.pop("model"))
         question = Question.checked(model.card, **body, reads_files=False)
-        points = sum(len(shot.time) * len(shot.values) for shot in question.shots)
+        points = sum(
+            len(values) for shot in question.shots for values in shot.measurement.values.values()
+        )
         if points > (most := service.settings.max_rows):
             raise too_large(f"measured has {points} points", "max_rows", most)
         return Job(INVERSION_WORK, lambda: json_reply(model.inverter.answer(question).to_dict()))

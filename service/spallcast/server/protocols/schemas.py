@@ -116,10 +116,19 @@ class InvertRequest(Body):
         description="columns by name, as time and any channels, with null in gaps; for several "
         "shots, a list of those, or an object of them by name"
     )
-    noise: Named | None = Field(None, description="sigma by channel; default estimated")
+    noise: dict[str, Any] | None = Field(
+        None,
+        description='by channel: sigma, a share such as "2%", or a column of sigmas; '
+        "default estimated",
+    )
     known: Named | None = Field(None, description="values of the scenario, for every shot")
     shots: list[Named] | None = Field(None, description="each shot's own known values")
-    shift: float = Field(0, description="the most that a shot's clock may be off")
+    offset: float | None = Field(None, description="the shots' clock at the model's time 0")
+    align: bool = Field(False, description="find each shot's offset from its signal")
+    shift: float = Field(0, description="the most that a shot's clock may still be off")
+    span: list[float | None] | None = Field(
+        None, description="the first and last time to use, on the shots' clock; null is open"
+    )
     alpha: float = Field(DEFAULT_ALPHA, gt=0, lt=1, description="the confidence level")
     seed: Step = Field(0, description="fixes the draws")
 

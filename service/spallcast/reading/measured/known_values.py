@@ -1,0 +1,52 @@
+"""`--shots`: a table of the values that are known of each shot."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ...errors import DataError
+from ...model.card import Card
+from ..design.pairing import Pairing, pair
+from ..design.table import Sheet, design_of, label_column, read_sheet
+from ..names import Column, key
+from ..options import ReadOptions
+from .units import converted
+
+
+def known_values(
+    path: Path, shots: list[str], card: Card, notes: list[str]
+) -> list[dict[str, float]]:
+    """Each shot's row of a table, by a column that names the shots, or else in their order."""
+    options = ReadOptions()
+    sheet = read_sheet(path, options, notes)
+    values = {key(value.name): Column(value.name, value.unit) for value in card.scenario}
+    names = tuple(column.name for column in sheet.columns if key(column.name) in values)
+    if not names:
+        raise DataError(
+            f'{path} has none of the values of "{card.name}", which are '
+            f"{', '.join(value.name for value in card.scenario)}. Name its columns so."
+        )
+    pairing = _pairing(sheet, shots, set(values))
+    for index, column in enumerate(sheet.columns):
+        if column.name not in names and index != pairing.label:
+            notes.append(
+                f"{path}: column {column.name!r} is not used, as the model has no such value."
+            )
+    if spare := [str(line) for row, line in enumerate(sheet.lines) if row not in pairing.rows]:
+        notes.append(f"{path}: line(s) {', '.join(spare)} not used, as no such shot is given.")
+
+    table = design_of(sheet, pairing.label, (), replace(options, design_columns=names), notes)
+    by_name = {}
+    for column, numbers in zip(table.columns, table.values.T, strict=True):
+        name, unit = values[key(column.name)]
+        by_name[name] = converted(numbers, column, unit, str(path), notes).tolist()
+    return [{name: numbers[row] for name, numbers in by_name.items()} for row in pairing.rows]
+
+
+def _pairing(sheet: Sheet, shots: list[str], values: set[str]) -> Pairing:
+    """By order, if no column could name the shots: each is a value, or a quantity with a unit."""
+    others = [column for column in sheet.columns if key(column.name) not in values]
+    if others and not (label_column(sheet) is None and all(column.unit for column in others)):
+        return pair(sheet, shots, (), ReadOptions())
+    if len(sheet.lines) != len(shots):
+        raise DataError(f"{sheet.path} has {len(sheet.lines)} rows, for {len(shots)} shot(s).")
+    return Pairing(list(range(len(shots))), None, set(), "in the order given", {})

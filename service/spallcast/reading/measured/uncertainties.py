@@ -1,0 +1,73 @@
+"""Decides which columns hold each point's σ, and of which channel."""
+
+import re
+from collections.abc import Mapping
+
+from ...errors import InputError
+from ...model.card import Card
+from ..names import Column, find, key
+
+# By channel: the column that `noise` names, or None where it gives the noise in another form.
+StatedNoise = Mapping[int, str | None]
+_UNCERTAINTY = re.compile(r"sigma|σ|std|st_?d?_?dev|sd|unc|uncert(ainty)?|err(or)?|noise")
+
+
+def _is_uncertainty_word(name: str) -> bool:
+    return _UNCERTAINTY.fullmatch(name.strip("_-.").removesuffix("_of")) is not None
+
+
+def _channel_named_by(column: Column, card: Card) -> int | None:
+    """The channel of a column such as "S_yy_sigma" or "uncertainty of velocity"."""
+    for place, channel in enumerate(card.channels):
+        before, name, after = key(column.name).partition(key(channel.name))
+        if name and not (before and after) and _is_uncertainty_word(before + after):
+            return place
+    return None
+
+
+def is_uncertainty(column: Column, card: Card) -> bool:
+    if key(column.name) in {key(channel.name) for channel in card.channels}:
+        return False
+    return _is_uncertainty_word(key(column.name)) or _channel_named_by(column, card) is not None
+
+
+def sigma_columns(
+    columns: list[Column],
+    channels: list[int],
+    stated: StatedNoise,
+    card: Card,
+    shot: str,
+    notes: list[str],
+) -> dict[int, int]:
+    """For each of a shot's `channels` that has one, the index of its column of σ.
+
+    A column whose name says that it is an uncertainty is taken without being asked for, if it can
+    belong to only one channel.
+    """
+    chosen = {
+        channel: find(name, columns, shot, "--noise", by_number=False)
+        for channel, name in stated.items()
+        if name and channel in channels
+    }
+    for index, column in enumerate(columns):
+        if index in chosen.values() or not is_uncertainty(column, card):
+            continue
+        named = _channel_named_by(column, card)
+        channel = channels[0] if named is None and len(channels) == 1 else named
+        if channel is None:
+            raise InputError(
+                f"{shot}: column {column.name!r} looks like an uncertainty, but of which channel? "
+                f"Give --noise CHANNEL={column.name}, or leave it out with --columns."
+            )
+        name = card.channels[channel].name
+        if channel in stated or channel in chosen or channel not in channels:
+            why = "has its noise already" if channel in channels else "is not given"
+            notes.append(f"{shot}: column {column.name!r} is not used, as {name} {why}.")
+            continue
+        chosen[channel] = index
+        if named is None:
+            notes.append(
+                f"{shot}: column {column.name!r} is taken as each point's σ of {name}. Otherwise, "
+                "give --noise or --columns."
+            )
+    return chosen
