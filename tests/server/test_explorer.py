@@ -146,6 +146,21 @@ def test_which_scenario_was_this(page, series, tmp_path):
     assert float(page.settle()["value-0"].get_attribute("value")) > 0.55
 
 
+def test_a_measured_shot_is_aligned_on_the_page(page, series):
+    rows = (f"{7.3e-6 + 2.5e-9 * i},{1e3 * stress}" for i, stress in enumerate(series[:, 1]))
+    page.paste("\n".join(["time (s),S_yy (MPa)", *rows]))
+    page["invert"].click()
+    wait_until(lambda: "--align" in page["verdict"].text)
+    page.all("#shot-settings summary")[0].click()
+    page["align"].click()
+    page["span-to"].send_keys("8.4")
+    page.all("#noise input")[1].send_keys("0.01")
+    page["invert"].click()
+    wait_until(lambda: page["verdict"].text.startswith("It fits"))
+    for expected in ("offset: 7.", "converted from MPa to GPa", "span leaves them out"):
+        assert expected in page["inverted"].text
+
+
 @pytest.mark.parametrize(
     ("model", "title", "label"),
     [

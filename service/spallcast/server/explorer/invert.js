@@ -1,38 +1,65 @@
-// "Which scenario was this?", for the run that was pasted or dropped.
+// "Which scenario was this?", for the shot that was pasted or dropped.
 
 import { isTable } from "./card.js";
-import { amount, byId, counting, list, number, say } from "./dom.js";
+import { amount, byId, html, label, list, number, say } from "./dom.js";
 import { call } from "./server.js";
+import { readShot, withoutSpares } from "./table.js";
 
-let asked; // the run whose answer is awaited
+let shot; // the one on offer; an answer for any other is stale
 
-export function offerInversion(card, run) {
-  asked = null;
-  Object.assign(byId("invert"), { hidden: !run || !card.scenario.length || card.drives.length > 0, disabled: false });
+/** Offers to invert the text if it reads as a shot, and says whether it does. */
+export function offerInversion(card, text) {
+  try {
+    shot = text.trim() && card.scenario.length && !card.drives.length ? readShot(text, card) : null;
+  } catch {
+    shot = null; // reading it as a run has shown the fault
+  }
+  byId("inversion").hidden = !shot;
+  byId("invert").disabled = false;
   say("verdict", "");
   list("inverted", []);
+  if (shot) showSettings(card);
+  return Boolean(shot);
 }
 
-/** Shows the answer, and gives the sliders' places and medians if the run fits. */
-export async function invert(card, run, alpha) {
-  const time = counting(run.series.length, run.first).map((step) => (card.dt ? (card.start_time ?? 0) + step * card.dt : step));
-  const channels = card.channels.map(({ name }, c) => [name, run.series.map((row) => row[c])]);
+function showSettings(card) {
+  byId("clock").hidden = isTable(card);
+  byId("time-unit").textContent = card.time_unit ? `Times are in ${card.time_unit}.` : "";
+  byId("noise").replaceChildren(...card.channels.map((channel) =>
+    html("label", {}, `Noise of ${label(channel)} `, html("input", { placeholder: "σ, 2% or a column" }))));
+}
+
+/** The request's fields for the clock and the noise, as they were typed. */
+function settings(card) {
+  const typed = (id) => (byId(id).value === "" ? null : Number(byId(id).value));
+  const noises = [...byId("noise").querySelectorAll("input")].map((input, c) => [card.channels[c].name, input.value.trim()]);
+  const noise = Object.fromEntries(noises.filter(([, form]) => form));
+  if (isTable(card)) return { noise };
+  return { noise, offset: typed("offset"), align: byId("align").checked, span: [typed("span-from"), typed("span-to")] };
+}
+
+function intervalText(name, { low, median, high }, quantity, alpha, digits) {
+  return `${name}: ${amount(median, quantity, digits)}, ${100 * alpha} % between ${number(low, digits)} and ${number(high, digits)}`;
+}
+
+/** Shows the answer, and gives the sliders' places and medians if the shot fits. */
+export async function invert(card, alpha) {
   const show = (text, className) => {
     say("verdict", text);
     byId("verdict").className = className;
   };
-  asked = run;
+  const asked = shot, options = settings(card), { columns, notes } = withoutSpares(shot, card, options.noise);
   byId("invert").disabled = true;
   show("Working; this takes some seconds.", "");
-  const found = await call("v1/invert", { model: card.name, alpha, measured: { ...(!isTable(card) && { time }), ...Object.fromEntries(channels) } }).catch((error) => error);
-  if (asked !== run) return [];
+  const answer = await call("v1/invert", { model: card.name, alpha, measured: columns, ...options }).catch((error) => error);
+  if (asked !== shot) return [];
   byId("invert").disabled = false;
-  if (found instanceof Error) show(found.message, "warning");
-  else show(found.notes[0], found.fits ? "" : "warning");
-  const intervals = !found.fits ? [] : card.scenario.map((value) => {
-    const { low, median, high } = found.scenario[value.name];
-    return `${value.name}: ${amount(median, value)}, ${100 * alpha} % between ${number(low)} and ${number(high)}`;
-  });
-  list("inverted", [...intervals, ...(found.notes ?? []).slice(1)]);
-  return found.fits ? card.scenario.map(({ name }, place) => [place, found.scenario[name].median]) : [];
+  if (answer instanceof Error) show(answer.message, "warning");
+  else show(answer.notes[0], answer.fits ? "" : "warning");
+  const intervals = !answer.fits ? [] : [
+    ...card.scenario.map((value) => intervalText(value.name, answer.scenario[value.name], value, alpha, 3)),
+    ...Object.values(answer.offset).map((offset) => intervalText("offset", offset, { unit: card.time_unit }, alpha, 6)),
+  ];
+  list("inverted", [...intervals, ...notes, ...(answer.notes ?? []).slice(1)]);
+  return answer.fits ? card.scenario.map(({ name }, place) => [place, answer.scenario[name].median]) : [];
 }

@@ -113,7 +113,7 @@ function readOwnRun() {
   } catch (error) {
     Object.assign(byId("run-status"), { textContent: error.message, className: "alert" });
   }
-  offerInversion(card, ownRun);
+  if (offerInversion(card, text) && !ownRun) byId("run-status").append(" So it is not drawn, but it may still be inverted.");
   if (mode() !== "forecast") showControls();
   update();
 }
@@ -182,7 +182,7 @@ for (const id of ["map-x", "map-y"])
   };
 byId("run").oninput = readOwnRun;
 byId("invert").onclick = async () => {
-  const medians = await invert(card, ownRun, Number(byId("alpha").value));
+  const medians = await invert(card, Number(byId("alpha").value));
   if (!medians.length) return;
   byId("mode").value = "forecast";
   showControls();
