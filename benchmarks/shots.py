@@ -1,5 +1,6 @@
 """Fresh shots and trained models for the inversion's benchmark. They are made once, into build/."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +19,11 @@ RANGES = np.array([(0.06, 0.9), (0.25, 0.5), (0.5, 1.3)])
 COPPER_DT = 0.005
 
 
-def _solved(job: tuple[int, ...]) -> Floats:
+def _solved(job: tuple[int, ...], strip: bool) -> Floats:
     """The material is the same for every `shot` of a `material`."""
     seed, microns, material, shot = job
     speed, *others = _scenario(seed, material, shot)
-    setup = Setup((speed, speed), *((value, value) for value in others), microns / 1000)
+    setup = Setup((speed, speed), *((value, value) for value in others), microns / 1000, strip)
     history = solve(random_shot(np.random.default_rng([*job]), setup))
     return np.column_stack([history.longest_crack, history.largest_tension])
 
@@ -33,15 +34,31 @@ def _scenario(seed: int, material: int, shot: int) -> Floats:
     return values
 
 
-def plates(seed: int, materials: int, shots: int, microns: int = 2000) -> tuple[Floats, Floats]:
-    """Scenarios and runs, `materials × shots × …`, under a flyer so thick."""
+def plates(
+    seed: int, materials: int, shots: int, microns: int = 2000, strip: bool = False
+) -> tuple[Floats, Floats]:
+    """Scenarios and runs, `materials × shots × …`, under a flyer so thick. A strip is cheaper."""
     jobs = [(seed, microns, *own) for own in np.ndindex(materials, shots)]
-    if not (path := BUILD / f"fresh/shots-{seed}-{materials}-{shots}-{microns}.npy").exists():
-        runs = dict(run_jobs(_solved, jobs, unit="run"))
+    name = f"{'strips' if strip else 'shots'}-{seed}-{materials}-{shots}-{microns}.npy"
+    if not (path := BUILD / "fresh" / name).exists():
+        runs = dict(run_jobs(partial(_solved, strip=strip), jobs, unit="run"))
         path.parent.mkdir(parents=True, exist_ok=True)
         np.save(path, [runs[job] for job in jobs])
     scenarios = np.array([_scenario(seed, *job[2:]) for job in jobs])
     return scenarios.reshape(materials, shots, 3), np.load(path).reshape(materials, shots, -1, 2)
+
+
+def strip_model(count: int) -> Path:
+    """A bundle trained on so many strips."""
+    if not (out := BUILD / f"fresh/strip-{count}").exists():
+        scenarios, runs = (part[:, 0] for part in plates(25, count, 1, strip=True))
+        design = dict(zip(("speed", "yield_stress", "strength"), scenarios.T, strict=True))
+        declared = {
+            "bounds": {"L_long": (0, None), "S_yy": (0, None)},
+            "never_decreasing": ["L_long"],
+        }
+        train(runs, out, design=design, names=["L_long", "S_yy"], recipe="forecast", **declared)
+    return out
 
 
 def copper(folder: Path, count: int) -> tuple[Path, Pool]:
@@ -53,5 +70,11 @@ def copper(folder: Path, count: int) -> tuple[Path, Pool]:
         time = np.broadcast_to(COPPER_DT * np.arange(1, runs.shape[1] + 1)[:, None], runs.shape)
         values = {c.name: v for c, v in zip(design.columns, design.values[own].T, strict=True)}
         names = "time (us)", "velocity (m/s)"
-        train(np.concatenate([time, runs], axis=2), out, design=values, column_names=names)
+        train(
+            np.concatenate([time, runs], axis=2),
+            out,
+            design=values,
+            column_names=names,
+            recipe="forecast",
+        )
     return out, Pool.drawn(folder, "copper", 0)
