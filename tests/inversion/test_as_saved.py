@@ -96,6 +96,7 @@ def test_a_failed_fit_names_its_likeliest_cause(model, shot, spoil, options, fla
 def test_filtered_noise_counts_for_what_it_leaves_in_an_average(points):
     rng, step = np.random.default_rng(points), np.arange(480.0)
     runs = rng.uniform(5, 50, (40, 1)) * np.sin(np.maximum(step - 200, 0) / 9)
+    runs[0] += 3 * np.sin(step)  # one run that is never quiet must not hide the others' noise
     traces = runs + uniform_filter1d(rng.standard_normal(runs.shape), points)
     noises = [noise_of(step, trace, None, runs) for trace in traces]
     assert 0.8 < np.median([noise.apparent for noise in noises]) < 1.5

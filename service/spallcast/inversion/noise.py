@@ -10,7 +10,7 @@ MAD_TO_SIGMA = 1.4826  # a normal's σ ÷ its median absolute deviation
 BATCHES = (1, 2, 4, 8, 16)  # rows
 FEWEST_BATCHES = 12
 QUIET = 0.4  # the share of a trace, where the runs are smoothest, in which a filter is looked for
-ROUGHER = 2.0  # times the roughest run
+ROUGHER = 2.0  # times a rough run
 GROWING = 1.2  # the factor on σ from one length of batch to the next, that shows a correlation
 FILTERED = 1.5  # the long-run σ ÷ the white σ, from which noise counts as filtered
 
@@ -54,7 +54,7 @@ def _long_run_sigma(values: Floats, runs: Floats) -> float:
     A filter hides noise from neighbouring points, but not from long averages. So the estimate is
     repeated with ever longer batches, for as long as it grows. The signal's own roughness is kept
     out in two ways: only the rows where the runs are smoothest count, and there the trace must
-    be clearly rougher than any run.
+    be clearly rougher than nine runs in ten.
     """
     variance = 0.0
     for size in BATCHES:
@@ -63,7 +63,8 @@ def _long_run_sigma(values: Floats, runs: Floats) -> float:
         of_shot, of_runs = _batch_residuals(values, size), _batch_residuals(runs, size)
         roughness = np.mean(of_runs**2, axis=0)
         quiet = roughness <= np.quantile(roughness, QUIET)
-        shot, signal = np.median(of_shot[quiet]), np.median(of_runs[:, quiet], axis=1).max()
+        shot = np.median(of_shot[quiet])
+        signal = np.quantile(np.median(of_runs[:, quiet], axis=1), 0.9)
         if shot <= ROUGHER * signal:
             break
         estimate = MAD_TO_SIGMA**2 * (shot**2 - signal**2)
