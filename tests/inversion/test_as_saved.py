@@ -33,6 +33,13 @@ def test_a_clock_that_would_cut_off_the_signal_is_refused(model, late, time):
     assert suggested == pytest.approx(late, abs=0.2)
 
 
+def test_so_is_one_whose_arrival_is_too_noisy_to_time(model):
+    time = np.arange(120) / 10
+    noisy = record(time - 6)["x"] + np.random.default_rng(0).normal(0, 0.1, len(time))
+    with pytest.raises(InputError, match="far larger there"):
+        model.invert({"time": time, "x": noisy})
+
+
 def test_a_long_record_answers_as_the_file_cut_to_the_span(model):
     whole = record()
     cut = {name: values[600:660] for name, values in whole.items()}

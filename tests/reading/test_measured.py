@@ -47,6 +47,7 @@ def test_a_unit_that_is_not_stated_is_never_guessed(read):
         ("cm/µs", "m/s", 1e4),
         ("m s-1", "km/s", 1e-3),
         ("m s^-1", "mm/us", 1e-3),
+        ("m·s⁻¹", "km/s", 1e-3),
         ("Mbar", "GPa", 100),
         ("mbar", "Pa", 100),
         ("g/cm³", "kg/m^3", 1e3),
@@ -58,7 +59,9 @@ def test_units_as_laboratories_write_them(unit, wanted, factor):
 
 
 @given(
-    st.sampled_from(["m/s", "9**9**9**9", "m^9^9^9", "GPa)", "counts", "%", "a b"])
+    st.sampled_from(
+        ["m/s", "9**9**9**9", "m^9^9^9", "GPa h²²²²²²²²²/s²²²²²²²²²", "GPa)", "counts", "%", "a b"]
+    )
     | st.text("%°^*/ -19mxé", min_size=1)
 )
 def test_what_is_no_stress_is_refused(unit):

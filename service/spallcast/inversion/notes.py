@@ -48,7 +48,7 @@ def _unused_points(selection: Selection, card: Card) -> Iterator[str]:
     shot = selection.shot.name
     stretches: dict[tuple[str, str], list[str]] = defaultdict(list)
     for unused in selection.unused:
-        extent = f"{unused['points']} from {unused['start']:.6g} to {card.time_text(unused['end'])}"
+        extent = f"{unused['points']}{_when(unused, card)}"
         stretches[unused["channel"], unused["reason"]].append(extent)
     channels: dict[str, list[str]] = defaultdict(list)
     for (channel, reason), extents in stretches.items():
@@ -83,13 +83,15 @@ def _verdict(inversion: Inversion, card: Card) -> str:
     return f'Nothing fits: no scenario of "{card.name}" explains the measurement.'
 
 
-def _misfit(misfit: dict[str, Any], card: Card) -> str:
-    start, end, sigmas = misfit["start"], misfit["end"], misfit["sigmas"]
-    when = f" at {end:.6g}" if start == end else f" from {start:.6g} to {end:.6g}"
+def _when(stretch: dict[str, Any], card: Card) -> str:
     if card.is_table:
-        when = ""
-    elif card.time_unit:
-        when += f" {card.time_unit}"
+        return ""
+    start, end = stretch["start"], card.time_text(stretch["end"])
+    return f" at {end}" if start == stretch["end"] else f" from {start:.6g} to {end}"
+
+
+def _misfit(misfit: dict[str, Any], card: Card) -> str:
+    sigmas, when = misfit["sigmas"], _when(misfit, card)
     note = f"{misfit['shot']}: {misfit['channel']} is up to {sigmas:.1f} σ off{when}."
     if sigmas < FAR and not card.is_table:
         note += " That is little; it is the residuals' shape that the model's errors do not have."

@@ -1,6 +1,7 @@
 """Refuses a shot that cannot be what the model describes, and names the likeliest remedy."""
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ..arrays import Floats
 from ..errors import InputError
@@ -11,6 +12,7 @@ from .clock import Clock
 from .traces import Trace
 
 TOLERATED = 0.05  # of the model's span: how far the signal may lie from where the runs have it
+LARGER = 4  # times the signal that is compared
 ABSURD = 30  # times larger or smaller than every run
 STATE_THE_UNIT = 'If its time is in another unit, state that, as in --column-names "time (s),…".'
 
@@ -29,11 +31,30 @@ def check_clock(name: str, shot: Measurement, clock: Clock, card: Card, runs: Fl
     offsets = matching_offsets(shot, card, runs)
     tolerated = clock.most_shift + TOLERATED * card.domain.steps * (card.dt or 1)
     if offsets and offsets.distance(clock.offset) > tolerated:
-        raise InputError(
-            f"{_extents(name, shot, clock, card)} What they share may be only baseline, and the "
-            f"rest would be dropped. {clock_advice(offsets, clock, card)} {STATE_THE_UNIT} If the "
-            "clock is right, choose the times to use with --span."
-        )
+        advice = clock_advice(offsets, clock, card)
+    elif not offsets and _is_mostly_outside(shot, clock, card, runs):
+        advice = "Its signal is far larger there. If its clock starts elsewhere, give --offset."
+    else:
+        return
+    raise InputError(
+        f"{_extents(name, shot, clock, card)} What they share may be only baseline, and the rest "
+        f"would be dropped. {advice} {STATE_THE_UNIT} If the clock is right, choose the times to "
+        "use with --span."
+    )
+
+
+def _is_mostly_outside(shot: Measurement, clock: Clock, card: Card, runs: Floats) -> bool:
+    """Whether a channel gets much farther from rest outside the model's times than inside them."""
+    order = np.argsort(shot.time)
+    step = clock.steps(shot.time[order], card)
+    for channel, values in shot.values.items():
+        is_point = np.isfinite(step) & np.isfinite(values[order])
+        smooth = median_filter(values[order][is_point], 5, mode="nearest")
+        from_rest = np.abs(smooth - np.median(runs[:, 0, channel]))
+        is_inside = (step[is_point] >= 0) & (step[is_point] < card.domain.steps)
+        if is_inside.any() and from_rest.max() > LARGER * from_rest[is_inside].max():
+            return True
+    return False
 
 
 def no_overlap(name: str, shot: Measurement, clock: Clock, card: Card, runs: Floats) -> InputError:

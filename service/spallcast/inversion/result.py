@@ -64,8 +64,8 @@ class Inversion:
     modes: dict[str, list[float]] = field(default_factory=dict)
 
     def with_notes(self, notes: list[str]) -> Self:
-        """The same answer, with more notes straight after the verdict."""
-        return replace(self, notes=[self.notes[0], *notes, *self.notes[1:]])
+        """The same answer, with more notes before the last, which is the self-check's."""
+        return replace(self, notes=[*self.notes[:-1], *notes, self.notes[-1]])
 
     def to_dict(self) -> dict[str, Any]:
         return dict(vars(self))

@@ -3,13 +3,14 @@
 import re
 from functools import cache
 from typing import Any
+from unicodedata import normalize
 
 from ...arrays import Floats
 from ...errors import InputError, clip
 from ..names import Column, same_unit
 
 # Pint evaluates whatever arithmetic it is given, so it gets only names with small powers.
-_FACTOR = r"(?:[^\W\d_]|[°%]){1,20}(?:(?:\^|\*\*)?-?\d)?"
+_FACTOR = r"(?:[^\W\d_]|[°%]){1,20}(?:(?:\^|\*\*)?-?[1-9])?"
 _PLAIN_UNIT = re.compile(rf"(?:1 ?/ ?)?{_FACTOR}(?:(?: ?[/*·] ?| ){_FACTOR}){{0,5}}")
 _BARE_POWER = re.compile(r"(?<=[^\W\d_])(-?\d)")  # as in "m s-1"
 
@@ -33,12 +34,13 @@ def converted(
         f"{place} gives {column.name} in {column.unit}, but the model takes {unit}, and "
         f"{clip(column.unit)} is not known to convert to that. Correct the unit, or convert it."
     )
-    if not (_PLAIN_UNIT.fullmatch(column.unit) and _PLAIN_UNIT.fullmatch(unit)):
+    texts = [normalize("NFKC", text).replace("\u2212", "-") for text in (column.unit, unit)]  # s⁻¹
+    if not all(map(_PLAIN_UNIT.fullmatch, texts)):
         raise problem
-    given, wanted = (_BARE_POWER.sub(r"^\1", text) for text in (column.unit, unit))
+    given, wanted = (_BARE_POWER.sub(r"^\1", text) for text in texts)
     try:
         result = _registry().Quantity(values, given).m_as(wanted)
-    except (AttributeError, TypeError, ValueError):  # the bases of Pint's errors
+    except (ArithmeticError, AttributeError, TypeError, ValueError):  # the bases of Pint's errors
         raise problem from None
     notes.append(f"{place}: {column.name} is converted from {column.unit} to {unit}.")
     return result
