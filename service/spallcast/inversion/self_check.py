@@ -127,7 +127,7 @@ class _Cloud:
             strata = (np.arange(clocks)[:, None] + rng.random((clocks, len(block)))) / clocks
             shifts = likelihood.most_shift * (2 * strata - 1)
             blocks.append(likelihood.forecast(prior.scenarios(block), shifts))
-        means = np.concatenate([block.mean for block in blocks], axis=1, dtype=np.float32)
+        means: np.ndarray = np.hstack([block.mean for block in blocks], dtype=np.float32)
         self._forecast = BinnedForecast(
             means.reshape(-1, means.shape[-1]),  # one clock after another
             np.vstack([block.local for block in blocks], dtype=np.float32),
