@@ -41,7 +41,7 @@ class Predictor:
 
     @cached_property
     def inverter(self) -> "Inverter":
-        from .inversion.inverter import Inverter  # emcee and scipy.stats are slow to load
+        from .inversion.inverter import Inverter  # ArviZ and scipy.stats are slow to load
 
         assert self._forecaster
         return Inverter(self._forecaster, self.card)

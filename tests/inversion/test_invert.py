@@ -64,7 +64,8 @@ def test_one_channel_at_uneven_times_with_gaps_near_an_edge(model):
 
 
 def test_a_short_chain_is_owned_up_to(model, shot, monkeypatch):
-    monkeypatch.setattr("spallcast.inversion.sampling.MOST_STEPS", 12)
+    monkeypatch.setattr("spallcast.inversion.sampling.MOST_SWEEPS", 12)
+    monkeypatch.setattr("spallcast.inversion.sampling.FIRST_TESTED", 12)
     assert "has not converged" in str(model.invert(shot))
 
 

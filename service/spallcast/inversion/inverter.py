@@ -46,7 +46,7 @@ class Inverter:
         selections = [selection_of(shot, question, card, self._runs) for shot in shots]
         evidence, checks = self._evidence(selections, alpha)
         posterior, rng = Posterior(self._prior, evidence), np.random.default_rng(question.seed)
-        chain = sample(posterior.log_density, posterior.starts(rng), rng)
+        chain = sample(posterior, posterior.starts(rng), rng)
         clocks = [selection.clock for selection in selections]
         summary = summary_of(chain.draws, posterior.free, clocks, question, self._prior, card)
 

@@ -1,30 +1,53 @@
-"""Samples a posterior with emcee, until ArviZ's diagnostics find that the walkers agree.
+"""Samples a posterior by adaptive Metropolis-within-Gibbs, until its walkers agree.
 
-Half of the steps are by differential evolution: a walker steps along the gap between two others.
-The rest are independence proposals from a kernel density estimate of the chain so far. Those cross
-the whole posterior in one step, from one mode to another too.
+Some unknowns are shared by all shots, and the rest are one shot's own. Given the shared ones, the
+shots are independent. So a sweep moves the shared unknowns, and then each shot's own, which are
+accepted apart. More shots then make a sweep dearer, but hardly make the chain longer. The chain
+grows in stages, and each stage's proposals are fitted to the chain so far: see `mixture.py`.
 
-The test is that of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021): the rank-normalised
-split R̂, which compares the spread within each half of each walker's path with that of all of them,
-and the bulk effective sample size. A walker that only drifts has halves that disagree.
+The test of convergence is ArviZ's, after Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021):
+the rank-normalised split R̂, which compares the spread within each half of each walker's path with
+that of all of them, and the bulk effective sample size. A walker that only drifts has halves that
+disagree.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
 
-import emcee
 import numpy as np
 from arviz_stats.base import array_stats
-from scipy.stats import gaussian_kde
+from scipy.special import ndtr, ndtri
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
+from ..cancel import checkpoint
+from .mixture import Mixture
 
-FIRST_STEPS, MOST_STEPS = 60, 2100
+WALKERS = 32
+FIRST_TESTED, MOST_SWEEPS = 94, 5200
 MOST_R_HAT, FEWEST_EFFECTIVE = 1.05, 400
-CENTRES = 200  # of the kernel density estimate
-DRAWS = 2000
+DRAWS, FITTED = 2000, 4000  # that are returned; that a stage's proposals are fitted to
+MOST_COMPONENTS = 12
+FRESH, ACCEPTED = 0.3, 0.25  # the share of steps with β = 1; the share of the rest to be accepted
 
-Moves = list[tuple[emcee.moves.Move, float]]
+
+class Target(Protocol):
+    """A density within a box. A *state* has the shared unknowns first.
+
+    Attributes:
+        box: The low and the high end of each unknown.
+        shared: The number of shared unknowns.
+        own: For each shot, the places of its own unknowns. It may have none.
+    """
+
+    box: Floats
+    shared: int
+    own: list[slice]
+
+    def log_prior(self, states: Floats) -> Floats:
+        """The part of the log density that only the shared unknowns enter."""
+
+    def log_term(self, states: Floats, shot: int) -> Floats:
+        """The part that one shot adds. No other shot's unknowns enter it."""
 
 
 class Chain(NamedTuple):
@@ -33,63 +56,136 @@ class Chain(NamedTuple):
     converged: bool
 
 
-def sample(
-    log_density: Callable[[Floats], Floats], starts: Floats, rng: np.random.Generator
-) -> Chain:
-    """Lengthens the chain by half at a time, and discards its first third as burn-in."""
-    walkers, dimensions = starts.shape
-    random_state = np.random.RandomState(rng.integers(2**32)).get_state()
-    state = emcee.State(starts, random_state=random_state)
-    chain, moves = np.empty((0, walkers, dimensions)), _evolution(dimensions)
-    while True:
-        steps = min(max(FIRST_STEPS, len(chain) // 2), MOST_STEPS - len(chain))
-        sampler = emcee.EnsembleSampler(*starts.shape, log_density, moves=moves, vectorize=True)
-        state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
-        chain = np.concatenate([chain, sampler.get_chain()])
-        kept = chain[len(chain) // 3 :]
-        effective, converged = diagnosis(kept)
-        draws = rng.permutation(kept.reshape(-1, dimensions))[:DRAWS]
-        if converged or len(chain) >= MOST_STEPS:
-            return Chain(draws, effective, converged)
-        moves = [*_evolution(dimensions), *_independence(draws[:CENTRES])]
+def stages() -> Iterator[int]:
+    """The chain's length after each stage, which adds a third to it."""
+    length = 0
+    while length < MOST_SWEEPS:
+        length = min(length + max(10, length // 3), MOST_SWEEPS)
+        yield length
+
+
+def sample(target: Target, starts: Floats, rng: np.random.Generator) -> Chain:
+    """Walks from the `starts`, and discards the chain's first third as burn-in."""
+    walkers, chain = _Walkers(target, starts, rng), list[Floats]()
+    draws = walkers.places
+    for length in stages():
+        walkers.adapt(draws[:FITTED], len(chain))
+        chain += [walkers.sweep() for _ in range(length - len(chain))]
+        kept = np.array(chain[length // 3 :])
+        draws = rng.permutation(kept.reshape(-1, kept.shape[-1]))
+        if length >= FIRST_TESTED:
+            effective, converged = diagnosis(kept)
+            if converged:
+                break
+    return Chain(walkers.states_at(draws[:DRAWS]), effective, converged)
 
 
 def diagnosis(chain: Floats) -> tuple[float, bool]:
-    """What a `steps × walkers × dimensions` chain is worth in draws, and if it has converged."""
+    """What a `sweeps × walkers × dimensions` chain is worth in draws, and if it has converged."""
     with np.errstate(invalid="ignore", divide="ignore"):  # walkers that never moved
         r_hat = np.max(array_stats.rhat(chain.T, method="rank"))
         effective = float(np.nan_to_num(array_stats.ess(chain.T, method="bulk")).min())
     return effective, bool(r_hat <= MOST_R_HAT and effective >= FEWEST_EFFECTIVE)
 
 
-def _evolution(dimensions: int) -> Moves:
-    """Three steps, as shares of the gap between two walkers, and how often each is tried.
+class _Stepper:
+    """Proposes the steps of one block of unknowns, and learns how long they should be."""
 
-    The usual 2.38 / √(2 · dimensions) suits a normal posterior. A third of it follows a curved
-    ridge, and the whole gap leaps between modes.
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng, self._beta, self._outcomes = rng, 0.5, list[Bools]()
+
+    def adapt(self, draws: Floats, components: int) -> None:
+        self._mixture = Mixture.fitted(draws, components)
+        if self._outcomes:
+            share = np.concatenate(self._outcomes).mean()
+            self._beta = min(self._beta * np.exp(3 * (share - ACCEPTED)), 1)
+        self._outcomes = []
+
+    def propose(self, places: Floats) -> Floats:
+        betas = np.minimum(self._beta * self._rng.uniform(0.5, 1.5, len(places)), 1)
+        self._is_fresh = self._rng.random(len(places)) < FRESH
+        betas[self._is_fresh] = 1
+        proposed, self._log_correction = self._mixture.propose(places, betas, self._rng)
+        return proposed
+
+    def accepts(self, gain: Floats) -> Bools:
+        """Which of the last proposals are taken, given their gain in log density."""
+        accepted = -self._rng.exponential(size=len(gain)) < gain + self._log_correction
+        self._outcomes.append(accepted[~self._is_fresh])
+        return accepted
+
+
+class _Walkers:
+    """The walkers' `places`: the probits of their states within the box, which have no ends.
+
+    A shot's own unknowns often follow the shared ones, as a clock's offset follows the speed of
+    sound. So they are regressed on them. A shared step carries them along by that regression, and
+    their own steps move only the residual.
     """
-    usual = 2.38 / np.sqrt(2 * dimensions)
-    shares = [(usual, 0.5), (usual / 3, 0.4), (1.0, 0.1)]
-    return [(emcee.moves.DEMove(gamma0=length), share) for length, share in shares]
+
+    def __init__(self, target: Target, starts: Floats, rng: np.random.Generator) -> None:
+        self._target, (low, high) = target, target.box
+        self.places = ndtri(((starts - low) / (high - low)).clip(1e-9, 1 - 1e-9))
+        self._terms = self._terms_at(self.places)
+        self._shared = _Stepper(rng) if target.shared else None
+        self._own = {
+            shot: _Stepper(rng) for shot, own in enumerate(target.own) if own.stop > own.start
+        }
+
+    def states_at(self, places: Floats) -> Floats:
+        low, high = self._target.box
+        return low + (high - low) * ndtr(places)
+
+    def adapt(self, draws: Floats, sweeps: int) -> None:
+        """Fits the proposals to draws of so many sweeps. A longer chain bears more components."""
+        shared, departures = self._target.shared, draws - draws.mean(axis=0)
+        self._slopes = np.linalg.lstsq(departures[:, :shared], departures[:, shared:])[0]
+        components = min(1 + sweeps // 20, MOST_COMPONENTS)
+        if self._shared:
+            self._shared.adapt(draws[:, :shared], components)
+        residuals = draws - self._carried(draws[:, :shared])
+        for shot, stepper in self._own.items():
+            stepper.adapt(residuals[:, self._target.own[shot]], min(components, 3))
+
+    def _carried(self, shared: Floats) -> Floats:
+        """Shared unknowns, with the part of the others that follows them."""
+        return np.hstack([shared, shared @ self._slopes])
+
+    def sweep(self) -> Floats:
+        checkpoint()
+        if self._shared:
+            self._step_shared(self._shared)
+        for shot, stepper in self._own.items():
+            self._step_own(shot, stepper)
+        return self.places.copy()
+
+    def _step_shared(self, stepper: _Stepper) -> None:
+        shared = self.places[:, : self._target.shared]
+        proposed = self.places + self._carried(stepper.propose(shared) - shared)
+        terms = self._terms_at(proposed)
+        accepted = stepper.accepts(terms.sum(axis=1) - self._terms.sum(axis=1))
+        self.places[accepted], self._terms[accepted] = proposed[accepted], terms[accepted]
+
+    def _step_own(self, shot: int, stepper: _Stepper) -> None:
+        own, proposed = self._target.own[shot], self.places.copy()
+        following = self._carried(self.places[:, : self._target.shared])[:, own]
+        proposed[:, own] = following + stepper.propose(self.places[:, own] - following)
+        term = self._term_at(proposed, shot)
+        accepted = stepper.accepts(term - self._terms[:, shot])
+        self.places[accepted], self._terms[accepted, shot] = proposed[accepted], term[accepted]
+
+    def _terms_at(self, places: Floats) -> Floats:
+        """Each shot's part of the log density, and last the prior's: `walkers × (shots + 1)`."""
+        of_shots = [self._term_at(places, shot) for shot in range(len(self._target.own))]
+        jacobian = _log_jacobian(places[:, : self._target.shared])
+        prior = self._target.log_prior(self.states_at(places)) + jacobian
+        return np.column_stack([*of_shots, prior])
+
+    def _term_at(self, places: Floats, shot: int) -> Floats:
+        jacobian = _log_jacobian(places[:, self._target.own[shot]])
+        return self._target.log_term(self.states_at(places), shot) + jacobian
 
 
-def _independence(draws: Floats) -> Moves:
-    """A Metropolis-Hastings move to a draw from a kernel density estimate q.
-
-    The kernels have Scott's width h. Their centres are drawn in by √(1 − h²), after Liu and West,
-    so that q has the draws' own covariance.
-    """
-    count, dimensions = draws.shape
-    width = count ** (-1 / (dimensions + 4))
-    shrinkage, mean = np.sqrt(1 - width**2), draws.mean(axis=0)
-    try:
-        q = gaussian_kde((mean + shrinkage * (draws - mean)).T, width / shrinkage)
-    except (np.linalg.LinAlgError, ValueError):  # the walkers have yet to spread in every direction
-        return []
-
-    def propose(states: Floats, random: np.random.RandomState) -> tuple[Floats, Floats]:
-        proposed = q.resample(len(states), random)
-        here, there = np.split(np.log(q(np.hstack([states.T, proposed])) + 1e-300), 2)
-        return proposed.T, here - there
-
-    return [(emcee.moves.MHMove(propose), 1.0)]
+def _log_jacobian(places: Floats) -> Floats:
+    """Of the map from probits to the box, up to a constant."""
+    return -np.sum(places**2, axis=1) / 2
