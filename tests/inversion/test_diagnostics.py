@@ -11,7 +11,7 @@ from spallcast.inversion.summary import draws_at_modes
 from spallcast.inversion.verdict import limit_of
 
 
-@pytest.mark.parametrize("steps", [60, 300, 1400])
+@pytest.mark.parametrize("steps", [35, 300, 1400])
 def test_random_walks_have_not_converged_and_independent_draws_have(steps):
     for draws in np.random.default_rng(steps).standard_normal((5, steps, WALKERS, 2)):
         assert diagnosis(draws)[1]

@@ -21,7 +21,7 @@ from scipy.special import softmax
 from ..arrays import Floats
 
 FREEDOM = 8  # ν: tails so heavy keep a walker from sticking where the mixture is too thin
-ITERATIONS = 15
+MOST_COMPONENTS, ITERATIONS = 12, 10
 PRIOR_DRAWS = 2  # a component's covariance leans toward that of all draws, as if by so many
 LEAST_WEIGHT = 0.02
 
@@ -30,11 +30,26 @@ LEAST_WEIGHT = 0.02
 class Mixture:
     weights: Floats  # components
     means: Floats  # components × dimensions
-    factors: Floats  # components × dimensions × dimensions: each scale matrix's L
+    factors: np.ndarray  # components × dimensions × dimensions: each scale matrix's L
 
     @classmethod
-    def fitted(cls, draws: Floats, components: int) -> "Mixture":
-        """Fits normal components by expectation-maximisation. The `draws` are in random order."""
+    def fitted(cls, draws: Floats, effective: float) -> "Mixture":
+        """Fits draws that are in random order, and are worth so many independent ones.
+
+        A fit that is too close would keep the walkers where they have been, and so narrow the
+        posterior. So few draws get few components, whose correlations are shrunk toward zero.
+        """
+        dimensions, trusted = draws.shape[1], effective / 2
+        components = int(np.clip(trusted / dimensions, 1, min(2 * dimensions, MOST_COMPONENTS)))
+        fit = cls._by_em(draws, components)
+        shrinkage = (dimensions / (dimensions + trusted * fit.weights))[:, None, None]
+        covariances = fit.factors @ fit.factors.swapaxes(1, 2)
+        covariances *= 1 - shrinkage * (1 - np.eye(dimensions))
+        return cls(fit.weights, fit.means, np.linalg.cholesky(covariances))
+
+    @classmethod
+    def _by_em(cls, draws: Floats, components: int) -> "Mixture":
+        """Fits normal components by expectation-maximisation, from the first few draws."""
         overall = np.atleast_2d(np.cov(draws.T)) + 1e-12 * np.eye(draws.shape[1])
         distances = cdist(draws[:components], draws, "mahalanobis", VI=np.linalg.inv(overall))
         membership = np.eye(components)[:, distances.argmin(axis=0)]
@@ -57,7 +72,7 @@ class Mixture:
         return (np.log(self.weights) - determinants)[:, None]
 
     @cached_property
-    def _whitening(self) -> Floats:
+    def _whitening(self) -> np.ndarray:
         return np.linalg.inv(self.factors).swapaxes(1, 2)
 
     def _mahalanobis_sq(self, places: Floats) -> Floats:

@@ -11,6 +11,7 @@ that of all of them, and the bulk effective sample size. A walker that only drif
 disagree.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
@@ -22,11 +23,11 @@ from ..arrays import Bools, Floats
 from ..cancel import checkpoint
 from .mixture import Mixture
 
-WALKERS = 32
-FIRST_TESTED, MOST_SWEEPS = 94, 5200
+WALKERS = 64
+FIRST_TESTED, MOST_SWEEPS = 50, 3000
 MOST_R_HAT, FEWEST_EFFECTIVE = 1.05, 400
 DRAWS, FITTED = 2000, 4000  # that are returned; that a stage's proposals are fitted to
-MOST_COMPONENTS = 12
+FEWEST_JUDGED, MOST_JUDGED = 25, 200  # sweeps that a diagnostic reads; a longer chain is thinned
 FRESH, ACCEPTED = 0.3, 0.25  # the share of steps with β = 1; the share of the rest to be accepted
 
 
@@ -67,25 +68,38 @@ def stages() -> Iterator[int]:
 def sample(target: Target, starts: Floats, rng: np.random.Generator) -> Chain:
     """Walks from the `starts`, and discards the chain's first third as burn-in."""
     walkers, chain = _Walkers(target, starts, rng), list[Floats]()
-    draws = walkers.places
+    kept = walkers.places[None]
     for length in stages():
-        walkers.adapt(draws[:FITTED], len(chain))
+        walkers.adapt(kept)
         chain += [walkers.sweep() for _ in range(length - len(chain))]
         kept = np.array(chain[length // 3 :])
-        draws = rng.permutation(kept.reshape(-1, kept.shape[-1]))
         if length >= FIRST_TESTED:
             effective, converged = diagnosis(kept)
             if converged:
                 break
-    return Chain(walkers.states_at(draws[:DRAWS]), effective, converged)
+    return Chain(walkers.states_at(_drawn(kept, DRAWS, rng)), effective, converged)
+
+
+def _drawn(chain: Floats, most: int, rng: np.random.Generator) -> Floats:
+    """Some of a chain's places, in random order."""
+    return rng.permutation(chain.reshape(-1, chain.shape[-1]))[:most]
 
 
 def diagnosis(chain: Floats) -> tuple[float, bool]:
     """What a `sweeps × walkers × dimensions` chain is worth in draws, and if it has converged."""
     with np.errstate(invalid="ignore", divide="ignore"):  # walkers that never moved
-        r_hat = np.max(array_stats.rhat(chain.T, method="rank"))
-        effective = float(np.nan_to_num(array_stats.ess(chain.T, method="bulk")).min())
+        r_hat = np.max(array_stats.rhat(_thinned(chain).T, method="rank"))
+    effective = float(_effective_sizes(chain).min())
     return effective, bool(r_hat <= MOST_R_HAT and effective >= FEWEST_EFFECTIVE)
+
+
+def _effective_sizes(chain: Floats) -> Floats:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.nan_to_num(array_stats.ess(_thinned(chain).T, method="bulk"))
+
+
+def _thinned(chain: Floats) -> Floats:
+    return chain[:: math.ceil(len(chain) / MOST_JUDGED)]
 
 
 class _Stepper:
@@ -94,8 +108,9 @@ class _Stepper:
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng, self._beta, self._outcomes = rng, 0.5, list[Bools]()
 
-    def adapt(self, draws: Floats, components: int) -> None:
-        self._mixture = Mixture.fitted(draws, components)
+    def adapt(self, chain: Floats) -> None:
+        effective = WALKERS if len(chain) < FEWEST_JUDGED else np.median(_effective_sizes(chain))
+        self._mixture = Mixture.fitted(_drawn(chain, FITTED, self._rng), float(effective))
         if self._outcomes:
             share = np.concatenate(self._outcomes).mean()
             self._beta = min(self._beta * np.exp(3 * (share - ACCEPTED)), 1)
@@ -136,20 +151,20 @@ class _Walkers:
         low, high = self._target.box
         return low + (high - low) * ndtr(places)
 
-    def adapt(self, draws: Floats, sweeps: int) -> None:
-        """Fits the proposals to draws of so many sweeps. A longer chain bears more components."""
-        shared, departures = self._target.shared, draws - draws.mean(axis=0)
+    def adapt(self, chain: Floats) -> None:
+        """Fits the proposals to a `sweeps × walkers × dimensions` chain."""
+        shared = self._target.shared
+        departures = (chain - chain.mean(axis=(0, 1))).reshape(-1, chain.shape[-1])
         self._slopes = np.linalg.lstsq(departures[:, :shared], departures[:, shared:])[0]
-        components = min(1 + sweeps // 20, MOST_COMPONENTS)
         if self._shared:
-            self._shared.adapt(draws[:, :shared], components)
-        residuals = draws - self._carried(draws[:, :shared])
+            self._shared.adapt(chain[..., :shared])
+        residuals = chain - self._carried(chain[..., :shared])
         for shot, stepper in self._own.items():
-            stepper.adapt(residuals[:, self._target.own[shot]], min(components, 3))
+            stepper.adapt(residuals[..., self._target.own[shot]])
 
     def _carried(self, shared: Floats) -> Floats:
         """Shared unknowns, with the part of the others that follows them."""
-        return np.hstack([shared, shared @ self._slopes])
+        return np.concatenate([shared, shared @ self._slopes], axis=-1)
 
     def sweep(self) -> Floats:
         checkpoint()
