@@ -124,6 +124,11 @@ def test_a_shot_that_says_nothing_makes_no_interval_wider(model, shot, channel):
     assert width(both, "damping") < 1.15 * width(alone, "damping")
 
 
+def test_noise_for_a_channel_that_the_shot_lacks_is_owned_up_to(model, shot):
+    del shot["heat"]
+    assert "1 has no heat, so its noise is not used" in said(model.invert(shot, noise=NOISE))
+
+
 def test_pandas_columns_are_one_shot(model, shot):
     frame = pd.DataFrame(shot)
     answers = [model.invert(given).scenario for given in (shot, frame, dict(frame.items()))]

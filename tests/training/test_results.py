@@ -87,6 +87,11 @@ def test_the_commands_forecast_and_invert(cli, result_model, tmp_path):
 
     model = Emulator(result_model)
     assert not model.invert({"peak": 3.1, "pull_back": 3.8}).fits
+    shot.write_text("shot,pull_back,peak\nA7,1.44,4.2\n")
+    assert "'shot' is taken as the shot's label" in str(model.invert(shot))
+    shot.write_text("pull_back,peak\n1.44,high\n")
+    with pytest.raises(DataError, match="peak: 'high' is not a number"):
+        model.invert(shot)
     shot.write_text("pull_back,peak\n1.44,4.2\n1.5,4.3\n")
     with pytest.raises(DataError, match="one row of results"):
         model.invert(shot)

@@ -1,6 +1,7 @@
 """Flags and argument types that several commands share."""
 
 import math
+import re
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Sequence
@@ -26,6 +27,7 @@ def add_command(commands: Any, name: str, handler: Callable[[Namespace], None]) 
     """The handler's docstring is the command's help."""
     parser = commands.add_parser(name, help=handler.__doc__, description=handler.__doc__)
     parser.set_defaults(handler=handler)
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # -1e-3 and -1:2 are no flags
     return parser
 
 

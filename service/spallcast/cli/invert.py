@@ -1,6 +1,5 @@
 """`spallcast invert`: the scenario behind measured shots."""
 
-import re
 from argparse import ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from ..reading import ReadOptions
 from ..reading.measured.columns import Measurement
 from ..reading.measured.files import read_measurement
 from ..reading.measured.known_values import known_values
-from ..reading.measured.uncertainties import StatedNoise
+from ..reading.measured.uncertainties import SigmaColumns
 from ..reading.runs.folders import run_names
 from ..wire import to_json
 from .arguments import (
@@ -34,7 +33,6 @@ from .results import assignment, prepare_out_and
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "invert", invert)
-    parser._negative_number_matcher = re.compile(r"-\.?\d")  # -1e-3 and -1:2 are no flags
     add_bundle(parser)
     add = parser.add_argument
     add("measured", type=Path, nargs="+", metavar="MEASURED", help="a file for each shot")
@@ -94,7 +92,7 @@ def invert(options: Namespace) -> None:
         write_whole(options.report, render_inversion(card, inversion, measured).encode())
 
 
-def _measured(options: Namespace, card: Card, stated: StatedNoise) -> dict[str, Measurement]:
+def _measured(options: Namespace, card: Card, stated: SigmaColumns) -> dict[str, Measurement]:
     """Each shot by its name."""
     if len({path.resolve() for path in options.measured}) < len(options.measured):
         raise InputError("One file is given twice. A shot counts once.")

@@ -77,13 +77,17 @@ def _by_step(step: Floats, values: Floats) -> _Rows:
     return _Rows(steps, np.bincount(groups, values[is_point]) / np.bincount(groups))
 
 
+def distance_from_rest(values: Floats, runs: Floats) -> Floats:
+    """How far values lie from where the `n × T` runs start. A running median removes spikes."""
+    return np.abs(median_filter(values, 5, mode="nearest") - np.median(runs[:, 0]))
+
+
 def _arrival(rows: _Rows, runs: Floats) -> _Arrival | None:
-    """Where the shot and the `n × T` runs first pass one level. A running median removes spikes."""
+    """Where the shot and the `n × T` runs first pass one level."""
     if len(rows.steps) < 5:
         return None
-    rest = np.median(runs[:, 0])
-    in_shot = np.abs(median_filter(rows.values, 5, mode="nearest") - rest)
-    in_runs = np.abs(runs - rest)
+    in_shot = distance_from_rest(rows.values, runs)
+    in_runs = np.abs(runs - np.median(runs[:, 0]))
     peaks = in_runs.max(axis=1)
     level = ARRIVAL * min(in_shot.max(), peaks.max())
     is_clear = level > max(CLEAR * white_sigma(*rows), in_shot[0], in_runs[:, 0].max())

@@ -36,7 +36,7 @@ def likeliest_cause(
 
 def _wrong_size(selection: Selection, card: Card, runs: Floats) -> str | None:
     for trace in selection.traces:
-        peaks = np.abs(runs[..., trace.channel] @ trace.averaging).max(axis=1)
+        peaks = trace.peaks_of(runs)
         if not peaks.min() / BEYOND <= (peak := np.abs(trace.values).max()) <= BEYOND * peaks.max():
             return (
                 f"{card.channels[trace.channel].label} reaches {peak:.3g}, and the model's runs "

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..model.card import Card
 from ..reading.measured.columns import Measurement
 from .alignment import matching_offsets
-from .question import Timing
+from .question import Timing, largest_shift
 
 SPARE_ROWS = 2  # by which an aligned clock may be off, beyond what the matching runs suggest
 
@@ -40,5 +40,5 @@ def clock_of(name: str, shot: Measurement, timing: Timing, card: Card, runs: Flo
     dt, first = card.dt or 1, np.nanmin(shot.time) - card.times(0, 1)[0]
     offset = first + dt * np.round((offsets.middle - first) / dt)
     rows = 2 ** np.ceil(np.log2((offsets.high - offsets.low) / 2 / dt + SPARE_ROWS))
-    most_shift = min(max(rows * dt, timing.shift), (card.domain.steps - 1) * dt / 4)
+    most_shift = min(max(rows * dt, timing.shift), largest_shift(card))
     return Clock(float(offset), float(most_shift))

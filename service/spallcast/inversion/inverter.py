@@ -87,22 +87,20 @@ class Inverter:
         self, selections: list[Selection], alpha: float
     ) -> tuple[list[Evidence], list[SelfCheck]]:
         """What each shot brings to the posterior, and the self-check that tempered it."""
-        evidence, checks, information = [], [], []
-        for selection in selections:
-            traces = selection.traces
-            likelihood, check = self._checked_likelihood(traces, selection.clock.most_shift)
-            measured = np.concatenate([trace.values for trace in traces]) / likelihood.scale
-            known = self._known_coordinates(selection.shot)
+        checked = [self._checked_likelihood(s.traces, s.clock.most_shift) for s in selections]
+        knowns = [self._known_coordinates(selection.shot) for selection in selections]
+        information = [
+            information_of(selection.traces, likelihood, self._runs)
+            for selection, (likelihood, _) in zip(selections, checked, strict=True)
+        ]
+        repeats, evidence = repeats_of(np.array(information), knowns, self._prior), []
+        for index, (likelihood, check) in enumerate(checked):
+            bins = np.concatenate([trace.values for trace in selections[index].traces])
+            temperature = repeats[index] * TEMPERATURES[check.choice(alpha)]
             evidence.append(
-                Evidence(likelihood, measured, known, TEMPERATURES[check.choice(alpha)])
+                Evidence(likelihood, bins / likelihood.scale, knowns[index], temperature)
             )
-            checks.append(check)
-            information.append(information_of(traces, likelihood, self._runs))
-        repeats = repeats_of(np.array(information), [shot.known for shot in evidence], self._prior)
-        pairs = zip(evidence, repeats, strict=True)
-        return [
-            replace(shot, temperature=count * shot.temperature) for shot, count in pairs
-        ], checks
+        return evidence, [check for _, check in checked]
 
     def _checked_likelihood(
         self, traces: list[Trace], shift: float

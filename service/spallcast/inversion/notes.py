@@ -71,6 +71,8 @@ def _noise(selection: Selection, question: Question, card: Card) -> Iterator[str
             )
         if card.is_table and trace.channel not in {*question.noise, *shot.measurement.sigmas}:
             exact.append(name)
+    for channel in question.noise.keys() - shot.measurement.values.keys():
+        yield f"{shot.name} has no {card.channels[channel].name}, so its noise is not used there."
     if exact:
         yield f"No noise is given for {', '.join(exact)}, so it is taken as none in {shot.name}."
 

@@ -19,6 +19,11 @@ Span = Sequence[float | None]
 MOST_SHOTS = 16
 
 
+def largest_shift(card: Card) -> float:
+    """A quarter of the model's span. A larger one would leave under half of a trace to compare."""
+    return (card.domain.steps - 1) * (card.dt or 1) / 4
+
+
 @dataclass(frozen=True)
 class Timing:
     """What the caller says of the shots' clocks; see `invert`."""
@@ -40,7 +45,7 @@ class Timing:
             raise InputError("Give offset if the clock's zero is known, or align, but not both.")
         if offset is not None and not checks.is_finite(offset):
             raise InputError(f"offset is {clip(offset)}. Give the shot's clock at the model's 0.")
-        most = (card.domain.steps - 1) * (card.dt or 1) / 4
+        most = largest_shift(card)
         if not checks.is_finite(shift) or not 0 <= shift <= most:
             raise InputError(
                 f"shift is {clip(shift)}. Give 0 to {card.time_text(most)}: it is how far a clock "

@@ -1,13 +1,12 @@
 """Refuses a shot that cannot be what the model describes, and names the likeliest remedy."""
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from ..arrays import Floats
 from ..errors import InputError
 from ..model.card import Card
 from ..reading.measured.columns import Measurement
-from .alignment import Offsets, matching_offsets
+from .alignment import Offsets, distance_from_rest, matching_offsets
 from .clock import Clock
 from .traces import Trace
 
@@ -49,8 +48,7 @@ def _is_mostly_outside(shot: Measurement, clock: Clock, card: Card, runs: Floats
     step = clock.steps(shot.time[order], card)
     for channel, values in shot.values.items():
         is_point = np.isfinite(step) & np.isfinite(values[order])
-        smooth = median_filter(values[order][is_point], 5, mode="nearest")
-        from_rest = np.abs(smooth - np.median(runs[:, 0, channel]))
+        from_rest = distance_from_rest(values[order][is_point], runs[..., channel])
         is_inside = (step[is_point] >= 0) & (step[is_point] < card.domain.steps)
         if is_inside.any() and from_rest.max() > LARGER * from_rest[is_inside].max():
             return True
@@ -58,6 +56,8 @@ def _is_mostly_outside(shot: Measurement, clock: Clock, card: Card, runs: Floats
 
 
 def no_overlap(name: str, shot: Measurement, clock: Clock, card: Card, runs: Floats) -> InputError:
+    if card.is_table:
+        return InputError(f"{name} has no measured result: every value is missing.")
     times = shot.time[np.isfinite(shot.time)]
     if not len(times):
         return InputError(f"{name} has no points to compare. Check its times, and any --span.")
@@ -80,8 +80,8 @@ def _extents(name: str, shot: Measurement, clock: Clock, card: Card) -> str:
 
 
 def check_size(name: str, trace: Trace, card: Card, runs: Floats) -> None:
-    """Refuses a trace that is absurdly larger or smaller than every one of the `n × T` runs."""
-    peaks, largest = np.abs(runs @ trace.averaging).max(axis=1), np.abs(runs).max()
+    """Refuses a trace that is absurdly larger or smaller than every one of the runs."""
+    peaks, largest = trace.peaks_of(runs), np.abs(runs[..., trace.channel]).max()
     peak = np.abs([*trace.values, trace.noise.apparent / 10]).max()
     is_small = peak < peaks.min() / ABSURD and peaks.min() > 1e-3 * largest
     if not is_small and peak <= ABSURD * (largest or 1):

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..errors import InputError
 from ..model.card import Card
 from ..reading.measured.columns import Measurement
 from .clock import Clock, clock_of
@@ -57,32 +56,22 @@ def selection_of(shot: Shot, question: Question, card: Card, runs: Floats) -> Se
     traces, unused, gaps, compared = [], list[dict[str, Any]](), {}, 0
     for channel, values in measurement.values.items():
         name, sigmas = card.channels[channel].name, _stated_sigmas(measurement, channel, question)
-        is_point = np.isfinite(time) & np.isfinite(values)
-        if sigmas is not None:
-            is_point &= np.isfinite(sigmas)
-        gaps[name] = int(np.sum(~is_point))
-        used, stretches = _without(exclusions, is_point, step, time, card)
+        points = Points(time, step.clip(0, card.domain.steps - 1), values, sigmas)
+        gaps[name] = int(np.sum(~points.is_whole))
+        used, stretches = _without(exclusions, points.is_whole, step, time, card)
         unused += [{"channel": name} | stretch for stretch in stretches]
         if used.any():
-            steps = step[used].clip(0, card.domain.steps - 1)
-            points = Points(
-                time[used], steps, values[used], None if sigmas is None else sigmas[used]
-            )
-            traces.append(
-                _trace(channel, points, runs[..., channel], len(measurement.values), card)
-            )
+            channels = len(measurement.values)
+            traces.append(_trace(channel, points.take(used), runs[..., channel], channels, card))
             compared += int(used.sum())
 
-    if not card.is_table and not question.timing.align:
-        is_cut_off = any(stretch["reason"] in (BEFORE, AFTER) for stretch in unused)
-        if is_cut_off and traces:
-            check_clock(shot.name, within_span, clock, card, runs)
-    if not traces and card.is_table:
-        raise InputError(f"{shot.name} has no measured result: every value is missing.")
+    is_cut_off = any(stretch["reason"] in (BEFORE, AFTER) for stretch in unused)
+    if is_cut_off and traces and not question.timing.align:
+        check_clock(shot.name, within_span, clock, card, runs)
     if not traces:
         raise no_overlap(shot.name, within_span, clock, card, runs)
     for trace in traces:
-        check_size(shot.name, trace, card, runs[..., trace.channel])
+        check_size(shot.name, trace, card, runs)
     share = compared / (compared + sum(stretch["points"] for stretch in unused))
     return Selection(shot, within_span, clock, traces, share, unused, gaps)
 

@@ -12,8 +12,7 @@ from ..errors import InputError, clip
 from ..model import checks
 from ..model.card import Card
 from ..reading.measured.columns import Measurement, measurement_of
-from ..reading.measured.files import read_measurement
-from ..reading.measured.uncertainties import StatedNoise
+from ..reading.measured.uncertainties import SigmaColumns
 from ..reading.names import column_of
 
 Measured = Any  # a path, a mapping of columns, a data frame or rows × channels; or several of one
@@ -56,10 +55,12 @@ def _is_listed_shot(value: Any) -> bool:
     return hasattr(value, "keys") or _is_named_shot(value) or np.ndim(value) == 2
 
 
-def measurement_from(given: Any, name: str, card: Card, stated: StatedNoise) -> Measurement:
+def measurement_from(given: Any, name: str, card: Card, stated: SigmaColumns) -> Measurement:
     if isinstance(given, Measurement):
         return given
     if isinstance(given, str | os.PathLike):
+        from ..reading.measured.files import read_measurement  # the readers are slow to load
+
         return read_measurement(given, card, stated)
     if not hasattr(given, "keys"):
         given = _columns_of_rows(given, card)

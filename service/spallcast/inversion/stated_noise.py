@@ -35,8 +35,7 @@ class NoiseForm:
 def noise_forms(noise: GivenNoise | None, card: Card) -> dict[int, NoiseForm]:
     """The argument `noise`, checked, by the channel's place in the card."""
     names, noise = [channel.name for channel in card.channels], {} if noise is None else noise
-    places = {str(place + 1): place for place in range(len(names))}
-    places |= {name: place for place, name in enumerate(names)}
+    places = checks.channel_indices(names)
     remedy = f'Map channels ({", ".join(names)}) to a σ, a share such as "2%", or a column.'
     if not isinstance(noise, Mapping):
         raise InputError(f"noise is {clip(noise)}. {remedy}")

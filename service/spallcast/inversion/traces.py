@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from .noise import Noise, noise_of
 
 MOST_BINS, MOST_IN_ALL = 24, 72  # of a channel; of a shot
@@ -40,14 +40,27 @@ class Trace:
         """The noise's root-mean-square σ, for one row."""
         return float(np.sqrt(self.noise.variance.mean()))
 
+    def peaks_of(self, runs: Floats) -> Floats:
+        """The largest size of each of `n × T × k` runs, in this trace's bins."""
+        return np.abs(runs[..., self.channel] @ self.averaging).max(axis=1)
+
 
 class Points(NamedTuple):
-    """The measured points of one channel that are used."""
+    """Measured points of one channel."""
 
     time: Floats  # on the shot's clock
     step: Floats  # the same in the model's steps, which need not be whole
     values: Floats
     sigmas: Floats | None  # if they are stated
+
+    @property
+    def is_whole(self) -> Bools:
+        """Whether each point has all of its numbers, and so is no gap."""
+        return np.all([np.isfinite(numbers) for numbers in self if numbers is not None], axis=0)
+
+    def take(self, chosen: Bools) -> "Points":
+        sigmas = None if self.sigmas is None else self.sigmas[chosen]
+        return Points(self.time[chosen], self.step[chosen], self.values[chosen], sigmas)
 
 
 def trace_of_result(channel: int, points: Points) -> Trace:

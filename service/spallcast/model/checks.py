@@ -35,9 +35,14 @@ def one_of(value: Any, field: str, *choices: str) -> None:
         raise InputError(f"{field} is {clip(value)}. Give {listed}.")
 
 
+def channel_indices(names: list[str]) -> dict[str, int]:
+    """Each channel's index, by its name and by its 1-based number."""
+    return {str(i + 1): i for i in range(len(names))} | {n: i for i, n in enumerate(names)}
+
+
 def by_channel(values: Any, field: str, names: list[str]) -> dict[int, float]:
     """A mapping from channels' names or 1-based numbers, by index and in the card's order."""
-    indices = {str(i + 1): i for i in range(len(names))} | {n: i for i, n in enumerate(names)}
+    indices = channel_indices(names)
     remedy = f'Map channels ({", ".join(names)}) to numbers, as in {{"{names[0]}": 1.5}}.'
     if not isinstance(values, Mapping):
         raise InputError(f"{field} is {clip(values)}. {remedy}")

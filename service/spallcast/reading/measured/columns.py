@@ -12,7 +12,7 @@ from ...quantities import Channel
 from ..checks.fill_values import is_fill_value, markers_among
 from ..names import Column, key
 from ..tables.vocabulary import time_column
-from .uncertainties import StatedNoise, is_uncertainty, sigma_columns
+from .uncertainties import SigmaColumns, is_uncertainty, sigma_columns
 from .units import converted
 
 MOST_LISTED = 5
@@ -33,7 +33,7 @@ def measurement_of(
     columns: list[Column],
     series: Sequence[Floats],
     shot: str,
-    stated: StatedNoise,
+    stated: SigmaColumns,
     lines: Ints | None = None,
 ) -> Measurement:
     """Every column must be the time, a channel or a σ. With no time, rows are steps from 0.

@@ -20,7 +20,7 @@ from ..tables import cells
 from ..tables.source import Source, numbered_columns
 from ..tables.vocabulary import is_time
 from .columns import Measurement, measurement_of
-from .uncertainties import StatedNoise, is_uncertainty
+from .uncertainties import SigmaColumns, is_uncertainty
 
 LIKENESS = 0.75  # difflib's ratio, from which a column's name is taken for a channel's, misspelt
 
@@ -28,7 +28,7 @@ LIKENESS = 0.75  # difflib's ratio, from which a column's name is taken for a ch
 def read_measurement(
     path: str | os.PathLike[str],
     card: Card,
-    stated: StatedNoise,
+    stated: SigmaColumns,
     options: ReadOptions | None = None,
 ) -> Measurement:
     read = _results if card.is_table else _history
@@ -38,7 +38,7 @@ def read_measurement(
 
 
 def _history(
-    path: Path, card: Card, stated: StatedNoise, options: ReadOptions, data: Dataset
+    path: Path, card: Card, stated: SigmaColumns, options: ReadOptions, data: Dataset
 ) -> Measurement:
     source, *more = sources_in(path, options, data)
     if more:
@@ -56,7 +56,7 @@ def _history(
 
 
 def _sigma_indices(
-    columns: list[Column], card: Card, stated: StatedNoise, options: ReadOptions
+    columns: list[Column], card: Card, stated: SigmaColumns, options: ReadOptions
 ) -> list[int]:
     """The columns that `noise` names; and unless columns are chosen, all that look like a σ."""
     named = {key(name) for name in stated.values() if name}
@@ -129,7 +129,7 @@ def _letters(name: str) -> str:
 
 
 def _results(
-    path: Path, card: Card, stated: StatedNoise, options: ReadOptions, data: Dataset
+    path: Path, card: Card, stated: SigmaColumns, options: ReadOptions, data: Dataset
 ) -> Measurement:
     """A table of one row. An empty cell is a result that was not measured."""
     sheet, place = read_results(path, options, data), str(path)
@@ -143,7 +143,14 @@ def _results(
         columns = [Column(channel.name) for channel in card.channels]
         data.warnings.append(f"{path}: its columns are taken as the model's results, in order.")
     chosen = [find(name, sheet.columns, place, "--columns") for name in options.columns]
-    chosen = chosen or [index for index in range(len(columns)) if index != label_column(sheet)]
+    results, label = {key(channel.name) for channel in card.channels}, label_column(sheet)
+    if chosen or label is None or key(columns[label].name) in results:
+        chosen = chosen or list(range(len(columns)))
+    else:
+        chosen = [index for index in range(len(columns)) if index != label]
+        data.warnings.append(
+            f"{path}: column {columns[label].name!r} is taken as the shot's label."
+        )
     used = {i: columns[i] for i in [*chosen, *_sigma_indices(columns, card, stated, options)]}
     if options.columns:
         _account_for_the_rest(columns, used, card, options, place, data.warnings)

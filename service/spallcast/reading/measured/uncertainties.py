@@ -8,7 +8,7 @@ from ...model.card import Card
 from ..names import Column, find, key
 
 # By channel: the column that `noise` names, or None where it gives the noise in another form.
-StatedNoise = Mapping[int, str | None]
+SigmaColumns = Mapping[int, str | None]
 _UNCERTAINTY = re.compile(r"sigma|σ|std|st_?d?_?dev|sd|unc|uncert(ainty)?|err(or)?|noise")
 
 
@@ -34,7 +34,7 @@ def is_uncertainty(column: Column, card: Card) -> bool:
 def sigma_columns(
     columns: list[Column],
     channels: list[int],
-    stated: StatedNoise,
+    stated: SigmaColumns,
     card: Card,
     shot: str,
     notes: list[str],

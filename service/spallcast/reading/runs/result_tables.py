@@ -15,7 +15,7 @@ from ..options import ReadOptions
 from ..tables import cells, vocabulary
 from ..tables.lines import DELIMITERS, is_blank, is_comment
 from ..tables.source import ArraySource, numbered_columns
-from ..tables.stated import stated_lines
+from ..tables.stated import stated_columns, stated_lines
 from .assembly import Assembler, Found
 from .roles import Roles
 
@@ -94,14 +94,9 @@ def results_in_memory(given: Any, options: ReadOptions) -> Sheet:
 
 
 def _named(sheet: Sheet, options: ReadOptions) -> Sheet:
-    if not (names := options.column_names):
+    if not options.column_names:
         return sheet
-    if len(names) != len(sheet.columns):
-        raise DataError(
-            f"--column-names gives {len(names)} names, but {sheet.path} has {len(sheet.columns)} "
-            "columns. Name each, and choose among them with --columns."
-        )
-    return replace(sheet, columns=list(map(column_of, names)))
+    return replace(sheet, columns=stated_columns(options, len(sheet.columns), str(sheet.path)))
 
 
 def runs_in(

@@ -64,12 +64,18 @@ def stated_rows(source: ArraySource, options: ReadOptions) -> ArraySource:
     return ArraySource(source.part, source.label, source.rows[options.row_slice], columns)
 
 
-def stated_names(source: Source, options: ReadOptions) -> Source:
-    if not (names := options.column_names):
-        return source
-    if len(names) != len(source.columns):
+def stated_columns(options: ReadOptions, count: int, place: str) -> list[Column]:
+    """`--column-names`, for a table of so many columns."""
+    if len(names := options.column_names) != count:
         raise DataError(
-            f"--column-names gives {len(names)} names, but {source.label} has "
-            f"{len(source.columns)} columns. Name each, and choose among them with --columns."
+            f"--column-names gives {len(names)} names, but {place} has {count} columns. Name each, "
+            "and choose among them with --columns."
         )
-    return View(source, "", dict(enumerate(map(column_of, names))))
+    return list(map(column_of, names))
+
+
+def stated_names(source: Source, options: ReadOptions) -> Source:
+    if not options.column_names:
+        return source
+    columns = stated_columns(options, len(source.columns), source.label)
+    return View(source, "", dict(enumerate(columns)))
