@@ -116,6 +116,15 @@ def test_the_roughest_signal_is_not_taken_for_filtered_noise():
     assert not noise_of(10 * TIME, solve([3, 0.28], rng)["x"], None, runs).is_filtered
 
 
+def test_a_ringing_that_no_run_has_is_not_taken_for_filtered_noise(model):
+    stiffer = solve([2, 0.4], np.random.default_rng(0), stiffness=5)
+    assert not model.invert({"time": TIME, "x": stiffer["x"]}).fits
+    rows, rng = np.arange(300.0), np.random.default_rng(0)
+    step = 1000.0 * (rows > 40)
+    ringing = step * (1 + 0.2 * np.sin(rows / 6)) + rng.normal(0, 1, 300)
+    assert noise_of(rows, ringing, None, np.tile(step, (20, 1))).apparent < 30
+
+
 @pytest.mark.parametrize("channel", ["x", "heat"])
 def test_a_shot_that_says_nothing_makes_no_interval_wider(model, shot, channel):
     first = {"time": TIME, "x": shot["x"]}

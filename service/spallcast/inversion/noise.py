@@ -8,9 +8,10 @@ from ..arrays import Floats
 
 MAD_TO_SIGMA = 1.4826  # a normal's σ ÷ its median absolute deviation
 BATCHES = (1, 2, 4, 8, 16)  # rows
-FEWEST_BATCHES = 12
+FEWEST_BATCHES, SHORTEST_STRETCH = 12, 8
 QUIET = 0.4  # the share of a trace, where the runs are smoothest, in which a filter is looked for
 ROUGHER = 2.0  # times a rough run
+CALMER = 3.0  # times, by which one stretch of noise may scatter less than the rest by chance
 GROWING = 1.2  # the factor on σ from one length of batch to the next, that shows a correlation
 FILTERED = 1.5  # the long-run σ ÷ the white σ, from which noise counts as filtered
 
@@ -56,7 +57,7 @@ def _long_run_sigma(values: Floats, runs: Floats) -> float:
     out in two ways: only the rows where the runs are smoothest count, and there the trace must
     be clearly rougher than nine runs in ten.
     """
-    variance = 0.0
+    variance, most = 0.0, 0.0
     for size in BATCHES:
         if len(values) < FEWEST_BATCHES * size:
             break
@@ -69,9 +70,21 @@ def _long_run_sigma(values: Floats, runs: Floats) -> float:
             break
         estimate = MAD_TO_SIGMA**2 * (shot**2 - signal**2)
         is_growing, variance = estimate > GROWING**2 * variance, max(variance, estimate)
+        most = _most_long_run_sigma(values, size)
         if not is_growing:
             break
-    return float(np.sqrt(variance))
+    return min(float(np.sqrt(variance)), most)
+
+
+def _most_long_run_sigma(values: Floats, batch: int) -> float:
+    """A bound from the trace's calmest stretch, so that a ringing is not taken for noise.
+
+    Noise is everywhere. If it is correlated over n rows, its long-run σ is √n times its scatter.
+    """
+    rows = max(2 * batch, SHORTEST_STRETCH)
+    stretches = np.array_split(values, len(values) // rows)
+    scatters = [stretch.std() for stretch in stretches if np.ptp(stretch)]
+    return float(CALMER * np.sqrt(rows) * min(scatters, default=0))
 
 
 def _batch_residuals(series: Floats, size: int) -> Floats:
