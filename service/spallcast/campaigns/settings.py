@@ -1,16 +1,12 @@
 """A campaign's file, checked as far as its text allows."""
 
 import datetime
-import difflib
 import re
-import tomllib
 from pathlib import Path, PurePath
 from typing import Annotated, Any, Literal
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     PositiveFloat,
     PositiveInt,
@@ -21,11 +17,11 @@ from pydantic import (
 from ..errors import InputError, clip
 from ..planning.batch import MOST_CHOSEN
 from ..reading.options import Layout
+from ..toml_tables import Columns, Table, not_a_key, read_toml
 
 Word = Annotated[str, Field(pattern=r"^[\w.,:@%+=/-]+$")]  # it goes into the scheduler's script
 Text = Annotated[str, Field(pattern=r"^[^\x00]*$")]
 Name = Annotated[Text, Field(min_length=1)]
-Columns = list[str | int] | str
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
@@ -38,10 +34,6 @@ def _seconds(value: Any) -> float:
     if match := re.fullmatch(r"(\d+\.?\d*) *([smhd]?)", text):
         return float(match[1]) * _SECONDS[match[2] or "m"]
     raise ValueError('give "HH:MM:SS", "D-HH:MM:SS", or the likes of "90s", "30m", "12h" and "2d"')
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(strict=True, extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class Scheduling(Table):
@@ -103,11 +95,7 @@ class Settings(Table):
 
 def read_settings(path: Path) -> Settings:
     try:
-        return Settings.model_validate(tomllib.loads(path.read_text("utf-8-sig")))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}.") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not TOML in UTF-8: {error}.") from None
+        return Settings.model_validate(read_toml(path))
     except ValidationError as error:
         # A misspelt key is also a missing one, and a value that fits no type fails for each.
         problems = sorted(error.errors(), key=lambda own: own["type"] != "extra_forbidden")
@@ -122,8 +110,5 @@ def _explained(problem: Any) -> str:
     if problem["type"] == "extra_forbidden":
         tables = {"reading": ReadingFlags.model_fields, "scheduler": Scheduling.model_fields}
         known = list(tables[where[0]] if where[1:] else Settings.model_fields)
-        close = "".join(
-            f" Did you mean {k}?" for k in difflib.get_close_matches(where[-1], known, 1)
-        )
-        return f"{clip(place)} is not a key.{close} The keys are {', '.join(known)}."
+        return not_a_key(place, known)
     return f"{place} is {clip(problem['input'])}: {problem['msg'].removeprefix('Value error, ')}."
