@@ -34,11 +34,19 @@ class Scale:
 
     def scenarios(self, points: Floats) -> Floats:
         """The scenarios at `n × p` points, in their own units."""
-        scenarios = self.low + self.span * points
-        for index, knee in enumerate(self.knees):
-            if knee:
-                scenarios[:, index] = knee * np.sinh(scenarios[:, index])
-        return scenarios
+        return np.column_stack([self.values(points[:, p], p) for p in range(len(self.knees))])
+
+    def coordinates(self, values: Floats, place: int) -> Floats:
+        """The points' coordinates, for values of the scenario's one `place`."""
+        knee = self.knees[place]
+        return ((np.arcsinh(values / knee) if knee else values) - self.low[place]) / self.span[
+            place
+        ]
+
+    def values(self, coordinates: Floats, place: int) -> Floats:
+        """The inverse of `coordinates`."""
+        compressed, knee = self.low[place] + self.span[place] * coordinates, self.knees[place]
+        return knee * np.sinh(compressed) if knee else compressed
 
     def _compressed(self, scenarios: Floats) -> Floats:
         compressed = np.array(scenarios, dtype=float)
