@@ -26,6 +26,7 @@ from .uncertainty.ellipse import Ellipse
 if TYPE_CHECKING:
     from .campaigns.api import CampaignStatus, campaign_status, cancel_campaign, run_campaign
     from .exporting.api import Export, export
+    from .inversion.api import invert
     from .planning.api import suggest
     from .planning.table import Suggestion
 
@@ -37,6 +38,7 @@ _LAZY = {
     "campaign_status": ".campaigns.api",
     "cancel_campaign": ".campaigns.api",
     "export": ".exporting.api",
+    "invert": ".inversion.api",
     "run_campaign": ".campaigns.api",
     "suggest": ".planning.api",
 }
@@ -70,6 +72,7 @@ __all__ = [
     "campaign_status",
     "cancel_campaign",
     "export",
+    "invert",
     "run_campaign",
     "suggest",
 ]

@@ -5,14 +5,16 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from .inversion.question import Question, Span, Values
+from .inversion.question import Question, Values
 from .inversion.result import Inversion
 from .inversion.shots import Measured
 from .inversion.stated_noise import GivenNoise
+from .inversion.timing import Span
 from .model.card import Calibration, Card
 from .model.inputs import Many, One, Scenario
 from .model.query import DEFAULT_ALPHA, DEFAULT_SAMPLES, Query
 from .model.results import Band, Forecast, Method, Prediction, Rollout, Sweep
+from .model.uncertain_scenario import Draws, pooled_if_uncertain
 
 
 class Calls:
@@ -169,8 +171,9 @@ class Calls:
 
     def forecast(
         self,
-        scenario: Scenario,
+        scenario: Scenario | None = None,
         *,
+        draws: Draws | None = None,
         method: Method = "sample",
         samples: int = DEFAULT_SAMPLES,
         seed: int = 0,
@@ -184,6 +187,9 @@ class Calls:
 
         Args:
             scenario: A value for each name in the card's `scenario`, or the values in its order.
+                By name, a value may be uncertain: `"0.65+-0.003"`, `"0.6:0.7"` or `"1:100:log"`.
+            draws: Columns by name, such as an inversion's, for the values that `scenario` leaves
+                out. With these or an uncertain value, one band takes in their uncertainty too.
             band: With "row", the intervals hold alpha of the rows. With "path", they hold alpha
                 of whole runs, every row and channel at once.
             method: Both give the same mean and bands, but only "sample" offers paths.
@@ -194,7 +200,8 @@ class Calls:
             Rows 0 … T − 1 and their `time`. `in_domain` is false outside the training design.
         """
         inputs, sampling = {"scenario": scenario}, (1, method, samples, seed, paths, exceed, band)
-        return self._answer(Query("forecast", inputs, False, alpha, calibration, *sampling))
+        query = Query("forecast", inputs, False, alpha, calibration, *sampling)
+        return self._answer(pooled_if_uncertain(query, draws, self.card))
 
     def forecast_batch(
         self,
@@ -231,10 +238,14 @@ class Calls:
         align: bool = False,
         shift: float = 0.0,
         span: Span | None = None,
+        priors: Values | None = None,
+        discrepancy: bool = False,
         alpha: float = DEFAULT_ALPHA,
         seed: int = 0,
     ) -> Inversion:
         """Find the scenarios that explain a measured shot, and say whether any does.
+
+        For shots of several set-ups, or to predict one, see `spallcast.invert`.
 
         Args:
             measured: A file's path; or columns by name, as `{"time": [...], "S_yy": [...]}` or a
@@ -243,13 +254,17 @@ class Calls:
                 in a column's name, as in `"time (s)"`, is converted to the model's.
             noise: By channel, the instrument's σ; a share of each value, as `"2%"`; or the name of
                 the column that holds each point's σ. Default: estimated from the measurement.
-            known: Values of the scenario that are known, for every shot.
+                A share alone holds for every channel.
+            known: Values of the scenario that are known, for every shot. One that is uncertain, as
+                `"0.65+-0.003"` or `"0.6:0.7"`, is found for each shot apart.
             shots: For each shot, the values that are its own, such as its speed.
             offset: What the shots' clocks read at the model's time 0. Like the next times, it is in
                 the model's unit.
             align: Whether to find each shot's offset from its signal instead.
             shift: The most that a shot's clock may still be off.
             span: The first and last time to use, on the shots' own clocks. None is an open end.
+            priors: What is known beforehand of the values that the shots share, written likewise.
+            discrepancy: Whether to allow for what the solver gets wrong, and estimate its size.
             alpha: The share of the posterior that each interval holds.
             seed: Fixes the draws.
 
@@ -259,7 +274,7 @@ class Calls:
         Raises:
             DataError: If a file cannot be read.
         """
-        asked = Question.checked(
+        asked = Question.of_one_model(
             self.card,
             measured,
             noise=noise,
@@ -269,6 +284,8 @@ class Calls:
             align=align,
             shift=shift,
             span=span,
+            priors=priors,
+            discrepancy=discrepancy,
             alpha=alpha,
             seed=seed,
         )

@@ -90,16 +90,26 @@ class Client(Calls):
         inputs = query.checked(self.card)
         if query.task == "sweep":
             return self._sweep(inputs, query)
+        if query.pooled:
+            return self._pooled(inputs, query)
         most = self._most_cases(inputs, query, bytes_per_number=8)
         starts = range(0, max(inputs.count, 1), most)
         parts = [self._infer(inputs.take(slice(start, start + most)), query) for start in starts]
         return concatenate(parts) if query.batch else case_of(parts[0], 0)
 
     def _invert(self, question: Question) -> Inversion:
-        response = self._call("POST", "/v1/invert", content=to_json(question.to_dict(self.card)))
+        response = self._call("POST", "/v1/invert", content=to_json(question.to_dict()))
         return Inversion.from_dict(orjson.loads(response.content)).with_notes(
             question.reading_notes
         )
+
+    def _pooled(self, inputs: Inputs, query: Query) -> Forecast:
+        options = "alpha", "calibration", "method", "samples", "seed", "exceed"
+        body = {name: getattr(query, name) for name in options} | {"paths": bool(query.paths)}
+        columns = zip(self.card.scenario, inputs["scenario"].T, strict=True)
+        body |= {"model": self.card.name, "draws": {v.name: drawn.copy() for v, drawn in columns}}
+        response = self._call("POST", "/v1/forecast", content=to_json(body))
+        return Forecast.from_dict(orjson.loads(response.content))
 
     def _most_cases(self, inputs: Inputs, query: Query, bytes_per_number: int) -> int:
         limits = self._served["limits"]

@@ -33,4 +33,6 @@ class Emulator(Calls):
         return self._predictor.answer(query)
 
     def _invert(self, question: Question) -> Inversion:
-        return self._predictor.inverter.answer(question)
+        from .inversion.inverter import answer  # ArviZ is slow to load
+
+        return answer(question, [self._predictor.set_up] * len(question.shots))

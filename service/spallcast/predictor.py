@@ -16,10 +16,11 @@ from .rollout.engine import Engine, Outlook
 from .rollout.feedback import MeanFeedback, SampledFeedback
 from .rollout.forecast import Forecaster
 from .rollout.free_run import FreeRun
+from .rollout.pooled import pooled_forecast
 from .uncertainty.ellipse import ellipse_of, mahalanobis_sq
 
 if TYPE_CHECKING:
-    from .inversion.inverter import Inverter
+    from .inversion.set_up import SetUp
 
 
 class Predictor:
@@ -40,11 +41,12 @@ class Predictor:
             self._rollouts = _rollout_engines(self.one_step, bundle, self._forecaster)
 
     @cached_property
-    def inverter(self) -> "Inverter":
-        from .inversion.inverter import Inverter  # ArviZ and scipy.stats are slow to load
+    def set_up(self) -> "SetUp":
+        """What inversions need of this model."""
+        from .inversion.set_up import SetUp  # scipy.stats is slow to load
 
         assert self._forecaster
-        return Inverter(self._forecaster, self.card)
+        return SetUp(self._forecaster)
 
     def engine(self, query: Query) -> Engine:
         if query.task != "forecast":
@@ -62,6 +64,9 @@ class Predictor:
             )
         if query.task == "sweep":
             return self._sweep(inputs, query)
+        if query.pooled:
+            assert self._forecaster
+            return pooled_forecast(self._forecaster, inputs, query)
         result = (self._forecast if query.task == "forecast" else self._rollout)(inputs, query)
         return result if query.batch else case_of(result, 0)
 

@@ -19,13 +19,16 @@ def test_random_walks_have_not_converged_and_independent_draws_have(steps):
 
 
 def sampled(log_prior, shared, log_term=None, shots=0):
-    """Each shot has two unknowns of its own."""
-    own = [slice(shared + 2 * shot, shared + 2 * shot + 2) for shot in range(shots)]
-    rng, box = np.random.default_rng(0), np.outer([-9, 9], np.ones(shared + 2 * shots))
+    """Samples from −9 to 9. Each shot has two unknowns of its own."""
     target = SimpleNamespace(
-        box=box, shared=shared, own=own, log_prior=log_prior, log_term=log_term
+        shared=shared,
+        own=[slice(shared + 2 * shot, shared + 2 * shot + 2) for shot in range(shots)],
+        log_prior=lambda states: log_prior(18 * states - 9),
+        log_term=lambda states, shot: log_term(18 * states - 9, shot),
     )
-    return sample(target, rng.uniform(-6, 6, (WALKERS, box.shape[1])), rng)
+    rng = np.random.default_rng(0)
+    chain = sample(target, rng.uniform(1 / 6, 5 / 6, (1, WALKERS, shared + 2 * shots)), rng)
+    return chain._replace(draws=18 * chain.draws - 9)
 
 
 def test_the_sampler_follows_a_curved_ridge():

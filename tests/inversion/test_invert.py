@@ -10,6 +10,7 @@ import pytest
 from oscillator import HIGH, LOW, NAMES, TIME, solve, width
 from servers import Server, wait_until
 from spallcast import Client, DataError, Emulator, InputError
+from spallcast.inversion.sampling import THOROUGH
 
 
 def test_intervals_hold_with_clocks_that_are_off(model):
@@ -64,8 +65,7 @@ def test_one_channel_at_uneven_times_with_gaps_near_an_edge(model):
 
 
 def test_a_short_chain_is_owned_up_to(model, shot, monkeypatch):
-    monkeypatch.setattr("spallcast.inversion.sampling.MOST_SWEEPS", 12)
-    monkeypatch.setattr("spallcast.inversion.sampling.FIRST_TESTED", 12)
+    monkeypatch.setattr("spallcast.inversion.inverter.THOROUGH", THOROUGH._replace(most_sweeps=12))
     assert "has not converged" in str(model.invert(shot))
 
 

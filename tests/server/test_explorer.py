@@ -159,6 +159,9 @@ def test_a_measured_shot_is_aligned_on_the_page(page, series):
     wait_until(lambda: page["verdict"].text.startswith("It fits"))
     for expected in ("offset: 7.", "converted from MPa to GPa", "span leaves them out"):
         assert expected in page["inverted"].text
+    page["discrepancy"].click()
+    page["invert"].click()
+    wait_until(lambda: page["verdict"].text.startswith("The solver misses the shot by"))
 
 
 @pytest.mark.parametrize(

@@ -63,6 +63,13 @@ def several(convert: Callable[[str], T]) -> Callable[[str], tuple[T, ...]]:
     return lambda text: tuple(convert(part.strip()) for part in text.split(","))
 
 
+def named_text(text: str) -> tuple[str, str]:
+    name, equals, value = text.rpartition("=")
+    if not equals:
+        raise ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    return name.strip(), value
+
+
 def once_each(flag: str, pairs: Sequence[tuple[str, T]]) -> dict[str, T]:
     if len(values := dict(pairs)) < len(pairs):
         raise InputError(f"{flag} gives one name twice. Give each once.")

@@ -6,30 +6,38 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..emulator import Emulator
+from ..errors import InputError
 from ..model.card import Card
 from ..model.query import check_forecasts
 from ..model.results import Forecast
 from ..reading import ReadOptions
 from ..reading.checks.model import expecting, match_scenario
 from ..reading.design.table import read_design
+from ..reading.measured.units import converted
+from ..reading.names import key
+from ..uncertain import stated_value
 from . import results
-from .arguments import add_bundle, add_command, once_each, several, warn
+from .arguments import add_bundle, add_command, named_text, once_each, several, warn
 
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "forecast", forecast)
     add_bundle(parser)
-    given = parser.add_mutually_exclusive_group(required=True)
+    given = parser.add_mutually_exclusive_group()
     given.add_argument(
         "--set",
-        type=results.assignment,
+        type=named_text,
         action="extend",
         nargs="+",
         metavar="NAME=VALUE",
-        help="each value of the scenario",
+        help="each value of the scenario: 0.65, or uncertain as in 0.65+-0.003 or 0.6:0.7",
     )
     given.add_argument("--design", type=Path, metavar="TABLE", help="one scenario a row")
+    parser.add_argument(
+        "--draws", type=Path, metavar="DRAWS.csv", help="as invert writes them; gives one band"
+    )
     parser.add_argument("--design-columns", type=several(str), default=(), metavar="A,B")
     parser.add_argument(
         "--band",
@@ -44,12 +52,14 @@ def forecast(options: Namespace) -> None:
     """predict whole runs from their scenarios, with no solver"""
     emulator = Emulator(options.bundle)
     check_forecasts(card := emulator.card)
-    scenarios = _scenarios(card, options)
-    results.prepare_outputs(options, [options.design] if options.design else [])
+    if not (options.set or options.design or options.draws) or (options.design and options.draws):
+        raise InputError("Give the scenario with --set, --draws or both; or else give --design.")
+    scenarios, draws = _scenarios(card, options), _draws(card, options)
+    results.prepare_outputs(options, list(filter(None, [options.design, options.draws])))
     tables, outside = [], []
     for index, (name, scenario) in enumerate(scenarios):
         result = emulator.forecast(
-            scenario, band=options.band, **results.sampling(options, not index)
+            scenario, draws=draws, band=options.band, **results.sampling(options, not index)
         )
         tables.append((name, results.columns_of(card, result, 0)))
         if not np.ravel(result.in_domain)[0]:
@@ -71,10 +81,30 @@ def _figure(card: Card, result: Forecast) -> Any:
 
 
 def _scenarios(card: Card, options: Namespace) -> list[tuple[str, Any]]:
-    if options.set:
-        return [("1", once_each("--set", options.set))]
+    if not options.design:
+        given = once_each("--set", options.set or [])
+        return [("1", {name: stated_value(name, text) for name, text in given.items()})]
     reading = expecting(card, ReadOptions(design_columns=options.design_columns))
     design = read_design(options.design, reading, notes := list[str]())
     warn(notes + match_scenario(card, design.columns))
     names = design.labels or [str(number) for number in range(1, len(design.values) + 1)]
     return list(zip(names, design.values, strict=True))
+
+
+def _draws(card: Card, options: Namespace) -> dict[str, Floats] | None:
+    """The table's columns that the model takes and that are not set, in the model's units."""
+    if not options.draws:
+        return None
+    notes, draws = list[str](), {}
+    table = read_design(options.draws, ReadOptions(design_columns=options.design_columns), notes)
+    values = {key(value.name): value for value in card.scenario}
+    unused, overridden = [], dict(options.set or ())
+    for column, numbers in zip(table.columns, table.values.T, strict=True):
+        if (value := values.get(key(column.name))) is None:
+            unused.append(column.name)
+        elif value.name not in overridden:
+            draws[value.name] = converted(numbers, column, value.unit, str(options.draws), notes)
+    if unused:
+        notes.append(f"{options.draws}: the model takes no {', '.join(unused)}.")
+    warn([*notes, "The band has no discrepancy in it. For that, let invert predict the shot."])
+    return draws

@@ -1,17 +1,22 @@
 """`spallcast invert`: the scenario behind measured shots."""
 
-from argparse import ArgumentTypeError, Namespace
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..emulator import Emulator
 from ..errors import InputError
-from ..inversion.stated_noise import columns_in, noise_forms
+from ..inversion.question import Question
+from ..inversion.stated_noise import GivenNoise, columns_in, noise_forms
+from ..model.bundle import locate, read_bundle
 from ..model.card import Card
 from ..model.query import DEFAULT_ALPHA, check_forecasts
-from ..outputs import csv_text, write_whole
+from ..outputs import bundle_files, csv_text, write_whole
+from ..predictor import Predictor
 from ..reading import ReadOptions
 from ..reading.measured.columns import Measurement
 from ..reading.measured.files import read_measurement
@@ -19,42 +24,48 @@ from ..reading.measured.known_values import known_values
 from ..reading.measured.uncertainties import SigmaColumns
 from ..reading.runs.folders import run_names
 from ..wire import to_json
-from .arguments import (
-    add_bundle,
-    add_command,
-    add_table_flags,
-    once_each,
-    real,
-    seed,
-    several,
-)
-from .results import assignment, prepare_out_and
+from .arguments import add_command, add_table_flags, named_text, once_each, real, seed, several
+from .results import prepare_out_and
+
+if TYPE_CHECKING:
+    from ..inversion.api import Loaded
+
+READING = "columns", "time", "header_line", "rows", "column_names"
+OF_ONE_MODEL = "noise", "set", "prior", "shots", "offset", "align", "shift", "span", "discrepancy"
+QUIET, PAUSE = 10, 3  # seconds before the first line of progress, and between two lines
 
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "invert", invert)
-    add_bundle(parser)
     add = parser.add_argument
-    add("measured", type=Path, nargs="+", metavar="MEASURED", help="a file for each shot")
-    pairs: dict[str, Any] = {"type": assignment, "action": "append", "default": []}
     add(
-        "--noise",
-        **pairs | {"type": _noise},
-        metavar="CHANNEL=SIGMA|N%|COLUMN",
-        help="one sigma, a share of each value, or a column of sigmas; default: estimated",
+        "bundle",
+        metavar="BUNDLE|FILE.toml",
+        help="one model, or a file that lists shots and models",
     )
-    add("--set", **pairs, metavar="NAME=VALUE", help="a value that is known; repeatable")
-    add("--shots", type=Path, metavar="TABLE", help="each shot's own known values, one row a shot")
-    add("--offset", type=real, metavar="T", help="the file's clock at the model's time 0")
-    add("--align", action="store_true", help="find each shot's offset from its signal")
-    add("--shift", type=real, default=0.0, metavar="MOST", help="how far a clock may still be off")
-    add("--span", type=_span, metavar="FROM:TO", help="use only these times, by the file's clock")
-    add("--alpha", type=real, default=DEFAULT_ALPHA, help="confidence level (default: 0.95)")
-    add("--seed", type=seed, default=0, metavar="N")
+    add("measured", type=Path, nargs="*", metavar="MEASURED", help="a file for each shot")
+    add("--alpha", type=real, help="confidence level (default: 0.95)")
+    add("--seed", type=seed, metavar="N")
     add("--out", type=Path, metavar="DRAWS.csv", help="write draws from the posterior")
     add("--report", type=Path, metavar="FILE.html", help="write a page; needs the train extra")
     add("--json", action="store_true", help="print the result as JSON, without its draws")
-    add = parser.add_argument_group("reading MEASURED").add_argument
+
+    add = parser.add_argument_group("with BUNDLE; a FILE.toml has these as keys").add_argument
+    add("--discrepancy", action="store_true", help="allow for what the solver gets wrong")
+    add(
+        "--noise",
+        action="append",
+        metavar="CHANNEL=SIGMA|N%|COLUMN",
+        help="one sigma, a share of each value, or a column of sigmas; default: estimated",
+    )
+    pairs: dict[str, Any] = {"type": named_text, "action": "append", "metavar": "NAME=VALUE"}
+    add("--set", **pairs, help="each shot's own value: 0.65, 0.65+-0.003 or 0.6:0.7; repeatable")
+    add("--prior", **pairs, help="what is known of a value that the shots share; repeatable")
+    add("--shots", type=Path, metavar="TABLE", help="each shot's own known values, one row a shot")
+    add("--offset", type=real, metavar="T", help="the file's clock at the model's time 0")
+    add("--align", action="store_true", help="find each shot's offset from its signal")
+    add("--shift", type=real, metavar="MOST", help="how far a clock may still be off")
+    add("--span", metavar="FROM:TO", help="use only these times, by the file's clock")
     add("--columns", type=several(str), default=(), metavar="A,B", help="default: the model's")
     add("--time", metavar="COLUMN|none", help="default: the column named time")
     add_table_flags(add)
@@ -62,54 +73,94 @@ def register(commands: Any) -> None:
 
 def invert(options: Namespace) -> None:
     """find the scenarios that explain measured shots, and say whether any does"""
-    emulator = Emulator(options.bundle)
-    check_forecasts(card := emulator.card)
-    noise, known = once_each("--noise", options.noise), once_each("--set", options.set)
+    from ..inversion.inverter import answer  # ArviZ is slow to load
+
     if options.report:
         from spallcast_training.reporting.inversion import render_inversion
-    prepare_out_and("report", options, [*options.measured, *filter(None, [options.shots])])
-    measured = _measured(options, card, columns_in(noise_forms(noise, card)))
     notes: list[str] = []
-    shots = known_values(options.shots, list(measured), card, notes) if options.shots else None
-    inversion = emulator.invert(
-        measured,
-        noise=noise,
-        known=known,
-        shots=shots,
-        offset=options.offset,
-        align=options.align,
-        shift=options.shift,
-        span=options.span,
-        alpha=options.alpha,
-        seed=options.seed,
-    ).with_notes(notes)
+    question, set_ups, files = (
+        _of_one_model(options, notes) if options.measured else _of_file(options)
+    )
+    prepare_out_and("report", options, files)
+    inversion = answer(question, set_ups, _progress()).with_notes(notes)
     summary = {key: value for key, value in inversion.to_dict().items() if key != "draws"}
     print(to_json(summary).decode() if options.json else inversion)
     if options.out:
         rows = np.column_stack(list(inversion.draws.values())).tolist()
         write_whole(options.out, csv_text(inversion.draws, rows).encode())
     if options.report:
-        write_whole(options.report, render_inversion(card, inversion, measured).encode())
+        write_whole(options.report, render_inversion(question, inversion).encode())
+
+
+def _of_file(options: Namespace) -> "Loaded":
+    from ..inversion.api import load
+
+    if not (Path(options.bundle).is_file() or options.bundle.lower().endswith(".toml")):
+        raise InputError("Give a MEASURED file after the BUNDLE, or else one FILE.toml.")
+    for flag in (*OF_ONE_MODEL, *READING):
+        if (value := getattr(options, flag)) is not False and value not in (None, ()):
+            raise InputError(
+                f"With {options.bundle}, give --{flag.replace('_', '-')} as a key in it."
+            )
+    return load(options.bundle, options.alpha, options.seed)
+
+
+def _of_one_model(options: Namespace, notes: list[str]) -> "Loaded":
+    from ..inversion.api import Loaded
+
+    model = Predictor(read_bundle(options.bundle))
+    check_forecasts(card := model.card)
+    noise = _noise(options.noise or [])
+    measured = _measured(options, card, columns_in(noise_forms(noise, card)))
+    question = Question.of_one_model(
+        card,
+        measured,
+        noise=noise,
+        known=once_each("--set", options.set or []),
+        shots=known_values(options.shots, list(measured), card, notes) if options.shots else None,
+        offset=options.offset,
+        align=options.align,
+        shift=options.shift or 0.0,
+        span=options.span,
+        priors=once_each("--prior", options.prior or []),
+        discrepancy=options.discrepancy,
+        alpha=DEFAULT_ALPHA if options.alpha is None else options.alpha,
+        seed=options.seed or 0,
+    )
+    files = [
+        *options.measured,
+        *filter(None, [options.shots]),
+        *bundle_files(locate(options.bundle)),
+    ]
+    return Loaded(question, [model.set_up] * len(measured), files)
 
 
 def _measured(options: Namespace, card: Card, stated: SigmaColumns) -> dict[str, Measurement]:
     """Each shot by its name."""
     if len({path.resolve() for path in options.measured}) < len(options.measured):
         raise InputError("One file is given twice. A shot counts once.")
-    flags = "columns", "time", "header_line", "rows", "column_names"
-    reading = ReadOptions(**{flag: getattr(options, flag) for flag in flags})
+    reading = ReadOptions(**{flag: getattr(options, flag) for flag in READING})
     names = run_names(options.measured)
     return {name: read_measurement(path, card, stated, reading) for path, name in names.items()}
 
 
-def _noise(text: str) -> tuple[str, str]:
-    channel, equals, form = text.rpartition("=")
-    if not equals:
-        raise ArgumentTypeError(f"{text!r} is not CHANNEL=SIGMA, CHANNEL=N% or CHANNEL=COLUMN")
-    return channel.strip(), form
+def _noise(texts: list[str]) -> GivenNoise:
+    """By channel; or one form for them all, if that is all that is given."""
+    if all("=" in text for text in texts):
+        return once_each("--noise", [named_text(text) for text in texts])
+    if len(texts) > 1:
+        raise InputError("Give each --noise its channel, as CHANNEL=SIGMA, or give only one.")
+    return texts[0]
 
 
-def _span(text: str) -> list[float | None]:
-    if text.count(":") != 1:
-        raise ArgumentTypeError(f"{text!r} is not FROM:TO; either end may be empty")
-    return [real(end) if end.strip() else None for end in text.split(":")]
+def _progress() -> Callable[[str], None]:
+    """Prints to standard error, once the work has turned out to be long."""
+    due = time.monotonic() + QUIET
+
+    def show(line: str) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            print(line, file=sys.stderr, flush=True)
+            due = time.monotonic() + PAUSE
+
+    return show

@@ -1,6 +1,6 @@
 """What `predict` and `forecast` share: their flags, and their results as CSV and as a figure."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from ..model.card import Card
 from ..model.query import DEFAULT_ALPHA, DEFAULT_SAMPLES
 from ..model.results import Forecast, Prediction, Rollout, Sweep
 from ..outputs import bundle_files, csv_text, prepare_file, same_file, write_whole
-from .arguments import real, seed, warn, whole
+from .arguments import named_text, real, seed, warn, whole
 
 Columns = list[tuple[str, Any]]
 FIGURES = (
@@ -54,10 +54,8 @@ def add_result_flags(parser: ArgumentParser) -> None:
 
 
 def assignment(text: str) -> tuple[str, float]:
-    name, equals, value = text.rpartition("=")
-    if not equals:
-        raise ArgumentTypeError(f"{text!r} is not NAME=VALUE")
-    return name.strip(), real(value)
+    name, value = named_text(text)
+    return name, real(value)
 
 
 def level(options: Namespace) -> dict[str, Any]:
@@ -74,7 +72,7 @@ def sampling(options: Namespace, drawn: bool) -> dict[str, Any]:
 def prepare_outputs(options: Namespace, inputs: list[Path]) -> None:
     if options.plot and options.plot.suffix.lower() not in FIGURES:
         raise InputError(f"--plot is {options.plot}. End it in .png, .pdf or .svg.")
-    prepare_out_and("plot", options, inputs)
+    prepare_out_and("plot", options, [*inputs, *bundle_files(locate(options.bundle))])
 
 
 def prepare_out_and(other: str, options: Namespace, inputs: list[Path]) -> None:
@@ -83,7 +81,7 @@ def prepare_out_and(other: str, options: Namespace, inputs: list[Path]) -> None:
     if second and options.out and same_file(second, options.out):
         raise InputError(f"--out and --{other} are one file. Give each its own.")
     for path in filter(None, (options.out, second)):
-        prepare_file(path, [*inputs, *bundle_files(locate(options.bundle))])
+        prepare_file(path, inputs)
 
 
 def warn_of_evidence(result: Prediction) -> None:

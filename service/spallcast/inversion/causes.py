@@ -17,15 +17,21 @@ SHORT = 0.25  # the largest share of the compared times that a spoiled stretch t
 
 
 def likeliest_cause(
-    selection: Selection, misfits: list[dict[str, Any]], card: Card, runs: Floats
+    selection: Selection, misfits: list[dict[str, Any]], runs: Floats, discrepancy: bool
 ) -> str:
     """The first of these signs that the shot shows. They go from the most telling to the least."""
+    card = selection.shot.card
     cause = (
         _wrong_size(selection, card, runs)
         or _wrong_clock(selection, card, runs)
         or _understated_noise(selection, card)
         or _spoiled_stretch(selection, misfits, card)
     )
+    if not cause and discrepancy:
+        cause = (
+            "It may be of another set-up, channel, unit or material. Check its model, its columns "
+            "and its set values."
+        )
     if not cause and selection.shot.known:
         cause = "A known value may be wrong. Check --set and --shots, or leave the value free."
     if not cause:

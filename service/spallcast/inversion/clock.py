@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..model.card import Card
 from ..reading.measured.columns import Measurement
 from .alignment import matching_offsets
-from .question import Timing, largest_shift
+from .timing import Timing, largest_shift
 
 SPARE_ROWS = 2  # by which an aligned clock may be off, beyond what the matching runs suggest
 

@@ -1,129 +1,101 @@
-"""Answers a `Question`: selection ─▶ traces ─▶ likelihood ─▶ self-check ─▶ posterior ─▶ verdict."""
+"""Answers a `Question`.
 
-import hashlib
+selection ─▶ evidence ─▶ posterior ─▶ fit ─▶ verdicts, left-out checks and predictions
+"""
+
 from dataclasses import replace
-from threading import Lock
+from typing import Any
 
 import numpy as np
 
-from ..model.card import Card
-from ..rollout.forecast import Forecaster
+from ..errors import InputError
 from .blas import one_blas_thread
-from .likelihood import Likelihood
+from .evidence import Evidence
+from .fits import Fit
 from .notes import notes_on
-from .posterior import Evidence, Posterior
-from .prior import Prior
+from .posterior import Posterior
+from .prediction import left_out, predict
+from .progress import Progress, silent, under
 from .question import Question
-from .repeats import information_of, repeats_of
 from .result import Inversion
-from .sampling import sample
-from .selection import Selection, selection_of
-from .self_check import TEMPERATURES, SelfCheck, self_check
-from .shots import Shot
-from .summary import summary_of
-from .traces import Trace
+from .sampling import THOROUGH, sample
+from .selection import selection_of
+from .set_up import SetUp
+from .summary import discrepancies_of, shared_intervals, summary_of
+from .unknowns import Unknowns
 from .verdict import Verdict
 
-MOST_CACHED = 32  # self-checks
+
+def answer(question: Question, set_ups: list[SetUp], progress: Progress = silent) -> Inversion:
+    """`set_ups` has the model of each of the question's shots."""
+    with one_blas_thread():
+        return _answer(question, set_ups, progress).with_notes(question.reading_notes)
 
 
-class Inverter:
-    """Inverts shots with one model. It is safe to share between threads."""
+def _answer(question: Question, set_ups: list[SetUp], progress: Progress) -> Inversion:
+    alpha, rng = question.alpha, np.random.default_rng(question.seed)
+    posterior = _posterior(question, set_ups, progress)
+    prior_draws = posterior.prior_draws(rng)
+    starts = posterior.starts(prior_draws, rng)[None]
+    chain = sample(posterior, starts, rng, THOROUGH, under("sampling", progress))
+    fit = Fit.of(posterior, chain, rng)
 
-    def __init__(self, forecaster: Forecaster, card: Card) -> None:
-        self._forecaster, self._card = forecaster, card
-        self._prior = Prior(forecaster.design, card, forecaster.scenarios)
-        self._runs = forecaster.left_out + forecaster.errors.errors
-        self._cache: dict[bytes, tuple[Likelihood, SelfCheck]] = {}
-        self._lock = Lock()
+    verdicts = {s.evidence.shot.name: Verdict(s, alpha, len(fit.shots)) for s in fit.shots}
+    selections = [evidence.selection for evidence in posterior.shots]
+    plain = {}
+    if question.discrepancy:
+        plain_fit = fit.without_discrepancy(rng, under("with no discrepancy", progress))
+        plain = shared_intervals(plain_fit, alpha)
+    inversion = Inversion(
+        model=", ".join(dict.fromkeys(shot.card.name for shot in question.shots)),
+        alpha=alpha,
+        fits=all(verdict.fits for verdict in verdicts.values()),
+        misfits=[
+            {"shot": name} | misfit
+            for name, verdict in verdicts.items()
+            for misfit in verdict.misfits()
+        ],
+        converged=chain.converged,
+        effective_draws=chain.effective_draws,
+        self_check={name: verdict.self_check for name, verdict in verdicts.items()},
+        noise={name: verdict.noise for name, verdict in verdicts.items()},
+        traces={name: verdict.traces for name, verdict in verdicts.items()},
+        used={selection.shot.name: selection.used for selection in selections},
+        unused=[{"shot": s.shot.name} | unused for s in selections for unused in s.unused],
+        discrepancy=discrepancies_of(fit),
+        without_discrepancy=plain,
+        left_out=_left_out(fit, alpha, rng, progress) if len(fit.shots) > 1 else {},
+        predicted={
+            shot.name: predict(shot, set_up, fit, alpha, rng)
+            for shot, set_up in zip(question.shots, set_ups, strict=True)
+            if not shot.measurement
+        },
+        notes=[],
+        **summary_of(fit, prior_draws, alpha)._asdict(),
+    )
+    return replace(inversion, notes=notes_on(inversion, posterior, question))
 
-    def answer(self, question: Question) -> Inversion:
-        with one_blas_thread():
-            return self._answer(question).with_notes(question.reading_notes)
 
-    def _answer(self, question: Question) -> Inversion:
-        card, shots, alpha = self._card, question.shots, question.alpha
-        selections = [selection_of(shot, question, card, self._runs) for shot in shots]
-        evidence, checks = self._evidence(selections, alpha)
-        posterior, rng = Posterior(self._prior, evidence), np.random.default_rng(question.seed)
-        chain = sample(posterior, posterior.starts(rng), rng)
-        clocks = [selection.clock for selection in selections]
-        summary = summary_of(chain.draws, posterior.free, clocks, question, self._prior, card)
+def _posterior(question: Question, set_ups: list[SetUp], progress: Progress) -> Posterior:
+    """Every shot is checked before the first self-check, which takes seconds."""
+    unknowns, evidence = Unknowns(question, set_ups), list[Evidence]()
+    fired = [pair for pair in zip(question.shots, set_ups, strict=True) if pair[0].measurement]
+    selections = [(selection_of(shot, set_up.runs), set_up) for shot, set_up in fired]
+    for number, (selection, set_up) in enumerate(selections, 1):
+        progress(f"self-check {number} of {len(selections)}, for {selection.shot.name}")
+        evidence.append(Evidence.of(selection, set_up, unknowns, question))
+    if not (posterior := Posterior(unknowns, evidence)).dimensions:
+        raise InputError("Every value is set, so nothing is left to find. Leave one free.")
+    return posterior
 
-        verdicts = {}
-        for index, shot in enumerate(shots):
-            fit = posterior.fit(chain.draws, index)
-            verdicts[shot.name] = Verdict(
-                card,
-                selections[index].traces,
-                evidence[index],
-                checks[index],
-                fit,
-                alpha,
-                len(shots),
-            )
-        inversion = Inversion(
-            model=card.name,
-            alpha=alpha,
-            fits=all(verdict.fits for verdict in verdicts.values()),
-            misfits=[
-                {"shot": name} | misfit
-                for name, verdict in verdicts.items()
-                for misfit in verdict.misfits()
-            ],
-            converged=chain.converged,
-            effective_draws=chain.effective_draws,
-            self_check={name: verdict.self_check for name, verdict in verdicts.items()},
-            noise={name: verdict.noise for name, verdict in verdicts.items()},
-            traces={name: verdict.traces for name, verdict in verdicts.items()},
-            used={selection.shot.name: selection.used for selection in selections},
-            unused=[{"shot": s.shot.name} | unused for s in selections for unused in s.unused],
-            notes=[],
-            **summary._asdict(),
-        )
-        return replace(inversion, notes=notes_on(inversion, selections, question, card, self._runs))
 
-    def _evidence(
-        self, selections: list[Selection], alpha: float
-    ) -> tuple[list[Evidence], list[SelfCheck]]:
-        """What each shot brings to the posterior, and the self-check that tempered it."""
-        checked = [self._checked_likelihood(s.traces, s.clock.most_shift) for s in selections]
-        knowns = [self._known_coordinates(selection.shot) for selection in selections]
-        information = [
-            information_of(selection.traces, likelihood, self._runs)
-            for selection, (likelihood, _) in zip(selections, checked, strict=True)
-        ]
-        repeats, evidence = repeats_of(np.array(information), knowns, self._prior), []
-        for index, (likelihood, check) in enumerate(checked):
-            bins = np.concatenate([trace.values for trace in selections[index].traces])
-            temperature = repeats[index] * TEMPERATURES[check.choice(alpha)]
-            evidence.append(
-                Evidence(likelihood, bins / likelihood.scale, knowns[index], temperature)
-            )
-        return evidence, [check for _, check in checked]
-
-    def _checked_likelihood(
-        self, traces: list[Trace], shift: float
-    ) -> tuple[Likelihood, SelfCheck]:
-        """A shot's likelihood and its self-check, which is the dearest step of an inversion.
-
-        They depend on the shot's times and noise but not on its values, so like shots share them.
-        """
-        digest = hashlib.sha256()
-        for trace in traces:
-            digest.update(repr((trace.channel, shift)).encode())
-            digest.update(trace.variance.tobytes() + trace.averaging.tobytes())
-        key = digest.digest()
-        if cached := self._cache.get(key):
-            return cached
-        likelihood = Likelihood(self._forecaster, traces, shift / (self._card.dt or 1))
-        checked = likelihood, self_check(likelihood, self._prior)
-        with self._lock:
-            self._cache = dict([*self._cache.items(), (key, checked)][-MOST_CACHED:])
-        return checked
-
-    def _known_coordinates(self, shot: Shot) -> dict[int, float]:
-        """A shot's known values on the design's 0–1 scale, by their place in the scenario."""
-        scenario = [shot.known.get(p, value.low) for p, value in enumerate(self._card.scenario)]
-        [point] = self._prior.points(np.array([scenario]))
-        return {place: point[place] for place in shot.known}
+def _left_out(
+    fit: Fit, alpha: float, rng: np.random.Generator, progress: Progress
+) -> dict[str, dict[str, Any]]:
+    """Leave-one-out cross-validation over the shots."""
+    checks = {}
+    for index, evidence in enumerate(fit.posterior.shots):
+        title = f"without {evidence.shot.name}, {index + 1} of {len(fit.shots)}"
+        others = fit.without_shot(index, rng, under(title, progress))
+        checks[evidence.shot.name] = left_out(evidence, others, alpha, rng)
+    return checks

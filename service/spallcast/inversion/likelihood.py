@@ -21,6 +21,7 @@ from .traces import Trace
 
 FOLDS = 8
 SHIFTS = 5  # at which each run's error is taken, within the range of the clock's offset
+SHIFTS_TRIED = 33  # to find the best
 
 
 class BinnedForecast(NamedTuple):
@@ -81,7 +82,7 @@ class Likelihood:
 
         Between two whole rows of shift, the averages are interpolated linearly.
         """
-        if not self.most_shift:
+        if not shifts.any():
             by_trace = [
                 np.ascontiguousarray(runs[..., trace.channel]) @ trace.averaging
                 for trace in self._traces
@@ -95,6 +96,15 @@ class Likelihood:
             early, late = series[:, :-1] @ trace.averaging, series[:, 1:] @ trace.averaging
             by_trace.append(early + fraction * (late - early))
         return np.hstack(by_trace) / self.scale
+
+    def registered(self, runs: Floats, measured: Floats) -> tuple[Floats, Floats]:
+        """For each run, the shift that brings it nearest to the shot, and its Cauchy loss there."""
+        tried = self.most_shift * np.linspace(-1, 1, SHIFTS_TRIED if self.most_shift else 1)
+        misses = (
+            np.array([self.binned(runs, np.full(len(runs), shift)) for shift in tried]) - measured
+        )
+        losses = np.log1p(misses**2 / self.usual_variance).sum(axis=2)
+        return tried[losses.argmin(axis=0)], losses.min(axis=0)
 
     def forecast(
         self, scenarios: Floats, shifts: Floats, held_out: Ints | None = None

@@ -4,25 +4,32 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from ..arrays import Floats
 from ..model.card import Card
 from .causes import likeliest_cause
+from .check_notes import on_discrepancy, on_left_out, on_moved_values, on_predicted
+from .posterior import Posterior
 from .question import Question
 from .result import Inversion
 from .selection import Selection
 from .verdict import FAR
 
 
-def notes_on(
-    inversion: Inversion, selections: list[Selection], question: Question, card: Card, runs: Floats
-) -> list[str]:
+def notes_on(inversion: Inversion, posterior: Posterior, question: Question) -> list[str]:
     """The verdict comes first, then every doubt, and last how the self-check went."""
-    notes = [_verdict(inversion, card)]
-    for selection in selections:
-        if misfits := [m for m in inversion.misfits if m["shot"] == selection.shot.name]:
-            notes.append(likeliest_cause(selection, misfits, card, runs))
-            notes += [_misfit(misfit, card) for misfit in misfits]
-        notes += [*_unused_points(selection, card), *_noise(selection, question, card)]
+    notes = [_verdict(inversion, question)]
+    for evidence in posterior.shots:
+        if misfits := [m for m in inversion.misfits if m["shot"] == evidence.shot.name]:
+            runs = evidence.set_up.runs
+            notes.append(likeliest_cause(evidence.selection, misfits, runs, question.discrepancy))
+            notes += [_misfit(misfit, evidence.shot.card) for misfit in misfits]
+    notes += [
+        *on_left_out(inversion),
+        *on_moved_values(inversion),
+        *on_predicted(inversion, question),
+    ]
+    notes += posterior.unknowns.notes
+    for evidence in posterior.shots:
+        notes += [*_unused_points(evidence.selection), *_noise(evidence.selection)]
     for name, places in inversion.modes.items():
         notes.append(
             f"The posterior of {name} has {len(places)} modes, near "
@@ -43,9 +50,9 @@ def notes_on(
     return [*notes, _self_check(inversion)]
 
 
-def _unused_points(selection: Selection, card: Card) -> Iterator[str]:
+def _unused_points(selection: Selection) -> Iterator[str]:
     """A sentence for each reason. Channels that lack the same points share theirs."""
-    shot = selection.shot.name
+    shot, card = selection.shot.name, selection.shot.card
     stretches: dict[tuple[str, str], list[str]] = defaultdict(list)
     for unused in selection.unused:
         extent = f"{unused['points']}{_when(unused, card)}"
@@ -60,8 +67,9 @@ def _unused_points(selection: Selection, card: Card) -> Iterator[str]:
             yield f"{shot}: {channel} has {count} gap(s), where a time, a value or a σ is missing."
 
 
-def _noise(selection: Selection, question: Question, card: Card) -> Iterator[str]:
-    shot, exact = selection.shot, []
+def _noise(selection: Selection) -> Iterator[str]:
+    shot, card, exact = selection.shot, selection.shot.card, []
+    assert shot.measurement
     for trace in selection.traces:
         name = card.channels[trace.channel].name
         if trace.noise.is_filtered:
@@ -69,20 +77,32 @@ def _noise(selection: Selection, question: Question, card: Card) -> Iterator[str
                 f"{shot.name}: the noise of {name} is correlated, as a filter leaves it. It counts "
                 f"as white noise with a σ of {trace.sigma:.2g}."
             )
-        if card.is_table and trace.channel not in {*question.noise, *shot.measurement.sigmas}:
+        if card.is_table and trace.channel not in {*shot.noise, *shot.measurement.sigmas}:
             exact.append(name)
-    for channel in question.noise.keys() - shot.measurement.values.keys():
+    for channel in shot.noise.keys() - shot.measurement.values.keys():
         yield f"{shot.name} has no {card.channels[channel].name}, so its noise is not used there."
     if exact:
         yield f"No noise is given for {', '.join(exact)}, so it is taken as none in {shot.name}."
 
 
-def _verdict(inversion: Inversion, card: Card) -> str:
-    if inversion.fits:
+def _verdict(inversion: Inversion, question: Question) -> str:
+    names = list(dict.fromkeys(shot.card.name for shot in question.shots if shot.measurement))
+    models = f'"{names[0]}"' if len(names) == 1 else "the models"
+    if question.discrepancy and inversion.fits:
+        return f"{on_discrepancy(inversion, question)} With that allowed for, it fits."
+    if question.discrepancy:
+        shots = ", ".join(dict.fromkeys(misfit["shot"] for misfit in inversion.misfits))
         return (
-            f'It fits: the measurement is as near to "{card.name}" as runs of its own solver are.'
+            f"Nothing fits, even with a discrepancy: no scenario of {models} explains shot {shots} "
+            f"better than any other does. {on_discrepancy(inversion, question)}"
         )
-    return f'Nothing fits: no scenario of "{card.name}" explains the measurement.'
+    if inversion.fits:
+        solver = "its own solver" if len(names) == 1 else "their own solvers"
+        return f"It fits: the measurement is as near to {models} as runs of {solver} are."
+    return (
+        f"Nothing fits: no scenario of {models} explains the measurement. To allow for what the "
+        "solver gets wrong, give --discrepancy."
+    )
 
 
 def _when(stretch: dict[str, Any], card: Card) -> str:
@@ -103,12 +123,14 @@ def _misfit(misfit: dict[str, Any], card: Card) -> str:
 def _self_check(inversion: Inversion) -> str:
     checks = list(inversion.self_check.values())
     coverages = [share for check in checks for share in check["coverage"].values()]
-    runs = checks[0]["runs"]
+    runs = min(check["runs"] for check in checks)
     note = (
         f"Tried on {runs} of the model's own runs, each with a tempering that others had set, "
         f"{100 * inversion.alpha:g} % intervals held "
         f"{100 * min(coverages):.0f} to {100 * max(coverages):.0f} % of the true values."
     )
+    if inversion.discrepancy:
+        note += " That was with no discrepancy. Missing physics that mimics a value cannot be seen."
     if inversion.alpha > runs / (runs + 1):
         note += " So few runs cannot vouch for this alpha."
     return note

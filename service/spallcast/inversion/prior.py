@@ -26,16 +26,19 @@ class Prior:
         runs: The points of the training runs.
         varies: Whether each value varies in the design.
         cloud: Up to `CLOUD` draws from the prior.
+        reach: The least and the most that each value is among them, in its own unit.
+        tilt: The log density is  tilt · point,  wherever the prior `holds`.
     """
 
     def __init__(self, design: DesignRegion, card: Card, scenarios: Floats) -> None:
-        self._design, self.runs = design, design.scale(scenarios)
+        self._design, self.scale, self.runs = design, design.scale, design.scale(scenarios)
         self.varies = np.array([value.low < value.high for value in card.scenario])
         uniform = self._uniform_draws()
-        self._tilt, self.cloud = _tilt(uniform, self.runs, self.varies), uniform[:CLOUD]
-        if self._tilt.any():  # systematic resampling
-            cumulative = softmax(uniform @ self._tilt).cumsum()[:-1]
+        self.tilt, self.cloud = _tilt(uniform, self.runs, self.varies), uniform[:CLOUD]
+        if self.tilt.any():  # systematic resampling
+            cumulative = softmax(uniform @ self.tilt).cumsum()[:-1]
             self.cloud = uniform[np.searchsorted(cumulative, (np.arange(CLOUD) + 0.5) / CLOUD)]
+        self.reach = self.scale.scenarios(np.array([uniform.min(axis=0), uniform.max(axis=0)]))
 
     def _uniform_draws(self) -> Floats:
         """Points that fill the design's region, by rejection from a Sobol sequence."""
@@ -53,19 +56,9 @@ class Prior:
             kept.append(points[self.holds(points)])
         return np.vstack(kept)
 
-    def log_density(self, points: Floats) -> Floats:
-        """The log density, up to a constant, of points that the prior `holds`."""
-        return points @ self._tilt
-
     def holds(self, points: Floats) -> Bools:
         """Whether each point lies where the prior is not zero."""
         return self._design.holds_points(points)
-
-    def scenarios(self, points: Floats) -> Floats:
-        return self._design.scale.scenarios(points)
-
-    def points(self, scenarios: Floats) -> Floats:
-        return self._design.scale(scenarios)
 
 
 def _tilt(uniform: Floats, runs: Floats, varies: Bools) -> Floats:

@@ -13,30 +13,39 @@ its weight. A shot of another channel, of mere baseline or with great noise leav
 import numpy as np
 
 from ..arrays import Floats
-from .likelihood import Likelihood
-from .prior import Prior
-from .traces import Trace
+from .evidence import Evidence
 
 PERIODS = 4
 
 
-def information_of(traces: list[Trace], likelihood: Likelihood, runs: Floats) -> Floats:
-    """A shot's I, for each of `k · PERIODS`. `runs` is the bundle's `n × T × k`."""
+def repeats_of(shots: list[Evidence]) -> Floats:
+    """Each shot's m. Only shots of one model can repeat each other."""
+    repeats = np.ones(len(shots))
+    for set_up in {shot.set_up for shot in shots}:
+        group = [index for index, shot in enumerate(shots) if shot.set_up is set_up]
+        points = np.array([_middle(shots[index]) for index in group])
+        spacing = len(set_up.runs) ** (-1 / (set_up.prior.varies.sum() or 1)) / 2
+        nearness = np.exp(-((np.linalg.norm(points[:, None] - points, axis=2) / spacing) ** 2))
+        # A shot that tells nothing still repeats itself.
+        information = np.array([_information(shots[index]) for index in group]) + 1e-12
+        shared = np.minimum(information[:, None], information).sum(axis=2)
+        repeats[group] = np.sum(nearness * shared, axis=1) / information.sum(axis=1)
+    return repeats
+
+
+def _middle(shot: Evidence) -> Floats:
+    """The shot's point in its model's design, with every unknown at its prior's median."""
+    shared, own = np.full((1, len(shot.unknowns.shared)), 0.5), np.full((1, shot.own_count), 0.5)
+    return shot.set_up.prior.scale(shot.scenarios(shared, own))[0]
+
+
+def _information(shot: Evidence) -> Floats:
+    """A shot's I, for each of `k · PERIODS`."""
+    likelihood, runs = shot.likelihood, shot.set_up.runs
     steps, channels = runs.shape[1:]
     by_bin = likelihood.binned(runs, np.zeros(len(runs))).var(axis=0) / likelihood.usual_variance
     in_period = np.eye(PERIODS)[np.arange(steps) * PERIODS // steps]
     information = np.zeros((channels, PERIODS))
-    for trace, bins in zip(traces, likelihood.by_trace.T > 0, strict=True):
+    for trace, bins in zip(shot.selection.traces, likelihood.by_trace.T > 0, strict=True):
         information[trace.channel] = trace.averaging @ by_bin[bins] @ in_period
     return information.ravel()
-
-
-def repeats_of(information: Floats, knowns: list[dict[int, float]], prior: Prior) -> Floats:
-    """Each shot's m, from its row of `information` and the coordinates of its known values."""
-    places = range(len(prior.varies))
-    points = np.array([[known.get(place, 0.5) for place in places] for known in knowns])
-    spacing = len(prior.runs) ** (-1 / (prior.varies.sum() or 1)) / 2
-    nearness = np.exp(-((np.linalg.norm(points[:, None] - points, axis=2) / spacing) ** 2))
-    information = information + 1e-12  # a shot that tells nothing still repeats itself
-    shared = np.minimum(information[:, None], information).sum(axis=2)
-    return np.sum(nearness * shared, axis=1) / information.sum(axis=1)

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Floats
+from ..quantities import label_of
 
 Interval = dict[str, float]  # low, median and high
 
@@ -16,12 +17,23 @@ class Inversion:
     """Which scenarios explain the shots, and whether any does. It prints as the command does.
 
     Attributes:
-        model, alpha: As asked for.
+        model, alpha: As asked for. Several models' names are joined by commas.
         fits: False if a channel of a shot lies farther from its best scenarios than the model's own
-            runs do. At most one inversion of true shots in twenty is so. Then trust no interval.
+            runs do. At most one inversion of true shots in twenty is so. With a discrepancy, it
+            is false if some shot is beyond what that may excuse. Then trust no interval.
         scenario: By value, its `low`, `median` and `high`. Those that differ by shot are left out.
         shift: Likewise by shot: how late its clock is, in the model's unit of time.
         offset: Likewise by shot, if it was aligned: what its clock reads at the model's time 0.
+        shot_values: Likewise by shot and value, for those that a shot set with an uncertainty.
+        discrepancy: By shot, if one was allowed for: its `size` as a share of the runs' mean peak,
+            the part of that in the instrument's `gain`, and its `timing` in the model's unit.
+        without_discrepancy: Then also the shared values' intervals with none, from a short chain.
+        left_out: By shot, if there are two or more: its prediction from the others, as in
+            `predicted` but on its own clock. Also the share of its rows that the band `holds`; the
+            root-mean-square `error` and the band's median `width`, as shares of its peak; its
+            mean miss in `sigmas`; and whether that short chain `converged`.
+        predicted: For each shot that is not yet fired: `time`, `mean` (T × k), `interval`
+            (T × k × 2), and the share of the draws that are `in_domain` for its model.
         used: By shot, the share of its points that were compared.
         unused: The other points: their `shot`, `channel`, `start` and `end`, how many `points`
             they are, and the `reason`.
@@ -38,7 +50,8 @@ class Inversion:
         noise: By shot and channel, the instrument's σ, as given or estimated. Of filtered noise,
             it is the σ of white noise that would leave as much in an average.
         notes: The verdict, and every doubt above, as sentences.
-        draws: From the posterior, by value; and by "shift:" or "offset:" and the shot's name.
+        draws: From the posterior, by value. A shot's own are named as in "offset:NAME".
+        units, priors: Those of everything that was drawn. A prior is written as `priors` takes it.
         traces: By shot and channel, the averages that were compared: their `time`, `measured`, and
             the fit's `mean` and `sigma`.
     """
@@ -62,6 +75,13 @@ class Inversion:
     used: dict[str, float] = field(default_factory=dict)
     unused: list[dict[str, Any]] = field(default_factory=list)
     modes: dict[str, list[float]] = field(default_factory=dict)
+    shot_values: dict[str, dict[str, Interval]] = field(default_factory=dict)
+    units: dict[str, str | None] = field(default_factory=dict)
+    priors: dict[str, str] = field(default_factory=dict)
+    discrepancy: dict[str, dict[str, float]] = field(default_factory=dict)
+    without_discrepancy: dict[str, Interval] = field(default_factory=dict)
+    left_out: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
+    predicted: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
 
     def with_notes(self, notes: list[str]) -> Self:
         """The same answer, with more notes before the last, which is the self-check's."""
@@ -74,25 +94,33 @@ class Inversion:
     def from_dict(cls, given: dict[str, Any]) -> Self:
         values = {entry.name: given[entry.name] for entry in fields(cls) if entry.name in given}
         values["draws"] = {name: np.array(draws) for name, draws in given["draws"].items()}
+        for prediction in (
+            *given.get("left_out", {}).values(),
+            *given.get("predicted", {}).values(),
+        ):
+            prediction |= {key: np.array(prediction[key]) for key in ("time", "mean", "interval")}
         return cls(**values)
 
     @property
     def intervals(self) -> dict[str, Interval]:
         """The interval of everything that was drawn, under the names that `draws` has."""
-        shifts = {f"shift:{shot}": interval for shot, interval in self.shift.items()}
-        offsets = {f"offset:{shot}": interval for shot, interval in self.offset.items()}
-        return {name: (self.scenario | shifts | offsets)[name] for name in self.draws}
+        named = dict(self.scenario)
+        for kind, by_shot in (("shift", self.shift), ("offset", self.offset)):
+            named |= {f"{kind}:{shot}": interval for shot, interval in by_shot.items()}
+        for shot, values in self.shot_values.items():
+            named |= {f"{name}:{shot}": interval for name, interval in values.items()}
+        return {name: named[name] for name in self.draws}
 
     def __str__(self) -> str:
         verdict, *doubts = self.notes
         title = f"Medians and {100 * self.alpha:g} % intervals"
         if not self.fits:
             title += ", not to be trusted"
-        width = max(map(len, self.draws))
-        rows = []
+        labels = {name: label_of(name, self.units.get(name)) for name in self.draws}
+        width, rows = max(map(len, labels.values())), []
         for name, ends in self.intervals.items():
             low, median, high = texts_of(ends)
-            rows.append(f"  {name:{width}}  {median:>10}   {low} to {high}")
+            rows.append(f"  {labels[name]:{width}}  {median:>10}   {low} to {high}")
         return "\n".join([verdict, f"{title}:", *rows, *doubts])
 
 

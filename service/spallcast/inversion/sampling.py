@@ -22,25 +22,36 @@ from scipy.special import ndtr, ndtri
 from ..arrays import Bools, Floats
 from ..cancel import checkpoint
 from .mixture import Mixture
+from .progress import Progress, silent
 
-WALKERS = 64
-FIRST_TESTED, MOST_SWEEPS = 50, 3000
-MOST_R_HAT, FEWEST_EFFECTIVE = 1.05, 400
+WALKERS, FIRST_TESTED = 64, 50
+OWN_EVERY, SETTLING = 3, 30  # sweeps; a shot's own unknowns mix faster, once the walkers settle
 DRAWS, FITTED = 2000, 4000  # that are returned; that a stage's proposals are fitted to
 FEWEST_JUDGED, MOST_JUDGED = 25, 200  # sweeps that a diagnostic reads; a longer chain is thinned
 FRESH, ACCEPTED = 0.3, 0.25  # the share of steps with β = 1; the share of the rest to be accepted
 
 
+class Standard(NamedTuple):
+    """When a chain has converged, and when it is given up."""
+
+    most_r_hat: float
+    fewest_effective: int
+    most_sweeps: int
+
+
+THOROUGH = Standard(1.05, 400, 3000)
+# For a check, which needs few draws. Its walkers need only forget where they started.
+ROUGH = Standard(1.3, 150, 220)
+
+
 class Target(Protocol):
-    """A density within a box. A *state* has the shared unknowns first.
+    """A density on the unit cube. A *state* has the shared unknowns first.
 
     Attributes:
-        box: The low and the high end of each unknown.
         shared: The number of shared unknowns.
         own: For each shot, the places of its own unknowns. It may have none.
     """
 
-    box: Floats
     shared: int
     own: list[slice]
 
@@ -57,27 +68,38 @@ class Chain(NamedTuple):
     converged: bool
 
 
-def stages() -> Iterator[int]:
+def stages(most: int) -> Iterator[int]:
     """The chain's length after each stage, which adds a third to it."""
     length = 0
-    while length < MOST_SWEEPS:
-        length = min(length + max(10, length // 3), MOST_SWEEPS)
+    while length < most:
+        length = min(length + max(10, length // 3), most)
         yield length
 
 
-def sample(target: Target, starts: Floats, rng: np.random.Generator) -> Chain:
-    """Walks from the `starts`, and discards the chain's first third as burn-in."""
-    walkers, chain = _Walkers(target, starts, rng), list[Floats]()
-    kept = walkers.places[None]
-    for length in stages():
-        walkers.adapt(kept)
+def sample(
+    target: Target,
+    past: Floats,
+    rng: np.random.Generator,
+    standard: Standard = THOROUGH,
+    progress: Progress = silent,
+) -> Chain:
+    """Walks on from a `sweeps × walkers × dimensions` past, which also gives the first proposals.
+
+    The past is no part of the chain, whose first third is discarded as burn-in too.
+    """
+    kept, chain = ndtri(past.clip(1e-9, 1 - 1e-9)), list[Floats]()
+    walkers = _Walkers(target, kept[-1].copy(), rng)
+    for length in stages(standard.most_sweeps):
+        if len(kept) >= len(past):
+            walkers.adapt(kept)
         chain += [walkers.sweep() for _ in range(length - len(chain))]
         kept = np.array(chain[length // 3 :])
-        if length >= FIRST_TESTED:
-            effective, converged = diagnosis(kept)
+        if length >= min(FIRST_TESTED, standard.most_sweeps):
+            effective, converged = diagnosis(kept, standard)
+            progress(f"{length} sweeps, worth {effective:.0f} draws")
             if converged:
                 break
-    return Chain(walkers.states_at(_drawn(kept, DRAWS, rng)), effective, converged)
+    return Chain(ndtr(_drawn(kept, DRAWS, rng)), effective, converged)
 
 
 def _drawn(chain: Floats, most: int, rng: np.random.Generator) -> Floats:
@@ -85,12 +107,12 @@ def _drawn(chain: Floats, most: int, rng: np.random.Generator) -> Floats:
     return rng.permutation(chain.reshape(-1, chain.shape[-1]))[:most]
 
 
-def diagnosis(chain: Floats) -> tuple[float, bool]:
+def diagnosis(chain: Floats, standard: Standard = THOROUGH) -> tuple[float, bool]:
     """What a `sweeps × walkers × dimensions` chain is worth in draws, and if it has converged."""
     with np.errstate(invalid="ignore", divide="ignore"):  # walkers that never moved
         r_hat = np.max(array_stats.rhat(_thinned(chain).T, method="rank"))
     effective = float(_effective_sizes(chain).min())
-    return effective, bool(r_hat <= MOST_R_HAT and effective >= FEWEST_EFFECTIVE)
+    return effective, bool(r_hat <= standard.most_r_hat and effective >= standard.fewest_effective)
 
 
 def _effective_sizes(chain: Floats) -> Floats:
@@ -131,31 +153,26 @@ class _Stepper:
 
 
 class _Walkers:
-    """The walkers' `places`: the probits of their states within the box, which have no ends.
+    """The walkers' `places`: the probits of their states, which have no ends.
 
     A shot's own unknowns often follow the shared ones, as a clock's offset follows the speed of
-    sound. So they are regressed on them. A shared step carries them along by that regression, and
-    their own steps move only the residual.
+    sound. So they are regressed on the shared states. A shared step carries them along by that
+    regression, and their own steps move only the residual.
     """
 
-    def __init__(self, target: Target, starts: Floats, rng: np.random.Generator) -> None:
-        self._target, (low, high) = target, target.box
-        self.places = ndtri(((starts - low) / (high - low)).clip(1e-9, 1 - 1e-9))
-        self._terms = self._terms_at(self.places)
+    def __init__(self, target: Target, places: Floats, rng: np.random.Generator) -> None:
+        self._target, self.places = target, places
+        self._terms, self._sweeps = self._terms_at(self.places), 0
         self._shared = _Stepper(rng) if target.shared else None
         self._own = {
             shot: _Stepper(rng) for shot, own in enumerate(target.own) if own.stop > own.start
         }
 
-    def states_at(self, places: Floats) -> Floats:
-        low, high = self._target.box
-        return low + (high - low) * ndtr(places)
-
     def adapt(self, chain: Floats) -> None:
         """Fits the proposals to a `sweeps × walkers × dimensions` chain."""
-        shared = self._target.shared
-        departures = (chain - chain.mean(axis=(0, 1))).reshape(-1, chain.shape[-1])
-        self._slopes = np.linalg.lstsq(departures[:, :shared], departures[:, shared:])[0]
+        shared, places = self._target.shared, chain.reshape(-1, chain.shape[-1])
+        features = ndtr(places[:, :shared])
+        self._slopes = np.linalg.lstsq(features - features.mean(axis=0), places[:, shared:])[0]
         if self._shared:
             self._shared.adapt(chain[..., :shared])
         residuals = chain - self._carried(chain[..., :shared])
@@ -164,19 +181,21 @@ class _Walkers:
 
     def _carried(self, shared: Floats) -> Floats:
         """Shared unknowns, with the part of the others that follows them."""
-        return np.concatenate([shared, shared @ self._slopes], axis=-1)
+        return np.concatenate([shared, ndtr(shared) @ self._slopes], axis=-1)
 
     def sweep(self) -> Floats:
         checkpoint()
         if self._shared:
             self._step_shared(self._shared)
-        for shot, stepper in self._own.items():
-            self._step_own(shot, stepper)
+        self._sweeps += 1
+        if self._sweeps % OWN_EVERY == 0 or self._sweeps < SETTLING or not self._shared:
+            for shot, stepper in self._own.items():
+                self._step_own(shot, stepper)
         return self.places.copy()
 
     def _step_shared(self, stepper: _Stepper) -> None:
         shared = self.places[:, : self._target.shared]
-        proposed = self.places + self._carried(stepper.propose(shared) - shared)
+        proposed = self.places - self._carried(shared) + self._carried(stepper.propose(shared))
         terms = self._terms_at(proposed)
         accepted = stepper.accepts(terms.sum(axis=1) - self._terms.sum(axis=1))
         self.places[accepted], self._terms[accepted] = proposed[accepted], terms[accepted]
@@ -193,14 +212,14 @@ class _Walkers:
         """Each shot's part of the log density, and last the prior's: `walkers × (shots + 1)`."""
         of_shots = [self._term_at(places, shot) for shot in range(len(self._target.own))]
         jacobian = _log_jacobian(places[:, : self._target.shared])
-        prior = self._target.log_prior(self.states_at(places)) + jacobian
+        prior = self._target.log_prior(ndtr(places)) + jacobian
         return np.column_stack([*of_shots, prior])
 
     def _term_at(self, places: Floats, shot: int) -> Floats:
         jacobian = _log_jacobian(places[:, self._target.own[shot]])
-        return self._target.log_term(self.states_at(places), shot) + jacobian
+        return self._target.log_term(ndtr(places), shot) + jacobian
 
 
 def _log_jacobian(places: Floats) -> Floats:
-    """Of the map from probits to the box, up to a constant."""
+    """Of the map from probits to the cube, up to a constant."""
     return -np.sum(places**2, axis=1) / 2

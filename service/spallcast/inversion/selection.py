@@ -9,7 +9,6 @@ from ..arrays import Bools, Floats
 from ..model.card import Card
 from ..reading.measured.columns import Measurement
 from .clock import Clock, clock_of
-from .question import Question
 from .refusals import check_clock, check_size, no_overlap
 from .shots import Shot
 from .traces import Points, Trace, trace_of, trace_of_result
@@ -41,21 +40,22 @@ class Selection:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # absurd numbers are refused
-def selection_of(shot: Shot, question: Question, card: Card, runs: Floats) -> Selection:
+def selection_of(shot: Shot, runs: Floats) -> Selection:
     """Refuses a shot whose unused points could change the answer. `runs` is `n × T × k`."""
-    measurement, time = shot.measurement, shot.measurement.time
-    first, last = question.timing.span or (-np.inf, np.inf)
+    assert shot.measurement
+    card, measurement, time = shot.card, shot.measurement, shot.measurement.time
+    first, last = shot.timing.span or (-np.inf, np.inf)
     within_span = replace(
         measurement, time=np.where((first <= time) & (time <= last), time, np.nan)
     )
-    clock = clock_of(shot.name, within_span, question.timing, card, runs)
+    clock = clock_of(shot.name, within_span, shot.timing, card, runs)
     step = clock.steps(time, card)
     exclusions = [("span leaves them out", side) for side in (time < first, time > last)]
     exclusions += _outside_the_model(step, clock.most_shift / (card.dt or 1), card)
 
     traces, unused, gaps, compared = [], list[dict[str, Any]](), {}, 0
     for channel, values in measurement.values.items():
-        name, sigmas = card.channels[channel].name, _stated_sigmas(measurement, channel, question)
+        name, sigmas = card.channels[channel].name, _stated_sigmas(shot, channel)
         points = Points(time, step.clip(0, card.domain.steps - 1), values, sigmas)
         gaps[name] = int(np.sum(~points.is_whole))
         used, stretches = _without(exclusions, points.is_whole, step, time, card)
@@ -66,7 +66,7 @@ def selection_of(shot: Shot, question: Question, card: Card, runs: Floats) -> Se
             compared += int(used.sum())
 
     is_cut_off = any(stretch["reason"] in (BEFORE, AFTER) for stretch in unused)
-    if is_cut_off and traces and not question.timing.align:
+    if is_cut_off and traces and not shot.timing.align:
         check_clock(shot.name, within_span, clock, card, runs)
     if not traces:
         raise no_overlap(shot.name, within_span, clock, card, runs)
@@ -76,11 +76,13 @@ def selection_of(shot: Shot, question: Question, card: Card, runs: Floats) -> Se
     return Selection(shot, within_span, clock, traces, share, unused, gaps)
 
 
-def _stated_sigmas(measurement: Measurement, channel: int, question: Question) -> Floats | None:
-    if channel in measurement.sigmas:
-        return measurement.sigmas[channel]
-    form = question.noise.get(channel)
-    return form.of_points(measurement.values[channel]) if form else None
+def _stated_sigmas(shot: Shot, channel: int) -> Floats | None:
+    """Each measured point's σ, if the caller or the file gives it."""
+    assert shot.measurement
+    if channel in shot.measurement.sigmas:
+        return shot.measurement.sigmas[channel]
+    form = shot.noise.get(channel)
+    return form.of_points(shot.measurement.values[channel]) if form else None
 
 
 def _outside_the_model(step: Floats, margin: float, card: Card) -> list[tuple[str, Bools]]:

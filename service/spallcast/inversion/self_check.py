@@ -101,7 +101,7 @@ def _known_shots(likelihood: Likelihood, prior: Prior, rng: np.random.Generator)
     """Each shot is the forecast at a run's scenario plus that run's error, on a shifted clock."""
     runs = evenly(len(prior.runs), MOST_RUNS)
     clocks = rng.integers(SHIFTS, size=len(runs))
-    scenarios = prior.scenarios(prior.runs[runs])
+    scenarios = prior.scale.scenarios(prior.runs[runs])
     truths = likelihood.forecast(scenarios, likelihood.shifts[runs, clocks], held_out=runs)
     errors, shots = likelihood.errors[runs, clocks], []
     for run, mean, sigma, error in zip(
@@ -126,7 +126,7 @@ class _Cloud:
             checkpoint()
             strata = (np.arange(clocks)[:, None] + rng.random((clocks, len(block)))) / clocks
             shifts = likelihood.most_shift * (2 * strata - 1)
-            blocks.append(likelihood.forecast(prior.scenarios(block), shifts))
+            blocks.append(likelihood.forecast(prior.scale.scenarios(block), shifts))
         means: np.ndarray = np.hstack([block.mean for block in blocks], dtype=np.float32)
         self._forecast = BinnedForecast(
             means.reshape(-1, means.shape[-1]),  # one clock after another

@@ -14,17 +14,28 @@ from ..model.card import Card
 from ..reading.measured.columns import Measurement, measurement_of
 from ..reading.measured.uncertainties import SigmaColumns
 from ..reading.names import column_of
+from ..uncertain import Stated
+from .stated_noise import NoiseForm
+from .timing import Timing
 
 Measured = Any  # a path, a mapping of columns, a data frame or rows × channels; or several of one
 
 
 @dataclass(frozen=True)
 class Shot:
-    """One measurement, with what is known of its scenario."""
+    """One firing of a set-up, with what the caller says of it."""
 
     name: str
-    measurement: Measurement
-    known: dict[int, float]  # by the value's place in the scenario
+    card: Card  # of the set-up's model
+    measurement: Measurement | None  # None if it is not yet fired
+    noise: dict[int, NoiseForm]  # by the channel's place in the card
+    timing: Timing
+    known: dict[str, Stated]  # its own values
+
+    @property
+    def shared_names(self) -> set[str]:
+        """The values that it has in common with other shots."""
+        return {v.name for v in self.card.scenario if v.low < v.high} - self.known.keys()
 
 
 def by_name(measured: Measured) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from ..errors import InputError, clip
 from ..model import checks
 from ..model.card import Card
 
-GivenNoise = Mapping[str, float | str]
+GivenNoise = Mapping[str, float | str] | float | str  # by channel, or for all
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,10 @@ def noise_forms(noise: GivenNoise | None, card: Card) -> dict[int, NoiseForm]:
     places = checks.channel_indices(names)
     remedy = f'Map channels ({", ".join(names)}) to a σ, a share such as "2%", or a column.'
     if not isinstance(noise, Mapping):
-        raise InputError(f"noise is {clip(noise)}. {remedy}")
+        # Only a share means the same in every unit.
+        if (for_all := _form_of(noise)) is None or (len(names) > 1 and for_all.percent is None):
+            raise InputError(f"noise is {clip(noise)}. {remedy}")
+        noise = dict.fromkeys(names, noise)
     forms = {}
     for name, given in noise.items():
         if name not in places or (form := _form_of(given)) is None:

@@ -9,11 +9,9 @@ from scipy.signal import find_peaks
 from scipy.stats import gaussian_kde
 
 from ..arrays import Floats, Ints
-from ..model.card import Card
-from .clock import Clock
-from .prior import Prior
-from .question import Question
+from .fits import Fit, ShotDraws
 from .result import Interval
+from .unknowns import Unknown
 
 UNPINNED = 0.7  # a value whose interval is this share of the prior's, or more, is not pinned down
 EDGE, PRESSING = 0.03, 0.25  # so near an end, as a share of the range, lie so many of the draws
@@ -26,54 +24,86 @@ class Summary(NamedTuple):
     scenario: dict[str, Interval]
     shift: dict[str, Interval]
     offset: dict[str, Interval]
+    shot_values: dict[str, dict[str, Interval]]
     draws: dict[str, Floats]
+    units: dict[str, str | None]
+    priors: dict[str, str]
     unpinned: list[str]
     at_edge: list[str]
     modes: dict[str, list[float]]
 
 
-def summary_of(
-    states: Floats,
-    free: list[int],
-    clocks: list[Clock],
-    question: Question,
-    prior: Prior,
-    card: Card,
-) -> Summary:
-    """Summarises draws of a `Posterior`'s states, whose `free` values are at these places."""
-    points = np.zeros((len(states), len(card.scenario)))
-    points[:, free] = states[:, : len(free)]
-    scenarios, alpha = prior.scenarios(points), question.alpha
+def summary_of(fit: Fit, prior_draws: Floats, alpha: float) -> Summary:
+    """`prior_draws` are states of the same posterior."""
+    unknowns, summary = fit.posterior.unknowns, Summary({}, {}, {}, {}, {}, {}, {}, [], [], {})
+    exact = unknowns.exact([draws.evidence.shot for draws in fit.shots])
+    intervals = {name: _interval([value], alpha) for name, value in exact.items()}
+    intervals |= shared_intervals(fit, alpha)
+    names = (v.name for draws in fit.shots for v in draws.evidence.shot.card.scenario)
+    summary.scenario.update(
+        {name: intervals[name] for name in names if name in intervals} | intervals
+    )
 
-    draws, scenario = {}, {}
-    for place, value in enumerate(card.scenario):
-        set_values = {shot.known.get(place, value.low) for shot in question.shots}
-        if place in free:
-            draws[value.name] = scenarios[:, place].copy()
-            scenario[value.name] = _interval(draws[value.name], alpha)
-        elif len(set_values) == 1:
-            scenario[value.name] = _interval(list(set_values), alpha)
+    for column, unknown in enumerate(unknowns.shared):
+        name, coordinates = unknown.value.name, fit.shared[:, column]
+        _add_value(summary, name, unknown, coordinates)
+        if _width(coordinates, alpha) >= UNPINNED * _width(prior_draws[:, column], alpha):
+            summary.unpinned.append(name)
+        elif _presses(unknown.shares_of_design(coordinates)):
+            summary.at_edge.append(name)
+        if len(peaks := draws_at_modes(coordinates)) > 1:
+            summary.modes[name] = summary.draws[name][peaks].tolist()
+    for draws in fit.shots:
+        shot = draws.evidence.shot.name
+        for unknown, coordinates in zip(unknowns.of_shot[shot], draws.own.T, strict=False):
+            name = f"{unknown.value.name}:{shot}"
+            _add_value(summary, name, unknown, coordinates)
+            values = summary.shot_values.setdefault(shot, {})
+            values[unknown.value.name] = _interval(summary.draws[name], alpha)
+            if _presses(coordinates):
+                summary.at_edge.append(name)
+        _add_clock(summary, draws, alpha)
+    return summary
 
-    # From −1 to 1; there are none if the clocks are right.
-    shifts, kind = states[:, len(free) :].T, "offset" if question.timing.align else "shift"
-    by_kind = {
-        "shift": {shot.name: _interval([0.0], alpha) for shot in question.shots},
-        "offset": {},
-    }
-    for shot, clock, drawn in zip(question.shots, clocks, shifts, strict=False):
-        times = clock.most_shift * drawn + (clock.offset if question.timing.align else 0)
-        draws[f"{kind}:{shot.name}"], by_kind[kind][shot.name] = times, _interval(times, alpha)
 
-    is_pinned = _widths(points, alpha) < UNPINNED * _widths(prior.cloud, alpha)
-    unpinned = [card.scenario[p].name for p in free if not is_pinned[p]]
-    at_edge = [card.scenario[p].name for p in free if is_pinned[p] and _presses(points[:, p])]
-    if any(_presses((drawn + 1) / 2) for drawn in shifts):
-        at_edge.append(kind)
-    modes = {}
-    for place in free:
-        if len(peaks := draws_at_modes(points[:, place])) > 1:
-            modes[card.scenario[place].name] = scenarios[peaks, place].tolist()
-    return Summary(scenario, by_kind["shift"], by_kind["offset"], draws, unpinned, at_edge, modes)
+def _add_value(summary: Summary, name: str, unknown: Unknown, coordinates: Floats) -> None:
+    summary.draws[name] = unknown.values_at(coordinates)
+    summary.units[name], summary.priors[name] = unknown.value.unit, unknown.prior_text
+
+
+def _add_clock(summary: Summary, draws: ShotDraws, alpha: float) -> None:
+    shot, clock = draws.evidence.shot, draws.evidence.selection.clock
+    summary.shift[shot.name] = _interval([0.0], alpha)
+    if not clock.most_shift:
+        return
+    kind, intervals, middle = "shift", summary.shift, 0.0
+    if shot.timing.align:
+        kind, intervals, middle = "offset", summary.offset, clock.offset
+    name, times = f"{kind}:{shot.name}", middle + draws.shifts * (shot.card.dt or 1)
+    summary.draws[name], intervals[shot.name] = times, _interval(times, alpha)
+    summary.units[name] = shot.card.time_unit
+    summary.priors[name] = f"{middle - clock.most_shift:.6g}:{middle + clock.most_shift:.6g}"
+    if _presses(draws.own[:, -1]) and kind not in summary.at_edge:
+        summary.at_edge.append(kind)
+
+
+def shared_intervals(fit: Fit, alpha: float) -> dict[str, Interval]:
+    columns = zip(fit.posterior.unknowns.shared, fit.shared.T, strict=True)
+    return {u.value.name: _interval(u.values_at(coordinates), alpha) for u, coordinates in columns}
+
+
+def discrepancies_of(fit: Fit) -> dict[str, dict[str, float]]:
+    """The posterior medians of each shot's sizes, as `Inversion.discrepancy` has them."""
+    medians = {}
+    for evidence, *_, sizes in fit.shots:
+        if evidence.discrepant and sizes:
+            rows = evidence.set_up.discrepancy.in_rows(sizes.timing)
+            medians[evidence.shot.name] = {
+                "size": float(np.median(evidence.discrepant.share_of_peak(sizes))),
+                "timing": float(np.median(rows)) * (evidence.shot.card.dt or 1),
+                "gain": float(np.median(sizes.gain)),
+            }
+    return medians
 
 
 def draws_at_modes(draws: Floats) -> Ints:
@@ -103,10 +133,8 @@ def _interval(draws: ArrayLike, alpha: float) -> Interval:
     return {"low": low, "median": median, "high": high}
 
 
-def _widths(points: Floats, alpha: float) -> Floats:
-    """The width of each coordinate's central interval."""
-    low, _, high = _quantiles(points, alpha)
-    return high - low
+def _width(draws: Floats, alpha: float) -> float:
+    return float(np.ptp(_quantiles(draws, alpha)))
 
 
 def _presses(coordinates: Floats) -> bool:

@@ -15,36 +15,6 @@ from .noise import Noise, noise_of
 MOST_BINS, MOST_IN_ALL = 24, 72  # of a channel; of a shot
 
 
-@dataclass(frozen=True)
-class Trace:
-    """One channel of one shot, as averages over bins of time.
-
-    Attributes:
-        channel: Its place in the card.
-        values: Each bin's average.
-        averaging: `T × bins`. It takes a run's rows to what those averages would have been.
-        spans: `bins × (first, last)` time, on the shot's clock.
-        noise: The instrument's, row by row.
-        variance: What that leaves in each bin's average.
-    """
-
-    channel: int
-    values: Floats
-    averaging: Floats
-    spans: Floats
-    noise: Noise
-    variance: Floats
-
-    @property
-    def sigma(self) -> float:
-        """The noise's root-mean-square σ, for one row."""
-        return float(np.sqrt(self.noise.variance.mean()))
-
-    def peaks_of(self, runs: Floats) -> Floats:
-        """The largest size of each of `n × T × k` runs, in this trace's bins."""
-        return np.abs(runs[..., self.channel] @ self.averaging).max(axis=1)
-
-
 class Points(NamedTuple):
     """Measured points of one channel."""
 
@@ -63,11 +33,43 @@ class Points(NamedTuple):
         return Points(self.time[chosen], self.step[chosen], self.values[chosen], sigmas)
 
 
+@dataclass(frozen=True)
+class Trace:
+    """One channel of one shot, as averages over bins of time.
+
+    Attributes:
+        channel: Its place in the card.
+        rows: Its points, averaged within each of the model's rows.
+        values: Each bin's average.
+        averaging: `T × bins`. It takes a run's rows to what those averages would have been.
+        spans: `bins × (first, last)` time, on the shot's clock.
+        noise: The instrument's, row by row.
+        variance: What that leaves in each bin's average.
+    """
+
+    channel: int
+    rows: Points
+    values: Floats
+    averaging: Floats
+    spans: Floats
+    noise: Noise
+    variance: Floats
+
+    @property
+    def sigma(self) -> float:
+        """The noise's root-mean-square σ, for one row."""
+        return float(np.sqrt(self.noise.variance.mean()))
+
+    def peaks_of(self, runs: Floats) -> Floats:
+        """The largest size of each of `n × T × k` runs, in this trace's bins."""
+        return np.abs(runs[..., self.channel] @ self.averaging).max(axis=1)
+
+
 def trace_of_result(channel: int, points: Points) -> Trace:
     """A measured result, as a trace of one bin. One number cannot show its own noise."""
     variance = np.zeros(1) if points.sigmas is None else points.sigmas**2
     noise = Noise(variance, 0.0, False)
-    return Trace(channel, points.values, np.ones((1, 1)), np.zeros((1, 2)), noise, variance)
+    return Trace(channel, points, points.values, np.ones((1, 1)), np.zeros((1, 2)), noise, variance)
 
 
 def trace_of(channel: int, points: Points, runs: Floats, channels: int) -> Trace:
@@ -83,7 +85,8 @@ def trace_of(channel: int, points: Points, runs: Floats, channels: int) -> Trace
         return _sums(row_of_point, weight_in_row * of_points)
 
     stated = None if points.sigmas is None else by_row(points.sigmas**2)
-    noise = noise_of(by_row(points.step), by_row(points.values), stated, runs[:, rows])
+    averaged = Points(by_row(points.time), by_row(points.step), by_row(points.values), None)
+    noise = noise_of(averaged.step, averaged.values, stated, runs[:, rows])
 
     bin_of_row = _bins_of(rows, runs, max(min(MOST_BINS, MOST_IN_ALL // channels), 1))
     rows_in_bin = np.bincount(bin_of_row).astype(float)
@@ -93,6 +96,7 @@ def trace_of(channel: int, points: Points, runs: Floats, channels: int) -> Trace
     times_by_bin = (points.time[bin_of_point == index] for index in range(len(rows_in_bin)))
     return Trace(
         channel,
+        averaged,
         _sums(bin_of_point, weight_in_bin * points.values),
         _averaging(points.step, bin_of_point, weight_in_bin, runs.shape[1]),
         np.array([(times.min(), times.max()) for times in times_by_bin]),

@@ -6,41 +6,40 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..model.card import Card
+from .evidence import Evidence
+from .fits import ShotDraws
 from .likelihood import log_likelihood
-from .posterior import Evidence
-from .self_check import TEMPERATURES, SelfCheck
-from .traces import Trace
+from .self_check import TEMPERATURES
 
 FALSE_ALARM = 0.05  # the share of true inversions of which it says that nothing fits
 FAR = 3.0  # σ
+MOST_GAIN = 0.1  # the largest error in an instrument's gain that is excused
 JUDGED = 200  # draws, whose distances are averaged
 
 
 class Verdict:
-    """The verdict on one of so many `shots`. Its attributes are that shot's in an `Inversion`.
+    """The verdict on one of so many `shots`. Its attributes are that shot's in an `Inversion`."""
 
-    `fit` has the mean and σ of the shot's bins under each draw from the posterior.
-    """
-
-    def __init__(
-        self,
-        card: Card,
-        traces: list[Trace],
-        evidence: Evidence,
-        check: SelfCheck,
-        fit: tuple[Floats, Floats],
-        alpha: float,
-        shots: int,
-    ) -> None:
-        choice, likelihood = check.choice(alpha), evidence.likelihood
+    def __init__(self, draws: ShotDraws, alpha: float, shots: int) -> None:
+        evidence, card = draws.evidence, draws.evidence.shot.card
+        check, likelihood, traces = evidence.check, evidence.likelihood, evidence.selection.traces
+        choice, fit = check.choice(alpha), evidence.mean_and_sigma(draws.scenarios, draws.shifts)
+        mean, sigma = np.median(fit, axis=1)
+        if evidence.discrepant:
+            is_far = _is_unexplained(evidence, mean, sigma)
+        else:
+            is_far = _is_far(evidence, fit, check.distances[:, choice], shots * len(traces))
         self._traces = {card.channels[trace.channel].name: trace for trace in traces}
-        is_far = _is_far(evidence, fit, check.distances[:, choice], shots * len(traces))
         self._far = [name for name, far in zip(self._traces, is_far, strict=True) if far]
         self.fits = not self._far
         self.noise = {name: trace.sigma for name, trace in self._traces.items()}
 
-        mean, sigma = np.median(fit, axis=1) if self.fits else _robust_fit(evidence.measured, fit)
+        if not self.fits:
+            mean, sigma = _robust_fit(evidence.measured, fit)
+        elif evidence.discrepant and draws.sizes:
+            sigma = np.sqrt(
+                sigma**2 + np.median(evidence.discrepant.variances(draws.sizes), axis=0)
+            )
         self.traces = {}
         for (name, trace), bins in zip(
             self._traces.items(), likelihood.by_trace.T > 0, strict=True
@@ -86,6 +85,26 @@ def _is_far(evidence: Evidence, fit: tuple[Floats, Floats], reference: Floats, t
     _, compressed = log_likelihood(density, evidence.measured, means[:JUDGED], sigmas[:JUDGED])
     distances = density.distances(compressed, evidence.likelihood.by_trace).mean(axis=0)
     return distances > limit_of(reference, FALSE_ALARM / tests)
+
+
+def _is_unexplained(evidence: Evidence, mean: Floats, sigma: Floats) -> Bools:
+    """Whether each trace is beyond what a discrepancy may excuse.
+
+    It is, if it differs from its fit by more than two unrelated runs do from each other, in the
+    root mean square: then any other scenario would do as well. The instrument's gain is taken out
+    first, by weighted least squares. A gain that is clearly beyond `MOST_GAIN` is not excused.
+    """
+    spread, likelihood, verdicts = evidence.set_up.discrepancy.spread, evidence.likelihood, []
+    for trace, bins in zip(evidence.selection.traces, likelihood.by_trace.T > 0, strict=True):
+        fitted, noise = (mean * likelihood.scale)[bins], (sigma * likelihood.scale)[bins]
+        unrelated = np.sqrt(2 * (spread[:, trace.channel] @ trace.averaging) ** 2 + noise**2)
+        residuals, fitted, noise = np.array([trace.values - fitted, fitted, noise]) / unrelated
+        gain = residuals @ fitted / (fitted @ fitted or 1)
+        is_clear = abs(gain) * np.linalg.norm(fitted) > FAR * np.linalg.norm(noise)
+        is_too_large = len(fitted) > 1 and is_clear and abs(gain) > MOST_GAIN
+        rest = residuals - np.clip(gain, -MOST_GAIN, MOST_GAIN) * fitted
+        verdicts.append(is_too_large or np.mean(rest**2) > 1)
+    return np.array(verdicts)
 
 
 def limit_of(reference: Floats, chance: float) -> Floats:

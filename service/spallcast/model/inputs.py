@@ -19,7 +19,7 @@ from .card import Card
 
 UNKNOWN_STEP = -1
 
-Scenario = Mapping[str, float] | ArrayLike  # by name, or in the card's order
+Scenario = Mapping[str, float | str] | ArrayLike  # by name, or in the card's order
 
 
 class One(TypedDict, total=False):

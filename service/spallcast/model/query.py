@@ -50,6 +50,7 @@ class Query:
     paths: bool = False
     exceed: Mapping[str, float] | None = None
     band: Band = "row"
+    pooled: bool = False  # whether a batch of scenarios is to give one forecast
 
     @property
     def fields(self) -> dict[str, Input]:
@@ -107,6 +108,8 @@ class Query:
             raise InputError('paths is set, but method "mean" draws none. Use method "sample".')
         if self.band == "path" and (self.task, self.calibration) != ("forecast", "conformal"):
             raise InputError('band is "path", which only a conformal forecast offers.')
+        if self.band == "path" and self.pooled:
+            raise InputError('band is "path", which needs exact values. Use band "row".')
 
     def _inputs(self, card: Card) -> Inputs:
         given, fields, inputs = self.given, self.fields, Inputs()

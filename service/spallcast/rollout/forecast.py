@@ -46,6 +46,7 @@ class Forecaster:
         assert settings
         assert bundle.left_out is not None
         self._bundle, self.design, self.settings = bundle, design, settings
+        self.card = bundle.manifest.card()
         self._physics = Physics(bundle.manifest.channels)
         self.left_out, self.scenarios = bundle.left_out, np.array([r.scenario for r in bundle.runs])
         self._graph = Graph(bundle.graphs[FORECASTER])

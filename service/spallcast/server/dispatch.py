@@ -1,7 +1,7 @@
 """The one way from any protocol to a model: check a `Query`, admit it, and make it a job."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,7 @@ from .service import Service, too_large
 from .transport.exchange import Job, Reply, Share
 
 Render = Callable[[Prediction], Reply]
-_OPTIONS = frozenset(field.name for field in fields(Query)) - {"task", "given", "batch"}
+_OPTIONS = frozenset(field.name for field in fields(Query)) - {"task", "given", "batch", "pooled"}
 
 
 def query_of(task: Task, given: dict[str, Any], batch: bool, body: BaseModel) -> Query:
@@ -53,6 +53,11 @@ def _admit(service: Service, model: Predictor, query: Query, inputs: Inputs) -> 
 
     cases = "scenarios" if query.task == "forecast" else "windows"
     count = inputs["window"].shape[1] - model.card.window if query.task == "sweep" else inputs.count
+    if query.pooled:  # its answer is that of one scenario
+        check("max_work", "scenarios x horizon", count * query.horizon)
+        return count * query.horizon + _admit(
+            service, model, replace(query, pooled=False), inputs.take([0])
+        )
     check("max_windows", f"The number of {cases}", count)
     if query.is_one_step:
         return count

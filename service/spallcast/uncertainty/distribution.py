@@ -58,6 +58,17 @@ class Distribution:
                 ends[cases, :, channel, 1] = marginal.limits.impose(np.maximum(high, marginal.mean))
         return ends
 
+    def quantiles(self, chances: Floats) -> Floats:
+        """Every row's quantiles at `few × n × k` chances: `few × n × rows × k`. For one table."""
+        values = np.empty((len(chances), *self.spread.mean.shape))
+        for cases, block in self._blocks():
+            for channel in range(len(self.physics.rules)):
+                marginal = block._marginal(channel)
+                scores = self.law.scores_at(chances[:, cases, channel], channel)[self.table.item()]
+                at_scores = marginal.values_at(scores[..., None])
+                values[:, cases, :, channel] = marginal.limits.impose(at_scores)
+        return values
+
     def exceedance(self, channel: int, value: float) -> Floats:
         """The chance that each row lies above `value`, `n × rows`. Only a limit makes it 0 or 1."""
         chances = np.empty(self.spread.mean.shape[:2])

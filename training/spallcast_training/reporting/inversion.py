@@ -1,6 +1,5 @@
 """The page of `spallcast invert --report`."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,35 +8,91 @@ from matplotlib.figure import Figure
 
 from spallcast import Card, Inversion
 from spallcast.arrays import Floats
+from spallcast.inversion.question import Question
 from spallcast.inversion.result import texts_of
+from spallcast.inversion.shots import Shot
 from spallcast.quantities import label_of
 from spallcast.reading.measured.columns import Measurement
 
 from .figures import MISS, MODEL, MUTED, TRUTH
 from .pages import TEMPLATES, embedded
-from .result_figures import measured_results_figure
+from .result_figures import measured_results_figure, predicted_results_figure
 
 MOST_POINTS = 4000  # of a measurement, that are drawn
+MOST_CORNERED = 6  # with more unknowns, the corner plot shows only those that the shots share
 UNUSED = "#b8bec4"
 
 
-def render_inversion(card: Card, inversion: Inversion, measured: Mapping[str, Measurement]) -> str:
-    """`measured` has each shot's whole file, by its name."""
-    fits = {name: embedded(fit_figure(card, inversion, name, measured[name])) for name in measured}
-    labels = _labels(card, inversion)
+def render_inversion(question: Question, inversion: Inversion) -> str:
+    labels = {name: label_of(name, unit) for name, unit in inversion.units.items()}
+    shared = [name for name in inversion.draws if name in inversion.scenario]
+    cornered = list(inversion.draws) if len(inversion.draws) <= MOST_CORNERED else shared
     return TEMPLATES.get_template("inversion.html").render(
-        card=card,
+        cards=list({shot.card.name: shot.card for shot in question.shots}.values()),
         inversion=inversion,
-        intervals={labels[name]: texts_of(ends) for name, ends in inversion.intervals.items()},
-        fits=fits,
-        corner=embedded(corner_figure(inversion, labels)),
+        shared=[_row(name, inversion) for name in shared],
+        own=[_row(name, inversion) for name in inversion.draws if name not in shared],
+        shots=[_section(shot, inversion) for shot in question.shots],
+        corner=cornered and embedded(corner_figure(inversion, {n: labels[n] for n in cornered})),
     )
 
 
-def _labels(card: Card, inversion: Inversion) -> dict[str, str]:
-    """Each drawn quantity's name with its unit. What is no value of the scenario is a time."""
-    units = {value.name: value.unit for value in card.scenario}
-    return {name: label_of(name, units.get(name, card.time_unit)) for name in inversion.draws}
+def _row(name: str, inversion: Inversion) -> dict[str, Any]:
+    plain = inversion.without_discrepancy.get(name)
+    prior = inversion.priors[name].replace("+-", " ± ").replace(":log", ", by decades")
+    return {
+        "name": name,
+        "unit": inversion.units[name] or "",
+        "prior": prior.replace(":", " to "),
+        "ends": texts_of(inversion.intervals[name]),
+        "plain": plain and texts_of(plain),
+    }
+
+
+def _section(shot: Shot, inversion: Inversion) -> dict[str, Any]:
+    """A shot with its figures: of its fit, and of its prediction from the other shots."""
+    prediction = (inversion.left_out | inversion.predicted).get(shot.name)
+    fit = shot.measurement and fit_figure(shot.card, inversion, shot.name, shot.measurement)
+    predicted = prediction and prediction_figure(shot, prediction, inversion.alpha)
+    return {
+        "name": shot.name,
+        "card": shot.card,
+        "set": ", ".join(f"{name} = {value}" for name, value in shot.known.items()),
+        "fit": fit and embedded(fit),
+        "prediction": predicted and embedded(predicted),
+    }
+
+
+def prediction_figure(shot: Shot, prediction: dict[str, Any], alpha: float) -> Figure:
+    """A shot's band from a posterior that has not seen it, under its measurement if it has one."""
+    card, measured, time = shot.card, shot.measurement, prediction["time"]
+    values = measured.values if measured else {}
+    if card.is_table:
+        return predicted_results_figure(card, prediction, values, alpha)
+    figure = Figure((12, 2.6 * len(card.channels) + 0.6), layout="constrained")
+    panels = figure.subplots(len(card.channels), sharex=True, squeeze=False)[:, 0]
+    for place, (panel, channel) in enumerate(zip(panels, card.channels, strict=True)):
+        mean, (low, high) = prediction["mean"][:, place], prediction["interval"][:, place].T
+        panel.plot(time, mean, color=MODEL, label="predicted from the other shots")
+        band = f"its {100 * alpha:g} % band"
+        panel.fill_between(time, low, high, color=MODEL, alpha=0.25, lw=0, label=band)
+        if measured and place in values:
+            shown = (time[0] <= measured.time) & (measured.time <= time[-1])
+            _draw_points(panel, measured.time[shown], values[place][shown], TRUTH, "measured")
+        panel.set_ylabel(channel.label)
+    clock = "time on the shot's clock" if measured else "time"
+    panels[-1].set_xlabel(label_of(clock, card.time_unit))
+    _put_legend(figure, panels)
+    return figure
+
+
+def _put_legend(figure: Figure, panels: Any) -> None:
+    """One legend above the figure, with each label of any panel once."""
+    legend: dict[str, Any] = {}
+    for panel in panels.flat:
+        handles, labels = panel.get_legend_handles_labels()
+        legend |= dict(zip(labels, handles, strict=True))
+    figure.legend(legend.values(), legend, loc="outside upper center", ncols=5)
 
 
 def fit_figure(card: Card, inversion: Inversion, shot: str, measured: Measurement) -> Figure:
@@ -68,11 +123,7 @@ def fit_figure(card: Card, inversion: Inversion, shot: str, measured: Measuremen
         panel.set_title(title, fontsize=10)
     for panel in panels[-1]:
         panel.set_xlabel(label_of("time on the shot's clock", card.time_unit))
-    legend: dict[str, Any] = {}
-    for panel in panels.flat:
-        handles, labels = panel.get_legend_handles_labels()
-        legend |= dict(zip(labels, handles, strict=True))
-    figure.legend(legend.values(), legend, loc="outside upper center", ncols=5)
+    _put_legend(figure, panels)
     return figure
 
 
@@ -98,7 +149,7 @@ def _draw_fit(fit: Axes, residuals: Axes, trace: dict[str, list[float]]) -> None
 
 
 def corner_figure(inversion: Inversion, labels: dict[str, str]) -> Figure:
-    names, side = list(inversion.draws), max(4, min(2.2 * len(inversion.draws), 14))
+    names, side = list(labels), max(4, min(2.2 * len(labels), 12))
     figure = Figure((side, side))
     panels = figure.subplots(len(names), len(names), sharex="col", squeeze=False)
     for (row, column), panel in np.ndenumerate(panels):

@@ -30,13 +30,24 @@ def _rows(card: Card, names: list[str]) -> tuple[Figure, list[Axes]]:
 
 def intervals_figure(card: Card, forecast: Forecast) -> Figure:
     """One forecast's mean and interval of each result."""
+    prediction = {"mean": forecast.mean, "interval": forecast.interval}
+    return predicted_results_figure(card, prediction, {}, forecast.alpha)
+
+
+def predicted_results_figure(
+    card: Card, prediction: dict[str, Any], measured: dict[int, Floats], alpha: float
+) -> Figure:
+    """The `mean` and `interval` of each result, with those that were `measured`, by their place."""
     figure, panels = _rows(card, [channel.name for channel in card.channels])
-    label = f"{100 * forecast.alpha:g} % interval"
-    for panel, mean, interval in zip(panels, forecast.mean[0], forecast.interval[0], strict=True):
+    label = f"{100 * alpha:g} % interval"
+    for place, panel in enumerate(panels):
+        mean, interval = prediction["mean"][0, place], prediction["interval"][0, place]
         panel.plot(
             interval, [0, 0], color=MODEL, lw=9, alpha=0.3, solid_capstyle="butt", label=label
         )
         panel.plot(mean, 0, "|", color=MODEL, ms=14, mew=2, label="predicted mean")
+        if place in measured:
+            panel.plot(measured[place], 0, "o", color=TRUTH, ms=4, label="measured")
     put_legend(figure, panels[0])
     return figure
 

@@ -3,8 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ...errors import DataError
 from ...model.card import Card
+from ...uncertain import Uncertain, is_uncertain, stated_value
 from ..design.pairing import Pairing, pair
 from ..design.table import Sheet, design_of, label_column, read_sheet
 from ..names import Column, key
@@ -14,8 +17,11 @@ from .units import converted
 
 def known_values(
     path: Path, shots: list[str], card: Card, notes: list[str]
-) -> list[dict[str, float]]:
-    """Each shot's row of a table, by a column that names the shots, or else in their order."""
+) -> list[dict[str, float | str]]:
+    """Each shot's row of a table, by a column that names the shots, or else in their order.
+
+    A value may be written with its uncertainty.
+    """
     options = ReadOptions()
     sheet = read_sheet(path, options, notes)
     values = {key(value.name): Column(value.name, value.unit) for value in card.scenario}
@@ -25,6 +31,7 @@ def known_values(
             f'{path} has none of the values of "{card.name}", which are '
             f"{', '.join(value.name for value in card.scenario)}. Name its columns so."
         )
+    sheet, uncertain = _without_uncertain(sheet, names)
     pairing = _pairing(sheet, shots, set(values))
     for index, column in enumerate(sheet.columns):
         if column.name not in names and index != pairing.label:
@@ -35,11 +42,31 @@ def known_values(
         notes.append(f"{path}: line(s) {', '.join(spare)} not used, as no such shot is given.")
 
     table = design_of(sheet, pairing.label, (), replace(options, design_columns=names), notes)
-    by_name = {}
+    by_name: dict[str, list[float | str]] = {}
     for column, numbers in zip(table.columns, table.values.T, strict=True):
         name, unit = values[key(column.name)]
         by_name[name] = converted(numbers, column, unit, str(path), notes).tolist()
-    return [{name: numbers[row] for name, numbers in by_name.items()} for row in pairing.rows]
+        zero, one = converted(np.array([0.0, 1.0]), column, unit, str(path), []).tolist()
+        for row, value in uncertain[column.name].items():
+            by_name[name][row] = str(value.mapped(one - zero, zero))
+    rows = [row for row in pairing.rows if row is not None]
+    return [{name: numbers[row] for name, numbers in by_name.items()} for row in rows]
+
+
+def _without_uncertain(
+    sheet: Sheet, names: tuple[str, ...]
+) -> tuple[Sheet, dict[str, dict[int, Uncertain]]]:
+    """The table with a number in place of each uncertain value; and those, by column and row."""
+    cells, uncertain = [list(column) for column in sheet.cells], dict[str, dict[int, Uncertain]]()
+    for column, texts in zip(sheet.columns, cells, strict=True):
+        uncertain[column.name] = {}
+        for row, text in enumerate(texts):
+            if column.name in names and is_uncertain(text):
+                value = stated_value(f"{sheet.path}, line {sheet.lines[row]}: {column.name}", text)
+                if isinstance(value, Uncertain):
+                    uncertain[column.name][row], value = value, 0.5
+                texts[row] = repr(value)
+    return replace(sheet, cells=list(map(tuple, cells))), uncertain
 
 
 def _pairing(sheet: Sheet, shots: list[str], values: set[str]) -> Pairing:

@@ -34,8 +34,9 @@ function settings(card) {
   const typed = (id) => (byId(id).value === "" ? null : Number(byId(id).value));
   const noises = [...byId("noise").querySelectorAll("input")].map((input, c) => [card.channels[c].name, input.value.trim()]);
   const noise = Object.fromEntries(noises.filter(([, form]) => form));
-  if (isTable(card)) return { noise };
-  return { noise, offset: typed("offset"), align: byId("align").checked, span: [typed("span-from"), typed("span-to")] };
+  const discrepancy = byId("discrepancy").checked;
+  if (isTable(card)) return { noise, discrepancy };
+  return { noise, discrepancy, offset: typed("offset"), align: byId("align").checked, span: [typed("span-from"), typed("span-to")] };
 }
 
 function intervalText(name, { low, median, high }, quantity, alpha, digits) {

@@ -5,10 +5,13 @@ from typing import Any
 from fastapi import APIRouter
 
 from ...chance_map import ChanceMap
+from ...errors import InputError
 from ...inversion.question import Question
 from ...model.card import Card
 from ...model.query import Query, Task, can_do
 from ...model.results import Prediction
+from ...model.uncertain_scenario import pooled_if_uncertain
+from ...predictor import Predictor
 from ..dispatch import dispatch, query_of
 from ..service import Service, too_large
 from ..transport.exchange import Job, Operation, Refusal, Reply, Request, json_reply
@@ -43,7 +46,10 @@ def _operation(service: Service, name: str, task: Task, batch: bool, summary: st
         body = parse(request.body, schema, service)
         values = vars(body)
         query = query_of(task, {field: values[field] for field in fields}, batch, body)
-        return dispatch(service, service.model(values["model"]), query, _render)
+        model = service.model(values["model"])
+        if task == "forecast" and not batch:
+            query = pooled_if_uncertain(query, values["draws"], model.card)
+        return dispatch(service, model, query, _render)
 
     response = schemas.response("Prediction" if name == "Predict" else name, task, batch)
     path = f"/v1/{task}/batch" if batch else f"/v1/{task}"
@@ -82,17 +88,43 @@ def _map_operation(service: Service) -> Operation:
     return Operation("/v1/map", summary, schemas.MapRequest, schemas.Map, example, prepare)
 
 
+def _question(service: Service, body: schemas.InvertRequest) -> tuple[Question, list[Predictor]]:
+    """With the model of each shot. A body has either one model's `measured`, or whole `shots`."""
+    fields = dict(body)
+    model = fields.pop("model")
+    if body.measured is not None:
+        question = Question.of_one_model(service.model(model).card, **fields, reads_files=False)
+        return question, [service.model(model)] * len(question.shots)
+    if body.shots is None:
+        raise InputError("measured is missing. Add it; /docs has an example.")
+    from ...inversion.experiment import Experiment, question_of  # the readers are slow to load
+
+    if idle := sorted(body.model_fields_set - {"model", "measured", *Experiment.model_fields}):
+        raise InputError(f"measured is missing. Without it, give {idle[0]} within each shot.")
+    models = []
+
+    def card_of(name: Any) -> Card:
+        models.append(service.model(model if name is None else str(name)))
+        return models[-1].card
+
+    question, _ = question_of({key: fields[key] for key in Experiment.model_fields}, card_of, None)
+    return question, models
+
+
 def _invert_operation(service: Service) -> Operation:
     def prepare(request: Request) -> Job:
-        body = dict(parse(request.body, schemas.InvertRequest, service))
-        model = service.model(body.pop("model"))
-        question = Question.checked(model.card, **body, reads_files=False)
-        points = sum(
-            len(values) for shot in question.shots for values in shot.measurement.values.values()
-        )
+        question, models = _question(service, parse(request.body, schemas.InvertRequest, service))
+        measurements = [shot.measurement for shot in question.shots if shot.measurement]
+        points = sum(len(values) for m in measurements for values in m.values.values())
         if points > (most := service.settings.max_rows):
             raise too_large(f"measured has {points} points", "max_rows", most)
-        return Job(INVERSION_WORK, lambda: json_reply(model.inverter.answer(question).to_dict()))
+
+        def run() -> Reply:
+            from ...inversion.inverter import answer  # ArviZ is slow to load
+
+            return json_reply(answer(question, [model.set_up for model in models]).to_dict())
+
+        return Job(INVERSION_WORK, run)
 
     card = service.model(_example(service, "forecast", batch=False)["model"]).card
     rows = service.examples[card.name][0].rows * (not service.settings.api_key)

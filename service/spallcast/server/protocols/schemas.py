@@ -16,6 +16,11 @@ from ..transport.parsing import Body, Horizon, Matrix, Samples, Stack, Step, Vec
 Named = Annotated[
     dict[str, Any], WithJsonSchema({"type": "object", "additionalProperties": {"type": "number"}})
 ]
+Stated = Annotated[
+    dict[str, Any],
+    WithJsonSchema({"type": "object", "additionalProperties": {"type": ["number", "string"]}}),
+]
+UNCERTAIN = 'exact, or uncertain as in "0.65+-0.003", "0.6:0.7" or "1:100:log"'
 _ONE = {"rows": Matrix, "counter": Step, "record": Named}
 _MANY = {"rows": Stack, "counter": Vector, "record": Annotated[list[Named], Field(fail_fast=True)]}
 
@@ -75,6 +80,10 @@ def request(name: str, task: Task, batch: bool) -> type[Body]:
         )
         for place, entry in enumerate(inputs_of(task))
     }
+    if task == "forecast" and not batch:
+        fields["scenario"] = Stated | None, Field(None, description=f"each value, {UNCERTAIN}")
+        about = "columns by name, as an inversion's, for the values that scenario leaves out"
+        fields["draws"] = dict[str, Vector] | None, Field(None, description=about)
     base: Any = {"rollout": RolloutOptions, "forecast": ForecastOptions}.get(task, Options)
     model: Any = str | None, Field(None, description="default the first served")
     return create_model(f"{name}Request", __base__=base, model=model, **fields)
@@ -113,16 +122,23 @@ class Map(BaseModel):
 class InvertRequest(Body):
     model: str | None = Field(None, description="default the first served")
     measured: Annotated[Any, WithJsonSchema({"type": ["object", "array"]})] = Field(
+        None,
         description="columns by name, as time and any channels, with null in gaps; for several "
-        "shots, a list of those, or an object of them by name"
+        "shots of this model, a list of those, or an object of them by name",
     )
-    noise: dict[str, Any] | None = Field(
+    noise: dict[str, Any] | str | float | None = Field(
         None,
         description='by channel: sigma, a share such as "2%", or a column of sigmas; '
         "default estimated",
     )
-    known: Named | None = Field(None, description="values of the scenario, for every shot")
-    shots: list[Named] | None = Field(None, description="each shot's own known values")
+    known: Stated | None = Field(None, description=f"values for every shot, {UNCERTAIN}")
+    shots: list[dict[str, Any]] | None = Field(
+        None,
+        description="with measured, each shot's own known values; without it, each whole shot: "
+        "its name, model, measured, set, noise, offset, align, shift and span",
+    )
+    priors: Stated | None = Field(None, description="what is known of the shared values")
+    discrepancy: bool = Field(False, description="allow for what the solver gets wrong")
     offset: float | None = Field(None, description="the shots' clock at the model's time 0")
     align: bool = Field(False, description="find each shot's offset from its signal")
     shift: float = Field(0, description="the most that a shot's clock may still be off")
