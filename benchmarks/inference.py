@@ -80,7 +80,7 @@ def show(title: str, bundle: Any, found: list[Inversion], truths: Floats) -> Non
         ["not converged", np.mean([not own.converged for own in found])],
         [
             "the self-check's tempering",
-            np.median([own.self_check["1"]["tempering"] for own in found]),
+            np.median([check["tempering"] for own in found for check in own.self_check.values()]),
         ],
     ]
     print_table([f"{title}: {len(found)} shots", "result"], rows)

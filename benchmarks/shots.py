@@ -78,3 +78,20 @@ def copper(folder: Path, count: int) -> tuple[Path, Pool]:
             recipe="forecast",
         )
     return out, Pool.drawn(folder, "copper", 0)
+
+
+def titanium(folder: Path, name: str) -> Path:
+    """The bundle of one of the nine set-ups. Church's gauges read stress, and the rest velocity."""
+    channel, dt = ("stress (GPa)", 0.01) if name[0] == "c" else ("velocity (m/s)", 0.005)
+    if not (out := BUILD / "fresh/titanium" / name).exists():
+        home = folder / "titanium" / name
+        options = {"names": [channel], "dt": dt, "recipe": "forecast"}
+        train(home / "runs.npy", out, design=home / "design.csv", **options)
+    return out
+
+
+def aluminium(folder: Path) -> Path:
+    if not (out := BUILD / "fresh/aluminium").exists():
+        home = folder / "aluminium"
+        train(home / "train.csv", out, design=home / "train_design.csv", layout="results")
+    return out
