@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 
 from servers import ROOT, Server
-from slurm import one_node, why_absent
+from slurm import one_node, open_folder, why_absent
 from spallcast import Emulator
 from spallcast.arrays import windows_of
 from spallcast.cli import main
@@ -88,8 +88,8 @@ def cli(capsys):
 
 
 @pytest.fixture(scope="session")
-def slurm(tmp_path_factory):
+def slurm():
     if reason := why_absent():
         pytest.skip(reason)
-    with one_node(tmp_path_factory.mktemp("slurm")) as inside:
+    with open_folder() as folder, one_node(folder) as inside:
         yield inside

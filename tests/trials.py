@@ -16,9 +16,11 @@ while [ "$(order "$1")" = hold ]; do sleep 0.05; done
 case $(order "$1") in
     crash) echo "negative volume" >&2; exit 3 ;;
     nothing) exit 0 ;;
+    preempted) exit 143 ;;
     nap) sleep 0.3 ;;
 esac
-awk -v order="$(order "$1")" '{ print "time,v"; for (t = 0; t < 12; t++)
+awk -v order="$(order "$1")" '{ print "time,v"
+    for (t = 0; t < (order == "early" ? 5 : 12); t++)
     print t "," (order == "nan" && t > 5 ? "nan" : \\
         order == "zeros" && t > 5 ? 0 : 2 + sin($3 * t / 9))
 }' deck.in > out.csv
@@ -63,7 +65,8 @@ class Trial:
     def driver(self, *before):
         """The block waits for it to end, unless it fails."""
         command = list(map(str, [*before, *SPALLCAST, "campaign", self.file]))
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, start_new_session=True)
+        with (self.home / "driver.log").open("w") as log:
+            process = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
         try:
             yield process
             process.wait(60)
@@ -71,6 +74,11 @@ class Trial:
             process.kill()
             self.order(**dict.fromkeys(["all", *self.starts], "run"))
             raise
+
+    @property
+    def said(self):
+        """By the last `driver`."""
+        return (self.home / "driver.log").read_text()
 
     @property
     def starts(self):

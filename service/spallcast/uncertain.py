@@ -78,7 +78,9 @@ def stated_value(name: str, given: Any) -> Stated:
     if checks.is_finite(given):
         return float(given)
     if isinstance(given, str) and ":" in given:
-        low, high, knee = parse_range(name, given)
+        low, high, knee, is_whole = parse_range(name, given)
+        if is_whole:
+            raise InputError(f"{name} is {clip(given)}. Give {FORMS}.")
         return Even(low, high, knee is not None)
     try:
         mean, *spread = map(float, _PLUS_OR_MINUS.split(given, maxsplit=1))

@@ -2,11 +2,13 @@
 
 import json
 import shutil
+import subprocess
 
 import pytest
 
 from servers import ROOT
 from spallcast import DataError, InputError, campaign_status, run_campaign
+from spallcast.campaigns.scripts import RUNNER
 from spallcast.reading import ReadOptions, read_runs
 from trials import Trial
 
@@ -114,6 +116,31 @@ def test_words_reach_the_solver_as_plain_text(trial):
         ({"ranges": {"speed": [2, 1]}}, "range of speed is empty"),
         ({"command": ["no-such-solver"]}, "program 'no-such-solver' is not there"),
         ({"templates": ["absent.in"]}, "absent.in is not a file"),
+        ({"links": ["absent.k"]}, "absent.k is not a file"),
+        ({"templates": ["."]}, "holds the campaign's own runs"),
+        ({"steps": [["./solver"]]}, "both command and steps"),
+        ({"command": None}, "command is missing"),
+        ({"command": None, "steps": [["./solver"], ["no-such-step"]]}, "'no-such-step' is not"),
+        ({"done": {"has": "x"}}, "done.file is missing"),
+        ({"done": {"file": "deck.in"}}, "Two files of a run"),
+        ({"command": ["./solver", "{{speed*2}}"]}, "would not be filled in"),
+        ({"command": ["./solver", "{{speed:10.4q}}"]}, "would not be filled in"),
+        ({"command": ["./solver", "{{sped:10}}"]}, "no such range"),
+        ({"command": ["./solver", "{{speed:4.3f}}"]}, "spills out of its 4"),
+        ({"command": ["./solver", "{{speed:5d}}"]}, 'end its range in ":int"'),
+        (
+            {"ranges": {"speed": [1e-9, 9e-9]}, "command": ["./solver", "{{speed:.4f}}"]},
+            "more digits",
+        ),
+        ({"ranges": {"speed": "1:3:int"}}, "hold only 3 scenarios"),
+        ({"ranges": {"speed": "0.5:3:int"}}, "give whole numbers"),
+        ({"scheduler": {"options": {"comment": 'a"\nrm x'}}}, "one line of text"),
+        ({"scheduler": {"name": "slurm", "options": {"array": "1-4"}}}, "has array"),
+        ({"scheduler": {"nodes": 2, "processes": 5, "processes_per_node": 2}}, "nodes times"),
+        ({"scheduler": {"name": "pbs", "nodes": 2, "processes": 5}}, "cannot spread 5"),
+        ({"scheduler": {"name": "pbs", "queue": "a", "reservation": "R1"}}, "Give one of them"),
+        ({"scheduler": {"name": "cobalt", "time": "1h", "gpus_per_process": 1}}, "whole nodes"),
+        ({"scheduler": {"name": "cobalt"}}, "needs a time"),
         ({"output": "../out.csv"}, "own folder"),
         ({"scheduler": {"name": "slurn"}}, "scheduler.name is 'slurn'"),
         ({"scheduler": {"time": "1:30"}}, "HH:MM:SS"),
@@ -140,6 +167,28 @@ def test_a_stored_campaign_opens_and_goes_on(tmp_path):
     mark.write_text(json.dumps(json.loads(mark.read_text()) | {"spallcast_campaign": 99}))
     with pytest.raises(DataError, match="later spallcast"):
         campaign_status(trial.file)
+
+
+def test_a_job_that_format_1_had_queued_still_runs(tmp_path):
+    trial = Trial(shutil.copytree(ROOT / "tests/campaigns/format-1", tmp_path / "copy"))
+    for stale in (
+        "records/run_0004.1.started.json",
+        "records/run_0004.1.ended.json",
+        "run_0004/out.csv",
+    ):
+        (trial.runs / stale).unlink()
+    subprocess.run([*RUNNER, trial.runs / "records/run_0004.1"], check=True)
+    assert run_campaign(trial.file).runs[3].state == "succeeded"
+    assert trial.starts["run_0004"] == 1
+
+
+def test_a_stored_campaign_with_steps_and_a_link_goes_on(tmp_path):
+    home = shutil.copytree(ROOT / "tests/campaigns/format-2", tmp_path / "copy", symlinks=True)
+    states = [made.state for made in campaign_status(home / "campaign.toml").runs]
+    assert states == ["succeeded", "failed"]
+    assert [made.state for made in run_campaign(home / "campaign.toml", retry=True).runs] == [
+        "succeeded"
+    ] * 2
 
 
 def test_a_runs_output_may_be_one_row_of_results(cli, tmp_path):

@@ -1,7 +1,6 @@
 """Drivers and jobs that are killed, doubled and cancelled."""
 
 import os
-import re
 import shutil
 import signal
 import sys
@@ -9,7 +8,7 @@ import sys
 import psutil
 import pytest
 
-from servers import ROOT, SPALLCAST, run, wait_until
+from servers import ROOT, run, wait_until
 from spallcast import campaign_status, cancel_campaign, run_campaign
 from trials import Trial
 
@@ -88,41 +87,6 @@ def test_cancelling_ends_this_campaigns_jobs_alone(tmp_path):
     assert list(other.states.values()) == ["succeeded"] * 6
     ours.order(all="run")
     assert {made.state for made in run_campaign(ours.file, retry=True).runs} == {"succeeded"}
-
-
-def test_under_slurm_with_a_killed_driver_and_a_job_cancelled_from_outside(slurm, tmp_path):
-    """Two jobs fill the node, so the third waits in the queue."""
-    how = {"name": "slurm", "poll": 0.2, "time": "5m", "cores_per_process": 4, "queue": "main"}
-    trial = Trial(tmp_path / "it's here", scheduler=how)
-    trial.order(all="hold")
-    with trial.driver(*slurm) as driver:
-        trial.wait_for(running=2, queued=1)
-        driver.kill()
-    jobs = {made.run: made.job for made in campaign_status(trial.file).runs}
-    wait_until(lambda: trial.starts.total() == 2)
-    run(*slurm, "scancel", jobs["run_0003"], jobs["run_0001"])
-    trial.wait_for(ended=1)
-    trial.order(all="run")
-    trial.wait_for(ended=2)
-    printed = run(*slurm, *SPALLCAST, "campaign", trial.file).stdout
-    assert re.search("run_0001 interrupted: its job was cancelled", printed)
-    assert re.search("run_0003 interrupted: it never started", printed)
-    assert "4 succeeded" in printed
-    assert list(trial.starts.values()) == [1] * 5
-
-
-def test_under_slurm_a_refusal_is_shown_and_cancel_spares_other_jobs(slurm, tmp_path):
-    how = {"name": "slurm", "poll": 0.2, "cores_per_process": 3}
-    trial = Trial(tmp_path, scheduler=how | {"queue": "absent"})
-    trial.order(all="hold")
-    assert "nvalid partition" in run(*slurm, *SPALLCAST, "campaign", trial.file, check=False).stderr
-    trial.set(scheduler=how)
-    other = run(*slurm, "sbatch", "--parsable", "-o", os.devnull, "--wrap", "sleep 200").stdout
-    with trial.driver(*slurm):
-        trial.wait_for(running=2, queued=1)
-        assert "3 cancelled" in run(*slurm, *SPALLCAST, "campaign", trial.file, "--cancel").stdout
-    wait_until(lambda: run(*slurm, "squeue", "--noheader", "-o", "%i").stdout == other)
-    run(*slurm, "scancel", other.strip())
 
 
 @pytest.mark.skipif(not shutil.which("lmp"), reason="needs LAMMPS (Debian: lammps)")

@@ -14,11 +14,13 @@ from ..reading.names import key
 from ..reading.runs.campaigns import options_in
 from .decks import Decks
 from .driver import Driver
+from .dry_run import write_dry_run
 from .endings import CANCELLED, EXITED_WELL, Outcome
 from .jobs import Jobs
 from .ledger import Ledger, State
+from .scripts import script_of
 from .settings import Settings, read_settings
-from .setups import adopt_runs, settle_setup
+from .setups import adopt_runs, once_each, settle_setup
 
 Place = str | os.PathLike[str]
 PATIENCE = 60.0  # seconds that a cancellation waits for the driver, and then for the jobs
@@ -64,7 +66,7 @@ class CampaignStatus:
 
 def _opened(file: Place) -> tuple[Settings, Ledger]:
     settings = read_settings(Path(file))
-    return settings, Ledger(Path(file).parent / settings.folder)
+    return settings, Ledger(Path(file).parent, settings.folder)
 
 
 def run_campaign(
@@ -72,6 +74,7 @@ def run_campaign(
     *,
     retry: bool = False,
     accept_changes: bool = False,
+    dry_run: bool = False,
     on_progress: Callable[[str], None] = lambda line: None,
 ) -> CampaignStatus:
     """Choose runs, make them with the user's solver, and go round until the budget is spent.
@@ -81,26 +84,44 @@ def run_campaign(
     Args:
         file: The campaign's TOML file; see docs/campaigns.md.
         retry: Whether to make the runs that did not succeed again. Their old folders are kept.
-        accept_changes: Whether to go on although a template or the command has changed.
+        accept_changes: Whether to go on although a template, a shared input or a step has changed.
+        dry_run: Whether to only write one run's folder and its job's script, and submit nothing.
         on_progress: Called with a line for each job that starts or ends, and for the error.
 
     Returns:
         The status at the end.
 
     Raises:
-        InputError: If the file is wrong, the scheduler refuses, or another driver has the folder.
+        InputError: If the file is wrong, the scheduler refuses, a shared input changes, or
+            another driver has the folder.
         DataError: If no run of the first batch succeeds, or the folder is damaged.
     """
     settings, ledger = _opened(file)
     box = Box.of(settings.ranges)
-    decks = Decks(settings, Path(file).absolute().parent, [column.name for column in box.columns])
+    decks = Decks(settings, ledger.home, box)
     _check_reading(settings)
-    (jobs := Jobs(ledger, settings.scheduler)).scheduler()
+    script_of(ledger.folder, settings, ledger.home)  # it refuses what the scheduler cannot honour
+    if settings.runs > box.room:
+        raise InputError(f"runs is {settings.runs}, but the ranges hold only {box.room} scenarios.")
+    for note in (*decks.notes, *_unhonoured_locally(settings)):
+        on_progress(note)
+    if dry_run:
+        on_progress(write_dry_run(settings, box, decks, ledger))
+        return _status(settings, ledger)
+    (jobs := Jobs(ledger, settings, once_each(on_progress))).scheduler()
     with ledger.held(patience=1):  # --status takes the lock for an instant
         setup = settle_setup(ledger, settings, box, decks, accept_changes, on_progress)
         adopt_runs(ledger, box, settings.output, on_progress)
         Driver(settings, box, decks, ledger, jobs, on_progress).run(setup, retry)
     return _status(settings, ledger)
+
+
+def _unhonoured_locally(settings: Settings) -> list[str]:
+    """A cluster's keys may stay in the file while it is tried locally, so they are only named."""
+    keys = sorted(settings.scheduler.model_fields_set - {"name", "time", "poll"})
+    if keys and settings.scheduler.name == "local":
+        return [f'The scheduler is "local", which does nothing with {", ".join(keys)}.']
+    return []
 
 
 def _check_reading(settings: Settings) -> None:
@@ -135,7 +156,7 @@ def cancel_campaign(file: Place) -> CampaignStatus:
     settings, ledger = _opened(file)
     if not ledger.records() and not ledger.has_driver:
         raise InputError(f"No campaign has begun in {ledger.folder}.")
-    jobs = Jobs(ledger, settings.scheduler)
+    jobs = Jobs(ledger, settings, say=lambda line: None)
     with ledger.held(PATIENCE, meanwhile=ledger.stop_request.touch):
         unended = [own for own in ledger.records() if not (own.last.outcome or ledger.ending(own))]
         for record in unended:

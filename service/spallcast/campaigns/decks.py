@@ -1,111 +1,123 @@
-"""Fills in a run's decks and its command. Values go in as plain text, and through no shell."""
+"""Fills in a run's decks and its steps. Values go in as plain text, and through no shell."""
 
 import hashlib
 import os
-import re
 import shutil
 from pathlib import Path, PurePath
-from typing import NamedTuple
+from typing import Any
 
 from ..errors import InputError, clip
-from .runner import LOGS
+from ..planning.ranges import Box
+from .contents import Contents, path_from
+from .placeholders import Placeholders, names_in
 from .settings import Settings
-
-_NAME = r"[A-Za-z_][\w.-]*"
-_PLACEHOLDER = re.compile(rf"\{{\{{ *({_NAME}) *}}}}", re.ASCII)
-
-
-class Template(NamedTuple):
-    text: str  # its bytes as Latin-1, so that any encoding comes through unchanged
-    mode: int
-
-    @property
-    def is_binary(self) -> bool:
-        return "\0" in self.text
+from .shared import SharedInputs
 
 
 class Decks:
-    """The templates as they were when the driver started. `home` holds the campaign's file."""
+    """Making it checks all that it can before the first job. `home` holds the campaign's file.
 
-    def __init__(self, settings: Settings, home: Path, names: list[str]) -> None:
-        self._settings, self._home, self._templates = settings, home, dict[str, Template]()
-        for listed in settings.templates:
-            if not (path := home / listed).is_file():
-                raise InputError(f"The template {path} is not a file.")
-            if path.name in (*self._templates, *LOGS, settings.output):
-                raise InputError(f"Two files of a run would be named {path.name}. Rename {listed}.")
-            text = path.read_bytes().decode("latin-1")
-            self._templates[path.name] = Template(text, path.stat().st_mode | 0o200)
-        self._check_placeholders(names)
-        self._check_program()
+    Attributes:
+        shared: The links, and the files that words of a step are pointed to.
+    """
 
-    def _check_placeholders(self, names: list[str]) -> None:
-        texts = {name: own.text for name, own in self._templates.items() if not own.is_binary}
-        texts["the command"] = "\n".join(self._settings.command)
-        for where, text in texts.items():
-            for name in sorted(set(_PLACEHOLDER.findall(text)) - {*names, "run"}):
-                raise InputError(
-                    f"{where} has {{{{{name}}}}}, but there is no such range. The ranges are "
-                    f"{', '.join(names)}."
-                )
-        if set(_PLACEHOLDER.findall(self._settings.output)) - {"run"}:
-            raise InputError("output may hold {{run}}, but no other placeholder.")
-        used = set(_PLACEHOLDER.findall("\n".join(texts.values())))
-        for name in (name for name in names if name not in used):
-            remedy = "Put it in a template or the command, or remove the range."
-            if not re.fullmatch(_NAME, name, re.ASCII):
-                remedy = "Name it with letters, digits and _ alone."
-            raise InputError(f"Nothing uses the range {clip(name)}, as {{{{{name}}}}}. {remedy}")
+    def __init__(self, settings: Settings, home: Path, box: Box) -> None:
+        self._settings, self._home, self._contents = settings, home, Contents(settings, home)
+        templates = self._contents.templates
+        self._texts = {place: t.text for place, t in templates.items() if not t.is_binary}
+        words = [word for step in settings.all_steps for word in step]
+        texts = {str(place): text for place, text in self._texts.items()}
+        self.placeholders = Placeholders(texts | {"the command": "\n".join(words)}, box)
+        if any(names_in(name.replace("{{run}}", "")) - {"run"} for name in settings.files_written):
+            raise InputError("output and done may hold {{run}}, but no other placeholder.")
+        for number, (program, *_) in enumerate(settings.all_steps):
+            self._check_program(program, may_be_built=number > 0)
 
-    def _check_program(self) -> None:
-        program = self._settings.command[0]
-        if template := self._templates.get(self._copy_of(program) or ""):
-            found = bool(template.mode & 0o100)
+        shared = {listed: home / listed for listed in settings.links}
+        for program, *arguments in settings.all_steps:
+            is_installed = self._is_on_the_path(program) or PurePath(program).is_absolute()
+            for word in arguments if is_installed else (program, *arguments):
+                if self._is_shared(word):
+                    shared[str(PurePath(word))] = home / word
+        self.shared = SharedInputs(shared)
+
+    def _check_program(self, program: str, may_be_built: bool) -> None:
+        """A prologue may put it on the PATH, and an earlier step may build it."""
+        if template := self._contents.templates.get(self._copy_of(program) or PurePath()):
+            can_run = bool(template.mode & 0o100)
+        elif (self._home / program).exists() or self._is_on_the_path(program):
+            can_run = self._is_on_the_path(program) or bool(shutil.which(self._home / program))
         else:
-            found = bool(self._on_the_path(program) or shutil.which(self._home / program))
-        if not found:
+            can_run = may_be_built if os.sep in program else bool(self._settings.prologue)
+        if not can_run and not self._is_linked(program):
             hint = " Give each word of the command apart." if " " in program else ""
             raise InputError(
                 f"The program {clip(program)} is not there, or may not be run. Give one that is on "
-                f"the PATH, or its path from the campaign's file.{hint}"
+                f"the PATH, or its path from the campaign's file, or load it in a prologue.{hint}"
             )
 
     @property
+    def notes(self) -> list[str]:
+        """What may surprise whoever wrote the campaign's file."""
+        notes = [
+            f"{listed} lands in each run as {place}. To keep its folder, list that in templates."
+            for listed, place in self._contents.landed.items()
+            if listed != place and (self._home / listed).is_file()
+        ]
+        if names := ", ".join(self.shared.digests):
+            notes.append(f"All runs share {names}, and must only read it.")
+        return notes
+
+    @property
     def digests(self) -> dict[str, str]:
-        contents = {name: own.text.encode("latin-1") for name, own in self._templates.items()}
-        return {name: hashlib.sha256(content).hexdigest() for name, content in contents.items()}
+        return {
+            str(place): hashlib.sha256(template.text.encode("latin-1")).hexdigest()
+            for place, template in self._contents.templates.items()
+        }
 
-    def write(self, folder: Path, run: str, values: dict[str, float]) -> None:
-        for name, template in self._templates.items():
-            text = template.text if template.is_binary else _filled(template.text, run, values)
-            (folder / name).write_bytes(text.encode("latin-1"))
-            (folder / name).chmod(template.mode & 0o777)
+    def write(self, folder: Path, final: Path, values: dict[str, float]) -> None:
+        """Fills a `folder`, which will become the run's `final` one."""
+        filled = {
+            place: self.placeholders.filled(text, final.name, values)
+            for place, text in self._texts.items()
+        }
+        self._contents.write(folder, filled, final)
 
-    def command(self, folder: Path, run: str, values: dict[str, float]) -> list[str]:
-        """To be run in `folder`."""
-        program, *arguments = self._settings.command
-        if self._copy_of(program) or not self._on_the_path(program):
-            program = os.path.join(os.curdir, self._located(program, folder))  # noqa: PTH118
-        words = program, *(self._located(word, folder) for word in arguments)
-        return [_filled(word, run, values) for word in words]
+    def job(self, folder: Path, values: dict[str, float]) -> dict[str, Any]:
+        """What the runner needs, for the run in this `folder`."""
+        steps = []
+        for program, *arguments in self._settings.all_steps:
+            is_ours = self._copy_of(program) or os.path.isfile(self._home / program)  # noqa: PTH113
+            if self._copy_of(program) or (is_ours and not self._is_on_the_path(program)):
+                program = os.path.join(os.curdir, self._located(program, folder))  # noqa: PTH118
+            words = program, *(self._located(word, folder) for word in arguments)
+            steps.append([self.placeholders.filled(word, folder.name, values) for word in words])
+        seconds = self._settings.scheduler.time
+        return {"steps": steps, "seconds": seconds, "shared": self.shared.for_runner(folder)}
 
-    def _on_the_path(self, program: str) -> bool:
+    def _is_on_the_path(self, program: str) -> bool:
         return os.sep not in program and shutil.which(program) is not None
 
-    def _copy_of(self, word: str) -> str | None:
-        """The name of the template that a word of the command stands for."""
-        listed = {PurePath(own) for own in (*self._settings.templates, *self._templates)}
-        return PurePath(word).name if word and PurePath(word) in listed else None
+    def _is_linked(self, word: str) -> bool:
+        return any(map(PurePath(word).is_relative_to, self._contents.links))
+
+    def _copy_of(self, word: str) -> PurePath | None:
+        """The template or link in a run's folder that a word of a step stands for."""
+        if not word:
+            return None
+        path = PurePath(word)
+        return self._contents.place_of(path) or (path if self._contents.holds(path) else None)
+
+    def _is_shared(self, word: str) -> bool:
+        """Whether a word names a file that is there already, and that no run has a copy of."""
+        if self._copy_of(word) or word in self._settings.files_written:
+            return False
+        return os.path.isfile(self._home / word)  # noqa: PTH113  It allows any length.
 
     def _located(self, word: str, folder: Path) -> str:
         """A word that names a file beside the campaign's, as the run's folder must name it."""
         if copy := self._copy_of(word):
-            return word if PurePath(word) == PurePath(copy) else copy
-        is_file = os.path.isfile(self._home / word)  # noqa: PTH113  It allows any length.
-        if not is_file or PurePath(word).is_absolute() or word == self._settings.output:
+            return word if PurePath(word) == copy else str(copy)
+        if not self._is_shared(word) or PurePath(word).is_absolute():
             return word
-        return os.path.relpath(self._home.resolve() / word, folder.resolve())
-
-
-def _filled(text: str, run: str, values: dict[str, float]) -> str:
-    return _PLACEHOLDER.sub(lambda own: run if own[1] == "run" else repr(values[own[1]]), text)
+        return path_from(folder, self._home / word)

@@ -6,15 +6,15 @@ from itertools import count
 
 from ..errors import DataError
 from ..planning.ranges import Box
-from ..reading.runs.campaigns import options_in
 from .decks import Decks
-from .endings import EXITED_WELL, Ending, last_words
+from .endings import EXITED_WELL, SHARED_INPUT, Ending, last_words
 from .jobs import Jobs
 from .ledger import Attempt, Ledger, Record
 from .proposals import accuracy_text, proposed, threshold_of
 from .results import Results
 from .settings import Settings
-from .setups import Say
+from .setups import Say, once_each
+from .shared import stopped_by_change
 
 SHORTEST_WAIT, LONGEST_WAIT = 0.01, 1.0  # seconds between looks at the running jobs
 SHOWN = 3  # failures of a first batch, with their logs
@@ -30,9 +30,8 @@ class Driver:
         for record in self._records.values():
             record.values = {column.name: record.values[column.name] for column in box.columns}
         self._open = [own for own in self._records.values() if not own.last.outcome]
-        options = options_in(settings.reading.model_dump(exclude_defaults=True))
-        self._results = Results(ledger.folder, settings.output, options)
-        self._ended, self._said = len(self._records) - len(self._open), set[str]()
+        self._results, self._submitted = Results(ledger.folder, settings), set[str]()
+        self._ended, self._say_once = len(self._records) - len(self._open), once_each(say)
 
     def run(self, setup: int, retry: bool) -> None:
         """Until the budget is spent, or a cancellation asks it to stop."""
@@ -67,20 +66,25 @@ class Driver:
         if endings := {own.run: end for own in self._open if (end := self._jobs.ending(own))}:
             self._judge(endings)
             self._open = [record for record in self._open if not record.last.outcome]
+        for run, (_, reason) in endings.items():  # an earlier driver's may have been mended since
+            if run in self._submitted and reason and reason.startswith(SHARED_INPUT):
+                raise stopped_by_change(reason)
         return bool(endings)
 
     def _judge(self, endings: dict[str, Ending]) -> None:
         results, records = self._results, self._records
         exited = [records[run] for run, ending in endings.items() if ending == EXITED_WELL]
         problems = {own.run: problem for own in exited if (problem := results.read(own))}
+        problems |= results.weed_short()
         problems |= results.weed(len(exited))
+        self._say_once(results.doubt)
         for run, ending in (
             endings | {r: Ending("failed", p) for r, p in problems.items()}
         ).items():
             if (records[run].last.outcome, records[run].last.reason) != ending:
                 self._conclude(records[run], ending)
         succeeded = [record for record in records.values() if record.run in results.runs]
-        self._ledger.save_design([column.label for column in self._box.columns], succeeded)
+        self._ledger.save_design(self._box, succeeded)
         threshold_of(self._settings, results)  # to refuse an unknown channel at once
 
     def _conclude(self, record: Record, ending: Ending) -> None:
@@ -119,21 +123,19 @@ class Driver:
         waiting = [record for record in self._open if not self._jobs.is_submitted(record)]
         room = self._settings.batch - (len(self._open) - len(waiting))
         for record in waiting[: max(room, 0)]:
-            run, values = record.run, record.values
-            command = self._decks.command(self._ledger.folder / run, run, values)
-            job = {"command": command, "seconds": self._settings.scheduler.time}
-            if self._ledger.prepare(
-                record, job, partial(self._decks.write, run=run, values=values)
-            ):
+            if not self._jobs.scheduler().takes_jobs:
+                return
+            self._decks.shared.check()
+            folder = self._ledger.folder / record.run
+            record.values = values = self._decks.placeholders.as_written(record.values)
+            write = partial(self._decks.write, final=folder, values=values)
+            if self._ledger.prepare(record, self._decks.job(folder, values), write):
                 record.last.setup = setup
-            self._jobs.submit(record)
+            if not self._jobs.submit(record):
+                return
+            self._submitted.add(record.run)
             shown = ", ".join(f"{name} {value:g}" for name, value in values.items())
-            self._say(f"{run} is job {record.last.job}: {shown}")
-
-    def _say_once(self, text: str | None) -> None:
-        if text and text not in self._said:
-            self._said.add(text)
-            self._say(text)
+            self._say(f"{record.run} is job {record.last.job}: {shown}")
 
     def _all_failed(self) -> DataError:
         lines = [f"All {len(self._records)} run(s) so far have failed, so no more are made."]

@@ -24,17 +24,25 @@ _STOPS = {
     "time": Ending("failed", "it reached the time limit"),
     "signal": Ending("interrupted", "its job was cancelled or stopped from outside"),
 }
+SHARED_INPUT = "the shared input"
+# A solver that is ended by these has been told to stop, as at a preemption.
+_FROM_OUTSIDE = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
 
 def ending_of(end: dict[str, Any]) -> Ending:
+    if changed := end.get("changed"):
+        return Ending("interrupted", f"{SHARED_INPUT} {', '.join(changed)} has changed")
     if stopped := end.get("stopped"):
         return _STOPS[stopped]
+    solver = f"step {end['step']}" if "step" in end else "the solver"
     if "error" in end:
-        return Ending("interrupted", f"the solver could not be started: {end['error']}")
-    if (code := end["exit_code"]) < 0:
-        reason = f"the solver was ended by signal {-code} ({signal.strsignal(-code)})"
-        return Ending("interrupted" if code == -signal.SIGTERM else "failed", reason)
-    return Ending("failed", f"the solver's exit code was {code}") if code else EXITED_WELL
+        return Ending("interrupted", f"{solver} could not be started: {end['error']}")
+    code = end["exit_code"]
+    number = -code if code < 0 else code - 128  # a shell or srun exits with 128 + the signal
+    if code < 0 or number in _FROM_OUTSIDE:
+        reason = f"{solver} was ended by signal {number} ({signal.strsignal(number)})"
+        return Ending("interrupted" if number in _FROM_OUTSIDE else "failed", reason)
+    return Ending("failed", f"{solver}'s exit code was {code}") if code else EXITED_WELL
 
 
 def last_words(folder: Path) -> list[str]:

@@ -1,31 +1,43 @@
 """The attempts that have no outcome yet: submits them, and notices when they end."""
 
+from collections.abc import Callable
+
+from .cluster import Cluster
 from .endings import Ending, last_line
-from .ledger import Ledger, Record
+from .ledger import Attempt, Ledger, Record
 from .runner import claim, part
-from .schedulers import Scheduler, scheduler_of
-from .settings import Scheduling
+from .schedulers import Job, Local, Scheduler
+from .scripts import script_of
+from .settings import Settings
 
 
 class Jobs:
-    def __init__(self, ledger: Ledger, how: Scheduling) -> None:
-        self._ledger, self._how, self._schedulers = ledger, how, dict[str, Scheduler]()
+    def __init__(self, ledger: Ledger, settings: Settings, say: Callable[[str], None]) -> None:
+        self._ledger, self._settings, self._say = ledger, settings, say
+        self._schedulers: dict[str, Scheduler] = {}
 
     def scheduler(self, name: str | None = None) -> Scheduler:
         """An earlier driver may have used another than today's."""
-        if (name := name or self._how.name) not in self._schedulers:
-            self._schedulers[name] = scheduler_of(name, self._how)
+        how = self._settings.scheduler
+        if (name := name or how.name) not in self._schedulers:
+            self._schedulers[name] = (
+                Local() if name == "local" else Cluster(name, how.poll, self._say)
+            )
         return self._schedulers[name]
 
     def is_submitted(self, record: Record) -> bool:
         """If that cannot be told, it is submitted again, and only one of the jobs will run."""
         return bool(record.last.job) or self._ledger.has_started(record)
 
-    def submit(self, record: Record) -> None:
-        record.last.scheduler = self._how.name
+    def submit(self, record: Record) -> bool:
+        """False if the scheduler has put it off."""
+        record.last.scheduler, stem = self._settings.scheduler.name, self._ledger.stem(record)
         self._ledger.save(record)
-        record.last.job = self.scheduler().submit(self._ledger.stem(record))
-        self._ledger.save(record)
+        self._ledger.save_script(record, script_of(stem, self._settings, self._ledger.home))
+        if job := self.scheduler().submit(stem):
+            record.last.job, record.last.cluster = job
+            self._ledger.save(record)
+        return bool(job)
 
     def ending(self, record: Record) -> Ending | None:
         """None while it waits, or its job goes on."""
@@ -33,7 +45,7 @@ class Jobs:
         if (ending := ledger.ending(record)) or not self.is_submitted(record):
             return ending
         had_started = ledger.has_started(record)
-        if not (gone := self.scheduler(attempt.scheduler).why_gone(stem, attempt.job)):
+        if not (gone := self.scheduler(attempt.scheduler).why_gone(stem, _job_of(attempt))):
             return None
         if had_started:  # and it may have ended in this very moment
             return ledger.ending(record) or Ending("interrupted", f"it left no record: {gone}")
@@ -50,6 +62,10 @@ class Jobs:
         """Whether it had not started, and now never will."""
         if not claim(self._ledger.stem(record), "a cancellation"):
             return False
-        if record.last.job:
-            self.scheduler(record.last.scheduler).withdraw(record.last.job)
+        if job := _job_of(record.last):
+            self.scheduler(record.last.scheduler).withdraw(job)
         return True
+
+
+def _job_of(attempt: Attempt) -> Job | None:
+    return Job(attempt.job, attempt.cluster) if attempt.job else None

@@ -16,6 +16,7 @@ from pydantic import BaseModel, ValidationError
 
 from ..errors import DataError, InputError
 from ..outputs import write_whole
+from ..planning.ranges import Box
 from ..planning.table import table_text
 from ..reading.runs.campaigns import DESIGN, FORMAT, MARK, read_mark
 from ..reading.runs.folders import natural_order
@@ -30,6 +31,7 @@ class Attempt(BaseModel):
     setup: int = 0  # its place in the campaign's setups
     scheduler: str | None = None
     job: str | None = None
+    cluster: str | None = None  # the job's, where the scheduler has several
     outcome: Outcome | None = None
     reason: str | None = None
 
@@ -47,8 +49,11 @@ class Record(BaseModel):
 
 
 class Ledger:
-    def __init__(self, folder: Path) -> None:
-        self.folder, self._records = folder.absolute(), folder.absolute() / RECORDS
+    """The `folder`, as named from the `home` of the campaign's file."""
+
+    def __init__(self, home: Path, folder: str) -> None:
+        self.home, self.folder = home.absolute(), (home / folder).absolute()
+        self._records = self.folder / RECORDS
         self.stop_request = self._records / "stop"
 
     def records(self) -> list[Record]:
@@ -65,12 +70,17 @@ class Ledger:
     def save(self, record: Record) -> None:
         _write(self._records / f"{record.run}.run.json", record.model_dump())
 
+    def save_script(self, record: Record, script: str) -> None:
+        write_whole(path := part(self.stem(record), "sh"), os.fsencode(script))
+        path.chmod(path.stat().st_mode | 0o100)
+
     def save_mark(self, fields: dict[str, Any]) -> None:
         _write(self.folder / MARK, {"spallcast_campaign": FORMAT, **fields})
 
-    def save_design(self, columns: list[str], succeeded: list[Record]) -> None:
+    def save_design(self, box: Box, succeeded: list[Record]) -> None:
         values = np.array([list(record.values.values()) for record in succeeded])
-        text = table_text([record.run for record in succeeded], columns, values)
+        columns = [column.label for column in box.columns]
+        text = table_text([record.run for record in succeeded], columns, values, box.whole)
         write_whole(self.folder / DESIGN, text.encode())
 
     def stem(self, record: Record) -> Path:

@@ -1,5 +1,7 @@
 """The next runs of a campaign, and how well those so far predict one another."""
 
+from pathlib import Path
+
 import numpy as np
 
 from ..errors import InputError
@@ -40,6 +42,16 @@ def proposed(
     batch = next_batch(box, progress, count, settings.seed, unconstrained, threshold)
     batch.notes += notes
     return batch
+
+
+def first_values(settings: Settings, box: Box) -> dict[str, float]:
+    """Those of a new campaign's first run."""
+    batch = proposed(
+        settings, box, [], Results(Path(), settings), min(settings.batch, settings.runs)
+    )
+    return dict(
+        zip((column.name for column in box.columns), batch.scenarios[0].tolist(), strict=True)
+    )
 
 
 def threshold_of(settings: Settings, results: Results) -> Threshold | None:

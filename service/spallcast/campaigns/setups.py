@@ -18,6 +18,18 @@ from .settings import Settings
 Say = Callable[[str], None]
 
 
+def once_each(say: Say) -> Callable[[str | None], None]:
+    """Passes on only the lines that it has not yet seen."""
+    said = set[str]()
+
+    def say_once(line: str | None) -> None:
+        if line and line not in said:
+            said.add(line)
+            say(line)
+
+    return say_once
+
+
 def settle_setup(
     ledger: Ledger, settings: Settings, box: Box, decks: Decks, accepted: bool, say: Say
 ) -> int:
@@ -26,10 +38,16 @@ def settle_setup(
     Runs of two decks would make one model of two problems, so that needs the user's word.
     """
     ranges = {
-        column.label: [own.low, own.high, *["log"] * bool(own.knee)]
+        column.label: [own.low, own.high, *own.marks]
         for column, own in zip(box.columns, box.ranges, strict=True)
     }
-    setup = {"command": settings.command, "templates": decks.digests, "ranges": ranges}
+    setup = {
+        "command": settings.command or settings.steps,
+        "prologue": settings.prologue,
+        "templates": decks.digests,
+        "shared": decks.shared.digests,
+        "ranges": ranges,
+    }
     setups, records = (read_mark(ledger.folder) or {}).get("setups", []), ledger.records()
     if records and setups and setups[-1] != setup:
         if set(ranges) != set(before := setups[-1]["ranges"]):
@@ -55,9 +73,14 @@ def settle_setup(
 
 
 def _changes(old: dict[str, Any], new: dict[str, Any]) -> str:
-    before, after = old["templates"], new["templates"]
-    names = [f"the template {n}" for n in before | after if before.get(n) != after.get(n)]
-    text = " and ".join(names + ["the command"] * (old["command"] != new["command"]))
+    """A setup of format 1 has no prologue, and does not know its shared inputs."""
+    old = {"prologue": [], "shared": new["shared"]} | old
+    changes = []
+    for key, kind in (("templates", "template"), ("shared", "shared input")):
+        before, after = old[key], new[key]
+        changes += [f"the {kind} {n}" for n in before | after if before.get(n) != after.get(n)]
+    changes += [f"the {key}" for key in ("prologue", "command") if old[key] != new[key]]
+    text = " and ".join(changes)
     return text[:1].upper() + text[1:]
 
 

@@ -16,8 +16,9 @@ def register(commands: Any) -> None:
     add("--status", action="store_true", help="show how far it has come, and change nothing")
     add("--retry", action="store_true", help="also make again the runs that did not succeed")
     add("--cancel", action="store_true", help="end its driver and its jobs")
+    add("--dry-run", action="store_true", help="write one run's folder and script; submit nothing")
     parser.add_argument(
-        "--accept-changes", action="store_true", help="go on with a changed template or command"
+        "--accept-changes", action="store_true", help="go on with a changed input or command"
     )
 
 
@@ -35,9 +36,11 @@ def campaign(options: Namespace) -> None:
             options.file,
             retry=options.retry,
             accept_changes=options.accept_changes,
+            dry_run=options.dry_run,
             on_progress=lambda line: print(line, flush=True),
         )
     except KeyboardInterrupt:
         print("\nJobs go on. The same command picks them up; --cancel ends them.", file=sys.stderr)
         raise
-    print(status)
+    if not options.dry_run:
+        print(status)

@@ -20,7 +20,7 @@ def register(commands: Any) -> None:
         type=_range,
         action="append",
         default=[],
-        metavar="NAME=LOW:HIGH[:log]",
+        metavar="NAME=LOW:HIGH[:log][:int]",
         help="default: the design's; repeatable",
     )
     add("--candidates", type=Path, metavar="TABLE", help="choose among its rows")

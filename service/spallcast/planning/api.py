@@ -47,8 +47,8 @@ def suggest(
         count: How many to choose.
         design: Their scenarios, as for `train`. Rows that have no run yet are taken as coming.
             In memory, those are the last rows.
-        ranges: By "name" or "name (unit)": `(low, high)` or `(low, high, "log")`. Default: those
-            of the candidates, or else of the design.
+        ranges: By "name" or "name (unit)": `(low, high)`, to which `"log"` or `"int"` may be
+            added. Default: those of the candidates, or else of the design.
         candidates: A table, like `design`, whose rows are the only runs that can be made.
         threshold: One channel and a value, as in `{"L_long": 14}`. The runs are then chosen to
             find where the channel's largest value passes it, and not for accuracy everywhere.
@@ -86,7 +86,7 @@ def suggest(
     names = fresh_names([row.label or row.run or "" for row in known.design], count)
     found = Suggestion(names, columns, batch.scenarios, batch.reasons, notes)
     if out is not None:
-        write_new(Path(out), found)
+        write_new(Path(out), found, box.whole)
     return found
 
 

@@ -43,7 +43,9 @@ def next_batch(
         raise InputError("No value varies in the design. Give --range for those that should.")
     if candidates is None and not len(rows):
         reason = f"has a part of each range to itself, as one of {count} in a Latin hypercube"
-        return Batch(region.hypercube(box, count, rng), [reason] * count)
+        scenarios = region.hypercube(box, count, rng)
+        if not box.whole.all() or len(np.unique(scenarios, axis=0)) == count:  # none is made twice
+            return Batch(scenarios, [reason] * count)
     if count > MOST_CHOSEN:
         raise InputError(
             f"count is {count}. Only a first design from ranges can have over {MOST_CHOSEN} rows."

@@ -1,5 +1,6 @@
 """The range of each value, and the scale on which it is to be filled."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +14,8 @@ from ..reading.names import Column, column_of, key, matching
 
 Given = str | Sequence[float | str]  # "0.3:3:log", (0.3, 3) or (0.3, 3, "log")
 LARGEST = 1e100  # as for training
+LARGEST_WHOLE = 2**53
+_BOTH_MARKS = ["log", "int"], ["int", "log"]
 DIGITS = 6  # of a value's range, or of the value itself on a logarithmic scale
 
 
@@ -20,6 +23,12 @@ class Range(NamedTuple):
     low: float
     high: float
     knee: float | None = None  # as in `Scale`
+    is_whole: bool = False
+
+    @property
+    def marks(self) -> list[str]:
+        """The words that follow its ends where it is written."""
+        return [mark for mark, is_set in (("log", self.knee), ("int", self.is_whole)) if is_set]
 
 
 def parse_range(name: str, given: Any) -> Range:
@@ -28,18 +37,22 @@ def parse_range(name: str, given: Any) -> Range:
         low, high = float(first), float(second)
     except (TypeError, ValueError, OverflowError):
         low, high, rest = np.nan, np.nan, []
-    if not np.isfinite([low, high]).all() or rest not in ([], ["log"]):
+    if not np.isfinite([low, high]).all() or rest not in ([], ["log"], ["int"], *_BOTH_MARKS):
         raise InputError(
-            f"The range of {name} is {clip(given)}. Give two numbers, as LOW:HIGH or LOW:HIGH:log."
+            f"The range of {name} is {clip(given)}. Give two numbers, as LOW:HIGH. Add :log to go "
+            "by decades, or :int for whole numbers."
         )
     if low >= high:
         raise InputError(f"The range of {name} is empty: {low:g} is not below {high:g}.")
-    if rest and low <= 0 <= high:
+    by_decades, is_whole = "log" in rest, "int" in rest
+    if by_decades and low <= 0 <= high:
         raise InputError(f"The range of {name} reaches 0, so it has no logarithm. Leave out :log.")
     least, most = sorted([abs(low), abs(high)])
-    if most > LARGEST or (least if rest else most) < 1 / LARGEST:
+    if is_whole and (low % 1 or high % 1 or most > LARGEST_WHOLE):
+        raise InputError(f"The range of {name} is {clip(given)}. With :int, give whole numbers.")
+    if most > LARGEST or (least if by_decades else most) < 1 / LARGEST:
         raise InputError(f"The range of {name} is too large or small to train on. Change its unit.")
-    return Range(low, high, least / 1000 if rest else None)
+    return Range(low, high, least / 1000 if by_decades else None, is_whole)
 
 
 class Box:
@@ -47,13 +60,18 @@ class Box:
 
     Attributes:
         columns, ranges: One a value.
+        whole: Whether each value is a whole number.
         scale: To the unit cube.
     """
 
     def __init__(self, columns: list[Column], ranges: list[Range]) -> None:
         self.columns, self.ranges = columns, ranges
         self.low, self.high = np.array([own[:2] for own in ranges]).T
-        self.scale = Scale(_values(columns, self.low, self.high), [own.knee for own in ranges])
+        self.whole = np.array([own.is_whole for own in ranges])
+        half = self.whole / 2  # so that each end is rounded to as often as any other number
+        self.scale = Scale(
+            _values(columns, self.low - half, self.high + half), [own.knee for own in ranges]
+        )
 
     @classmethod
     def of(cls, given: Mapping[str, Given]) -> "Box":
@@ -84,6 +102,11 @@ class Box:
     def varies(self) -> Bools:
         return self.high > self.low
 
+    @property
+    def room(self) -> float:
+        """The number of distinct scenarios, which is finite only if all values are whole."""
+        return math.prod(int(n) + 1 for n in self.high - self.low) if self.whole.all() else math.inf
+
     def holds(self, scenarios: Floats) -> Bools:
         return ((scenarios >= self.low) & (scenarios <= self.high)).all(axis=1)
 
@@ -102,7 +125,7 @@ class Box:
         span = np.where(self.varies, self.high - self.low, 1)
         logarithmic = np.array([bool(own.knee) for own in self.ranges]) & (scenarios != 0)
         size = np.where(logarithmic, np.minimum(np.abs(scenarios), span), span)
-        decimals = DIGITS - np.ceil(np.log10(size)).astype(int)
+        decimals = np.where(self.whole, 0, DIGITS - np.ceil(np.log10(size)).astype(int))
         found = list(map(round, scenarios.ravel().tolist(), decimals.ravel().tolist()))
         return np.reshape(found, scenarios.shape).clip(self.low, self.high)
 

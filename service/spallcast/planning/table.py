@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..errors import InputError
 from ..outputs import csv_text, prepare_file
 
@@ -40,9 +40,12 @@ class Suggestion:
         return "\n".join([*self.notes, *lines])
 
 
-def table_text(runs: list[str], columns: list[str], values: Floats) -> str:
-    """A design table, as CSV."""
-    rows = ([run, *row] for run, row in zip(runs, values.tolist(), strict=True))
+def table_text(runs: list[str], columns: list[str], values: Floats, whole: Bools) -> str:
+    """A design table, as CSV. The columns that are `whole` are written with no point."""
+    rows = []
+    for run, row in zip(runs, values.tolist(), strict=True):
+        pairs = zip(row, whole, strict=True)
+        rows.append([run, *(int(x) if is_whole and x.is_integer() else x for x, is_whole in pairs)])
     return csv_text(["run", *columns], rows)
 
 
@@ -69,7 +72,7 @@ def prepare_new(path: Path) -> None:
     prepare_file(path, [])
 
 
-def write_new(path: Path, suggestion: Suggestion) -> None:
+def write_new(path: Path, suggestion: Suggestion, whole: Bools) -> None:
     prepare_new(path)
     with path.open("w" if path.exists() else "x", encoding="utf-8") as file:  # a pipe exists
-        file.write(table_text(suggestion.runs, suggestion.columns, suggestion.values))
+        file.write(table_text(suggestion.runs, suggestion.columns, suggestion.values, whole))

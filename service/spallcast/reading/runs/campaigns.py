@@ -11,7 +11,7 @@ from typing import Any
 from ...errors import DataError
 from ..options import Limits, ReadOptions, options_of
 
-MARK, DESIGN, FORMAT = "campaign.json", "design.csv", 1
+MARK, DESIGN, FORMAT = "campaign.json", "design.csv", 2
 
 
 def read_mark(folder: Path) -> dict[str, Any] | None:

@@ -1,0 +1,167 @@
+"""A batch scheduler, through its own commands.
+
+Not hearing of a job is no proof that it is gone. A job is given up only when the scheduler says
+that it has ended, or that it knows no such job, and the runner has also fallen silent.
+"""
+
+import math
+import os
+import re
+import shutil
+import subprocess
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import InputError
+from .dialects import DIALECTS
+from .runner import LONGEST_WAIT, part
+from .schedulers import Job
+
+SILENT_POLLS = 6  # a shared file system may take a minute to show a node's last file
+PATIENCE = 300  # seconds for one of the scheduler's commands
+TRIES, LONGEST_PAUSE = 4, 32  # of a first job whose refusal is not understood; in polls
+PASSING = re.compile(
+    r"timed? ?out|temporar|try again|unable to contact|cannot connect|connection|not responding"
+    r"|MaxSubmit|MaxJobs|maximum number of jobs|would exceed|threshold reached|queue is full",
+    re.IGNORECASE,
+)
+LASTING = re.compile(r"invalid|unrecognized|unknown|illegal|not available", re.IGNORECASE)
+# A driver within an allocation has variables that describe it, and would mislead a job's srun.
+# SQUEUE_ ones would hide jobs.
+NOT_HANDED_ON = re.compile(r"(SLURM|SLURMD|SRUN|SQUEUE|PMI|PMIX)_(?!CONF|CLUSTERS$|JWT$|MPI_TYPE$)")
+
+
+class Answer(NamedTuple):
+    failed: bool
+    text: str
+
+
+class Gone(NamedTuple):
+    reason: str
+    polls: int  # for which the runner must also have been silent
+
+
+class Cluster:
+    """`say` tells the user of trouble that is waited out."""
+
+    def __init__(self, name: str, poll: float, say: Callable[[str], None]) -> None:
+        self._name, self._dialect, self._poll, self._say = name, DIALECTS[name], poll, say
+        if not shutil.which(program := self._dialect.submit[0]):
+            raise InputError(f'The scheduler is "{name}", but {program} is not on the PATH.')
+        self._has_taken_one, self._refusals, self._next_submission = False, 0, 0.0
+        self._watched, self._gone, self._next_poll = set[Job](), dict[Job, Gone](), 0.0
+        self._signs: dict[Path, tuple[int, float]] = {}  # the last of life, and when it was seen
+
+    def _ask(
+        self, words: Sequence[str], job: Job | None = None, script: Path | None = None
+    ) -> Answer:
+        """Runs one of the scheduler's commands, on the `job`'s cluster."""
+        cluster = [f"--clusters={job.cluster}"] if job and job.cluster else []
+        reads_script = script and self._dialect.reads_script_from_input
+        try:
+            finished = subprocess.run(
+                [
+                    words[0],
+                    *cluster,
+                    *words[1:],
+                    *([script] if script and not reads_script else []),
+                ],
+                input=script.read_bytes() if script and reads_script else b"",
+                capture_output=True,
+                cwd=script.parent if script else None,
+                env={k: v for k, v in os.environ.items() if not NOT_HANDED_ON.match(k)},
+                timeout=PATIENCE,
+                check=False,
+            )
+        except (OSError, subprocess.TimeoutExpired) as error:
+            return Answer(True, str(error))
+        text = (finished.stdout + b"\n" + finished.stderr).decode(errors="replace")
+        return Answer(bool(finished.returncode), text.strip())
+
+    @property
+    def takes_jobs(self) -> bool:
+        return time.monotonic() >= self._next_submission
+
+    def submit(self, stem: Path) -> Job | None:
+        """A job that was put off may have been queued after all. Only one of the twins will run."""
+        answer = self._ask(self._dialect.submit, script=part(stem, "sh"))
+        if not answer.failed and (match := re.search(self._dialect.submitted, answer.text, re.M)):
+            self._has_taken_one, self._refusals = True, 0
+            return Job(match["id"], match.groupdict().get("cluster"))
+        self._refusals += 1
+        is_hopeless = LASTING.search(answer.text) or self._refusals >= TRIES
+        if is_hopeless and not (self._has_taken_one or PASSING.search(answer.text)):
+            raise InputError(
+                f"{self._name} refused {stem.name}: {answer.text}\nJobs that it has taken go on. "
+                "Correct [scheduler], and give the same command again."
+            )
+        self._say(f"{self._name} takes no job for now, so it is asked again: {_brief(answer)}")
+        pause = min(2 ** (self._refusals - 1), LONGEST_PAUSE)
+        self._next_submission = time.monotonic() + pause * self._poll
+        return None
+
+    def why_gone(self, stem: Path, job: Job | None) -> str | None:
+        if (silence := self._silence(stem)) < 2 * LONGEST_WAIT:
+            return None  # its runner lives, so the scheduler need not be troubled
+        # Format 1 may hold a cluster's name in place of the id.
+        if job is None or not job.id[0].isdecimal():
+            gone = Gone("its job's id is not known", SILENT_POLLS) if silence < math.inf else None
+            if not gone:
+                self._say(
+                    f"The id of {stem.name}'s job is not known. If it is gone, give --cancel."
+                )
+        else:
+            self._watched.add(job)
+            if time.monotonic() >= self._next_poll:
+                self._look()
+            gone = self._gone.get(job)
+        return gone.reason if gone and silence > gone.polls * self._poll + LONGEST_WAIT else None
+
+    def _look(self) -> None:
+        """Asks about the jobs that the driver has waited for since the last look."""
+        jobs, self._watched, self._gone = self._watched, set(), {}
+        for job in jobs - self._listed_as_alive(jobs):
+            answer = self._ask([*self._dialect.status, job.id], job)
+            if state := re.search(self._dialect.state, answer.text, re.M):
+                if state[1] in self._dialect.ended:
+                    polls = SILENT_POLLS if state[1] == self._dialect.ended[0] else 1
+                    self._gone[job] = Gone(f"{self._name} says of job {job.id}: {state[1]}", polls)
+            elif re.search(self._dialect.unknown, answer.text):
+                self._gone[job] = Gone(f"{self._name} no longer knows its job", SILENT_POLLS)
+            else:
+                self._say(
+                    f"{self._name} cannot tell of a job, so it is waited for: {_brief(answer)}"
+                )
+                if answer.failed and PASSING.search(answer.text):
+                    break
+        self._next_poll = time.monotonic() + self._poll
+
+    def _listed_as_alive(self, jobs: set[Job]) -> set[Job]:
+        alive = set()
+        for cluster in {job.cluster for job in jobs} if self._dialect.listing else ():
+            ours = [job for job in jobs if job.cluster == cluster]
+            answer = self._ask([*self._dialect.listing, ",".join(job.id for job in ours)], ours[0])
+            states = dict(re.findall(r"^ *(\d+) (\w+)", answer.text, re.M))
+            alive |= {j for j in ours if j.id in states and states[j.id] not in self._dialect.ended}
+        return alive
+
+    def _silence(self, stem: Path) -> float:
+        """Seconds since the runner last showed life. Its job may be a twin of the one we know."""
+        try:
+            sign = part(stem, "started.json").stat().st_mtime_ns
+        except FileNotFoundError:
+            return math.inf
+        if self._signs.get(stem, (None,))[0] != sign:
+            self._signs[stem] = sign, time.monotonic()
+        return time.monotonic() - self._signs[stem][1]
+
+    def withdraw(self, job: Job) -> None:
+        """If that fails and the job starts after all, it ends at once."""
+        if job.id[0].isdecimal():
+            self._ask([*self._dialect.cancel, job.id], job)
+
+
+def _brief(answer: Answer) -> str:
+    return " ".join(answer.text.split())[:300] or "it printed nothing"
