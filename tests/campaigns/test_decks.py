@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import shlex
 import sys
 import time
 
@@ -12,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from servers import SPALLCAST, run, wait_until
-from spallcast import InputError, campaign_status, run_campaign, suggest
+from spallcast import DataError, InputError, campaign_status, run_campaign, suggest
 from spallcast.campaigns import runner
 from spallcast.campaigns.placeholders import in_field
 from trials import Trial
@@ -214,6 +215,35 @@ def test_a_dry_run_shows_the_script_and_submits_nothing(cli, trial, name, more, 
     assert all(text in directives for text in expected), directives
     assert absent not in directives
     assert (trial.starts.total(), campaign_status(trial.file).runs) == (0, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "submit", "answer", "status", "farewell"),
+    [
+        ("pbs", "qsub", "17.server", "qstat", "qstat: Unknown Job Id 17.server"),
+        ("lsf", "bsub", "Job <17> is submitted to queue <a>.", "bjobs", "Job <17> is not found"),
+        ("cobalt", "qsub", "Job routed to queue a.\n17", "qstat", ""),
+    ],
+)
+def test_other_schedulers_jobs_are_gone_only_on_their_word(
+    trial, monkeypatch, name, submit, answer, status, farewell
+):
+    """These are stand-ins, which take a job, cannot be reached once, and then do not know it."""
+    asked = shlex.quote(str(trial.home / "asked"))
+    scripts = {
+        submit: f"echo '{answer}'",
+        status: f"[ -e {asked} ] && echo '{farewell}' || echo cannot connect; >{asked}; exit 1",
+    }
+    for program, lines in scripts.items():
+        (trial.home / program).write_text(f"#!/bin/sh\n{lines}\n")
+        (trial.home / program).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{trial.home}{os.pathsep}{os.environ['PATH']}")
+    trial.set(scheduler={"name": name, "poll": 0.05, "time": 5}, runs=1)
+    lines = []
+    with pytest.raises(DataError, match=f"never started: {name} no longer knows its job"):
+        run_campaign(trial.file, on_progress=lines.append)
+    assert any("waited for: cannot connect" in line for line in lines)
+    assert campaign_status(trial.file).runs[0].job.startswith("17")
 
 
 def test_a_dry_runs_script_can_be_tried_and_is_no_run(trial):

@@ -59,16 +59,15 @@ class Cluster:
     ) -> Answer:
         """Runs one of the scheduler's commands, on the `job`'s cluster."""
         cluster = [f"--clusters={job.cluster}"] if job and job.cluster else []
-        reads_script = script and self._dialect.reads_script_from_input
+        command, given = [words[0], *cluster, *words[1:]], b""
+        if script and self._dialect.reads_script_from_input:
+            given = script.read_bytes()
+        elif script:
+            command.append(str(script))
         try:
             finished = subprocess.run(
-                [
-                    words[0],
-                    *cluster,
-                    *words[1:],
-                    *([script] if script and not reads_script else []),
-                ],
-                input=script.read_bytes() if script and reads_script else b"",
+                command,
+                input=given,
                 capture_output=True,
                 cwd=script.parent if script else None,
                 env={k: v for k, v in os.environ.items() if not NOT_HANDED_ON.match(k)},

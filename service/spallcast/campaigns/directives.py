@@ -121,14 +121,11 @@ def _chunks(how: Scheduling) -> tuple[int, int]:
     processes, nodes, per_node = how.processes, how.nodes, how.processes_per_node
     if not processes:
         return nodes or 1, per_node or 1
-    per_node = per_node or (processes // nodes if nodes else 1)
-    if (
-        not per_node
-        or processes % per_node
-        or processes // per_node != (nodes or processes // per_node)
-    ):
+    per_node = per_node or math.ceil(processes / (nodes or processes))
+    nodes = nodes or processes // per_node
+    if nodes * per_node != processes:
         raise InputError(f"{how.name} cannot spread {processes} processes evenly over the nodes.")
-    return processes // per_node, per_node
+    return nodes, per_node
 
 
 def _one_queue(how: Scheduling) -> str | None:
