@@ -107,7 +107,9 @@ def one_node(folder, cpus=8):
             _opening_mounts(folder) + START,
         ]
         controller = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT)
-    inside = "nsenter", "--net", "--mount", f"--target={controller.pid}", *variables
+    # Entering a mount namespace loses the working folder, so it is set again.
+    enter = f'exec nsenter --net --mount --target={controller.pid} env --chdir="$(pwd)" "$@"'
+    inside = "sh", "-c", enter, "sh", *variables
     try:
         wait_until((folder / "controller.pid").exists)
         wait_until(lambda: "idle" in run(*inside, "sinfo", "--noheader", check=False).stdout)

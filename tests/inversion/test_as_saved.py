@@ -162,4 +162,4 @@ def test_the_command_python_and_a_server_tell_the_same_of_a_file(cli, ringing, m
     assert (
         json.loads(cli("invert", ringing, path, *flags, "--json").out)["scenario"] == ours.scenario
     )
-    assert "offset:shot.csv (us)" in (tmp_path / "fit.html").read_text("utf-8")
+    assert "offset:shot.csv</td><td>us" in (tmp_path / "fit.html").read_text("utf-8")

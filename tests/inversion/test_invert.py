@@ -120,7 +120,7 @@ def test_the_command(cli, ringing, tmp_path):
     assert found["shift"]["a.txt"]["low"] < 0 < found["shift"]["a.txt"]["high"]
     assert next(csv.reader(out.open())) == ["damping", "shift:<b>.txt", "shift:a.txt"]
     text = page.read_text("utf-8")
-    assert (text.count("data:image/png"), "<b>" in text, "It fits" in text) == (3, False, True)
+    assert (text.count("data:image/png"), "<b>" in text, "It fits" in text) == (5, False, True)
     assert "also being read" in cli("invert", ringing, files[0], "--out", files[0], status=1).err
     files[0].write_text("time,velocity\n0,1\n1,2\n2,3\n")
     with pytest.raises(DataError, match="--column-names"):

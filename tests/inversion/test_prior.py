@@ -15,6 +15,6 @@ def test_a_constrained_prior_lies_where_the_design_does(emulator, is_flat):
     values = [ScenarioValue(name="x", low=own.min(), high=own.max()) for own in design.T]
     limits = DesignRegion(design_limits(design, design, values), values, design)
     prior = Prior(limits, emulator.card.model_copy(update={"scenario": values}), design)
-    drawn = prior.scenarios(prior.cloud)
+    drawn = prior.scale.scenarios(prior.cloud)
     assert limits.holds(drawn).mean() > 0.999
     np.testing.assert_allclose(drawn.mean(axis=0), design.mean(axis=0), atol=0.06)
