@@ -26,7 +26,7 @@ function showSettings(card) {
   byId("clock").hidden = isTable(card);
   byId("time-unit").textContent = card.time_unit ? `Times are in ${card.time_unit}.` : "";
   byId("noise").replaceChildren(...card.channels.map((channel) =>
-    html("label", {}, `Noise of ${label(channel)} `, html("input", { placeholder: "σ, 2% or a column" }))));
+    html("label", {}, `Noise of ${label(channel)} `, html("input", { placeholder: "σ, 2%, column" }))));
 }
 
 /** The request's fields for the clock and the noise, as they were typed. */
