@@ -25,6 +25,13 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not TOML in UTF-8: {error}.") from None
 
 
+def underscored(keys: Any) -> Any:
+    """A table whose keys may be spelled as flags are, as in `header-line`. Other values pass."""
+    if not isinstance(keys, dict):
+        return keys
+    return {str(key).replace("-", "_"): value for key, value in keys.items()}
+
+
 def not_a_key(place: str, known: list[str]) -> str:
     """A message on a key, which may be written with its table, as in `reading.colums`."""
     likest = difflib.get_close_matches(place.rpartition(".")[2], known, 1)

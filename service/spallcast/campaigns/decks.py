@@ -28,7 +28,7 @@ class Decks:
         words = [word for step in settings.all_steps for word in step]
         texts = {str(place): text for place, text in self._texts.items()}
         self.placeholders = Placeholders(texts | {"the command": "\n".join(words)}, box)
-        if any(names_in(name.replace("{{run}}", "")) - {"run"} for name in settings.files_written):
+        if any(names_in(name) - {"run"} for name in settings.files_written):
             raise InputError("output and done may hold {{run}}, but no other placeholder.")
         for number, (program, *_) in enumerate(settings.all_steps):
             self._check_program(program, may_be_built=number > 0)

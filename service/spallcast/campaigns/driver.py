@@ -134,8 +134,7 @@ class Driver:
             if not self._jobs.submit(record):
                 return
             self._submitted.add(record.run)
-            shown = ", ".join(f"{name} {value:g}" for name, value in values.items())
-            self._say(f"{record.run} is job {record.last.job}: {shown}")
+            self._say(f"{record.run} is job {record.last.job}: {record.values_text}")
 
     def _all_failed(self) -> DataError:
         lines = [f"All {len(self._records)} run(s) so far have failed, so no more are made."]

@@ -33,10 +33,10 @@ def write_dry_run(settings: Settings, box: Box, decks: Decks, ledger: Ledger) ->
     job, script = decks.job(folder, values), script_of(stem, settings, ledger.home)
     ledger.prepare(record, job, partial(decks.write, final=folder, values=values))
     ledger.save_script(record, script)
-    shown = ", ".join(f"{name} {value:g}" for name, value in values.items())
     return "\n".join(
         [
-            f"Nothing is submitted. {folder} is a run's folder, with {shown}. There it would run:",
+            f"Nothing is submitted. {folder} is a run's folder, with {record.values_text}. "
+            "There it would run:",
             *(f"    {shlex.join(step)}" for step in job["steps"]),
             f"Its job's script is {part(stem, 'sh')}:",
             *(f"    {line}" for line in script.splitlines()),

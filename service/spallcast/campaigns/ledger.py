@@ -47,6 +47,15 @@ class Record(BaseModel):
     def last(self) -> Attempt:
         return self.attempts[-1]
 
+    @property
+    def is_still_by_hand(self) -> bool:
+        """Whether it was made by hand, and has not been tried again since."""
+        return self.by_hand and len(self.attempts) == 1
+
+    @property
+    def values_text(self) -> str:
+        return ", ".join(f"{name} {value:g}" for name, value in self.values.items())
+
 
 class Ledger:
     """The `folder`, as named from the `home` of the campaign's file."""
@@ -89,7 +98,7 @@ class Ledger:
 
     def ending(self, record: Record) -> Ending | None:
         """As its job recorded it."""
-        if record.by_hand and len(record.attempts) == 1:
+        if record.is_still_by_hand:
             return EXITED_WELL
         path = part(self.stem(record), "ended.json")
         try:

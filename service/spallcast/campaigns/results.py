@@ -35,7 +35,7 @@ class Results:
         self.first = Dataset()
 
     def _lacking_proof(self, record: Record) -> str | None:
-        if not self._done or (record.by_hand and len(record.attempts) == 1):
+        if not self._done or record.is_still_by_hand:
             return None
         path = output_of(self._folder, record.run, self._done.file)
         name = path.relative_to(self._folder / record.run)

@@ -19,7 +19,7 @@ from pydantic import (
 from ..errors import InputError, clip
 from ..planning.batch import MOST_CHOSEN
 from ..reading.options import Layout
-from ..toml_tables import Columns, Table, not_a_key, read_toml
+from ..toml_tables import Columns, Table, not_a_key, read_toml, underscored
 
 Word = Annotated[str, Field(pattern=r"^[\w.,:@%+=/-]+$")]  # it goes into the scheduler's script
 Text = Annotated[str, Field(pattern=r"^[^\x00]*$")]
@@ -124,8 +124,7 @@ class Settings(Table):
     @field_validator("reading", mode="before")
     @classmethod
     def _spelled_as_flags_too(cls, flags: Any) -> Any:
-        is_table = isinstance(flags, dict)
-        return {name.replace("-", "_"): own for name, own in flags.items()} if is_table else flags
+        return underscored(flags)
 
 
 def read_settings(path: Path) -> Settings:

@@ -19,7 +19,7 @@ from ..outputs import bundle_files, csv_text, write_whole
 from ..predictor import Predictor
 from ..reading import ReadOptions
 from ..reading.measured.columns import Measurement
-from ..reading.measured.files import read_measurement
+from ..reading.measured.files import READING_FLAGS, read_measurement
 from ..reading.measured.known_values import known_values
 from ..reading.measured.uncertainties import SigmaColumns
 from ..reading.runs.folders import run_names
@@ -30,7 +30,6 @@ from .results import prepare_out_and
 if TYPE_CHECKING:
     from ..inversion.api import Loaded
 
-READING = "columns", "time", "header_line", "rows", "column_names"
 OF_ONE_MODEL = "noise", "set", "prior", "shots", "offset", "align", "shift", "span", "discrepancy"
 QUIET, PAUSE = 10, 3  # seconds before the first line of progress, and between two lines
 
@@ -97,7 +96,7 @@ def _of_file(options: Namespace) -> "Loaded":
 
     if not (Path(options.bundle).is_file() or options.bundle.lower().endswith(".toml")):
         raise InputError("Give a MEASURED file after the BUNDLE, or else one FILE.toml.")
-    for flag in (*OF_ONE_MODEL, *READING):
+    for flag in (*OF_ONE_MODEL, *READING_FLAGS):
         if (value := getattr(options, flag)) is not False and value not in (None, ()):
             raise InputError(
                 f"With {options.bundle}, give --{flag.replace('_', '-')} as a key in it."
@@ -139,7 +138,7 @@ def _measured(options: Namespace, card: Card, stated: SigmaColumns) -> dict[str,
     """Each shot by its name."""
     if len({path.resolve() for path in options.measured}) < len(options.measured):
         raise InputError("One file is given twice. A shot counts once.")
-    reading = ReadOptions(**{flag: getattr(options, flag) for flag in READING})
+    reading = ReadOptions(**{flag: getattr(options, flag) for flag in READING_FLAGS})
     names = run_names(options.measured)
     return {name: read_measurement(path, card, stated, reading) for path, name in names.items()}
 

@@ -10,16 +10,15 @@ from ..errors import InputError, SpallcastError, clip
 from ..model.card import Card
 from ..model.query import DEFAULT_ALPHA, check_forecasts
 from ..reading.measured.columns import Measurement
-from ..reading.measured.files import read_measurement
+from ..reading.measured.files import READING_FLAGS, read_measurement
 from ..reading.options import options_of
-from ..toml_tables import Columns, Table, not_a_key
+from ..toml_tables import Columns, Table, not_a_key, underscored
 from .question import MOST_SHOTS, Question, scenario_values
 from .shots import Shot, measurement_from
 from .stated_noise import NoiseForm, columns_in, noise_forms
 from .timing import Timing
 
 T = TypeVar("T", bound=Table)
-READING = {"columns", "time", "header_line", "rows", "column_names"}
 
 
 class ShotTable(Table):
@@ -44,7 +43,7 @@ class ShotTable(Table):
     @model_validator(mode="before")
     @classmethod
     def _spelled_as_flags_too(cls, keys: dict[Any, Any]) -> dict[str, Any]:
-        return {str(key).replace("-", "_"): value for key, value in keys.items()}
+        return underscored(keys)
 
 
 class Experiment(Table):
@@ -102,9 +101,9 @@ def _measurement(
             "which a server does not read."
         )
     if table.file is not None and folder:
-        reading = options_of({key: getattr(table, key) for key in READING})
+        reading = options_of({key: getattr(table, key) for key in READING_FLAGS})
         return read_measurement(folder / table.file, card, columns_in(noise), reading)
-    if idle := sorted(table.model_fields_set & READING):
+    if idle := sorted(table.model_fields_set.intersection(READING_FLAGS)):
         raise InputError(f"it has no file to read with {', '.join(idle)}. Give file.")
     if table.measured is not None:
         return measurement_from(table.measured, name, card, columns_in(noise))

@@ -1,8 +1,9 @@
 """The posterior of the values that the shots share, and of each shot's own unknowns.
 
-ln p(θ, φ | shots) = ln p(θ) + Σᵢ ln p(shot i | θ, φᵢ) ÷ its temperature + a constant
+ln p(θ, φ | shots) = ln p(θ) + Σᵢ ln p(shot i | θ, φᵢ) ÷ (Tᵢ mᵢ) + a constant
 
-φᵢ holds the shot's uncertain values and its clock's shift.
+θ holds the shared values, and φᵢ the shot's uncertain values and its clock's shift. Tᵢ is its
+temperature, from `self_check.py`, and mᵢ its number of repeats, from `repeats.py`.
 """
 
 import math

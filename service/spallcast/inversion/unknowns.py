@@ -1,7 +1,8 @@
 """Decides what an inversion has to find: the values that its shots share, and each shot's own.
 
 Every unknown has a *coordinate* from 0 to 1, over which its prior is even. So a prior that the
-caller states needs no density, only its quantile function.
+caller states needs no density, only its quantile function: this is inverse transform sampling.
+Only the prior of a constrained design keeps a slope there, its `tilt`.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..model.card import ScenarioValue
-from ..reading.measured.units import converted
+from ..reading.measured.units import slope_and_intercept
 from ..reading.names import Column
 from ..uncertain import Stated, Uncertain
 from .question import Question
@@ -145,9 +146,7 @@ class Unknowns:
             name, unit, theirs = use.value.name, first.value.unit, use.value.unit
             place, notes = f'"{first.shot.card.name}"', list[str]()
             try:
-                zero, one = converted(
-                    np.array([0.0, 1.0]), Column(name, unit), theirs, place, notes
-                )
+                slope, intercept = slope_and_intercept(Column(name, unit), theirs, place, notes)
             except InputError:
                 raise InputError(
                     f'{name} is in {unit} in {place}, and in {theirs} in "{use.shot.card.name}", '
@@ -159,7 +158,7 @@ class Unknowns:
                     f"{name} is in {unit or 'no stated unit'} in {place}, and in "
                     f'{theirs or "no stated unit"} in "{use.shot.card.name}". {outcome}.'
                 )
-            matched.append(use._replace(slope=one - zero, intercept=zero))
+            matched.append(use._replace(slope=slope, intercept=intercept))
         return matched
 
     def scenarios(self, shot: Shot, shared: Floats, own: Floats) -> Floats:

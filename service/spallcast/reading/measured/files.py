@@ -22,6 +22,7 @@ from ..tables.vocabulary import is_time
 from .columns import Measurement, measurement_of
 from .uncertainties import SigmaColumns, is_uncertainty
 
+READING_FLAGS = "columns", "time", "header_line", "rows", "column_names"  # that a shot takes
 LIKENESS = 0.75  # difflib's ratio, from which a column's name is taken for a channel's, misspelt
 
 

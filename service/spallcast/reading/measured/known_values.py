@@ -3,8 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from ...errors import DataError
 from ...model.card import Card
 from ...uncertain import Uncertain, is_uncertain, stated_value
@@ -12,7 +10,7 @@ from ..design.pairing import Pairing, pair
 from ..design.table import Sheet, design_of, label_column, read_sheet
 from ..names import Column, key
 from ..options import ReadOptions
-from .units import converted
+from .units import converted, slope_and_intercept
 
 
 def known_values(
@@ -46,9 +44,9 @@ def known_values(
     for column, numbers in zip(table.columns, table.values.T, strict=True):
         name, unit = values[key(column.name)]
         by_name[name] = converted(numbers, column, unit, str(path), notes).tolist()
-        zero, one = converted(np.array([0.0, 1.0]), column, unit, str(path), []).tolist()
+        slope, intercept = slope_and_intercept(column, unit, str(path), [])
         for row, value in uncertain[column.name].items():
-            by_name[name][row] = str(value.mapped(one - zero, zero))
+            by_name[name][row] = str(value.mapped(slope, intercept))
     rows = [row for row in pairing.rows if row is not None]
     return [{name: numbers[row] for name, numbers in by_name.items()} for row in rows]
 

@@ -5,6 +5,8 @@ from functools import cache
 from typing import Any
 from unicodedata import normalize
 
+import numpy as np
+
 from ...arrays import Floats
 from ...errors import InputError, clip
 from ..names import Column, same_unit
@@ -44,3 +46,11 @@ def converted(
         raise problem from None
     notes.append(f"{place}: {column.name} is converted from {column.unit} to {unit}.")
     return result
+
+
+def slope_and_intercept(
+    column: Column, unit: str | None, place: str, notes: list[str]
+) -> tuple[float, float]:
+    """The same conversion as a line:  value in `unit` = slope · the column's value + intercept."""
+    zero, one = converted(np.array([0.0, 1.0]), column, unit, place, notes).tolist()
+    return one - zero, zero
