@@ -23,8 +23,8 @@ from harness import (
 )
 from spallcast import export
 from spallcast.arrays import Floats, windows_of
-from spallcast.model.bundle import GRAPH, read_bundle
-from spallcast.model.graph import Graph
+from spallcast.model.bundle import read_bundle
+from spallcast.model.graph import GRAPH, Graph
 from spallcast_training.flyer.layers import layer_histories
 from spallcast_training.flyer.problem import Setup, random_shot
 from spallcast_training.flyer.solver import solve

@@ -23,6 +23,7 @@ from spallcast_training.evaluation.baselines import linear_free_run, regress_on_
 from spallcast_training.evaluation.bootstrap import error_ratio, over_runs, share
 from spallcast_training.evaluation.forecasts import differing_rows
 from spallcast_training.evaluation.metrics import crps, gaussian_nll, within
+from spallcast_training.evaluation.moves import MoveScores
 from spallcast_training.evaluation.one_step import OneStepScores
 
 FRESH = BUILD / "fresh"
@@ -105,20 +106,33 @@ def one_step(name: str, paper: str, runs: list[Run]) -> Rows:
             f"the gaussian {100 * alpha:g} % ellipse holds",
             mean_of(split(rows.distance <= -2 * np.log1p(-alpha))),
         )
-    yield (
-        "Brier score of `chance_of_change`",
-        mean_of(split((ours.result.chance_of_change - moved) ** 2)),
-    )
-    yield '… of "it moves if it just moved"', mean_of(split(just_moved != moved))
     scores = ours.scores()["model"]
     yield (
-        "its worst error in a tenth that holds 200 rows",
+        "`chance_of_change`: its worst error in a tenth that holds 200 rows",
         scores["chance_of_change"]["worst_bin_error"],
     )
     yield (
         "worst coverage error over the 19 ventiles",
         scores["coverage"]["conformal"]["worst_error"],
     )
+
+
+def moves(name: str, runs: list[Run]) -> Rows:
+    """Each figure is given for every channel."""
+    bundle = read_bundle(name)
+    model, data = Emulator(bundle), Windows(runs, bundle.manifest.window)
+    inputs, truth = data.one_step(slice(None))
+    last = inputs["window"][:, -1]
+    scores = MoveScores(last, truth, data.run_of, bundle)
+    yield "share of the steps that are moves", np.mean(truth != last, axis=0)
+    for given in inputs.without("scenario").variants():
+        for alpha in (0.9, 0.95):
+            result = model.predict_batch(**given.by_plural(), alpha=alpha)
+            judged, label = scores.intervals(result), f"{given.context(True)}, at {alpha}"
+            yield f"{label}: `interval_if_changed` holds, of the moves", judged["coverage"]
+            yield "… its interval score ÷ the training moves'", judged["score_ratio"]
+        chances = scores.chances(result.chance_of_change)
+        yield "`chance_of_change`: Brier score ÷ the base rate's", chances["brier_ratio"]
 
 
 def domain(name: str, runs: list[Run]) -> Rows:
@@ -150,7 +164,7 @@ def domain(name: str, runs: list[Run]) -> Rows:
         )
 
 
-def whole_runs(name: str, runs: list[Run]) -> Rows:
+def whole_runs(name: str, runs: list[Run], first: int = START) -> Rows:
     model, known = Emulator(name), read_bundle(name).runs
     truth, scenarios = stacked(runs, 480), np.array([run.scenario for run in runs])
     ensemble = stacked(known, 480)
@@ -182,24 +196,30 @@ def whole_runs(name: str, runs: list[Run]) -> Rows:
     yield "chance of passing 14 mm: Brier score ÷ the base rate's", over_runs(np.divide, *briers)
     yield "in domain", mean_of(found.in_domain)
 
-    ahead, horizon = truth[:, START:], 480 - START
-    start = truth[:, START - 20 : START], horizon, np.full(len(runs), START)
-    rival = np.array([crps(ensemble[:, START:].swapaxes(0, 1), run).sum(axis=0) for run in ahead])
-    alone = model.forecast_batch(scenarios, paths=True).paths[:, :, START:]
+    ahead, horizon = truth[:, first:], 480 - first
+    start = truth[:, first - 20 : first], horizon, np.full(len(runs), first)
+    rival = np.array([crps(ensemble[:, first:].swapaxes(0, 1), run).sum(axis=0) for run in ahead])
+    alone = model.forecast_batch(scenarios, paths=True).paths[:, :, first:]
     for label, paths in (
         ("window and scenario", model.rollout_batch(*start, scenarios=scenarios, paths=True).paths),
         ("window alone", model.rollout_batch(*start, paths=True).paths),
         ("scenario alone", alone),
     ):
         scores = crps(paths.swapaxes(1, 2), ahead).sum(axis=1)
-        yield f"from row 280, {label}: CRPS ÷ the ensemble's", over_runs(np.divide, scores, rival)
+        yield (
+            f"from row {first}, {label}: CRPS ÷ the ensemble's",
+            over_runs(np.divide, scores, rival),
+        )
     for label, options in (
         ("", {}),
         (", 2 samples", {"samples": 2}),
         (", method `mean`", {"method": "mean"}),
     ):
         result = model.rollout_batch(*start, alpha=LEVEL, **options)
-        yield f"from row 280{label}: 90 % intervals hold", mean_of(within(result.interval, ahead))
+        yield (
+            f"from row {first}{label}: 90 % intervals hold",
+            mean_of(within(result.interval, ahead)),
+        )
         inside = mahalanobis_sq(ahead - result.mean, result.covariance) <= result.ellipse.gamma
         yield "… the ellipse holds", mean_of(inside)
 
@@ -244,5 +264,6 @@ if __name__ == "__main__":
     plates = fresh_plates()
     show("whole runs", whole_runs("flyer-plate", plates))
     show("one step", one_step("flyer-plate", "flyer-plate-paper", plates))
+    show("moves", moves("flyer-plate", plates))
     show("in_domain", domain("flyer-plate", plates))
     show("layer-damage", layers("layer-damage", fresh_layers()))

@@ -33,6 +33,7 @@ class Library:
         run(*command, folder / "model.c", "-lm", "-o", path)
         self._library = ctypes.CDLL(str(path))
         self._library.model_gamma.restype = ctypes.c_double
+        self.gives_moves = hasattr(self._library, "model_predict_moves")
         self.gamma = self._library.model_gamma
 
     def predict(self, windows, drives=None, scenarios=None, steps=None, status=0):
@@ -43,9 +44,16 @@ class Library:
             "interval": np.zeros((n, k, 2)),
             "in_domain": np.full(n, 7, np.intc),
         }
+        function = self._library.model_predict
+        if self.gives_moves:
+            found |= {
+                "chance_of_change": np.zeros((n, k)),
+                "interval_if_changed": np.zeros((n, k, 2)),
+            }
+            function = self._library.model_predict_moves
         given = [
             x if x is None else np.ascontiguousarray(x) for x in (windows, drives, scenarios, steps)
         ]
         pointers = [x if x is None else x.ctypes for x in (*given, *found.values())]
-        assert self._library.model_predict(ctypes.c_size_t(n), *pointers) == status
+        assert function(ctypes.c_size_t(n), *pointers) == status
         return found

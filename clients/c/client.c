@@ -98,6 +98,11 @@ int spallcast_bad_reply(spallcast_client *client) {
                                spallcast_status_text(SPALLCAST_BAD_REPLY));
 }
 
+static int is_true_in(const char *object, const char *name) {
+    const char *value = spallcast_json_member(object, name);
+    return value && *value == 't';
+}
+
 static int length_of(const char *card, const char *name) {
     const char *array = spallcast_json_member(card, name);
     int count = 0;
@@ -106,7 +111,6 @@ static int length_of(const char *card, const char *name) {
 }
 
 static int read_card(spallcast_client *client, const char *card, const char *limits) {
-    const char *chance = spallcast_json_member(card, "gives_chance_of_change");
     double window = number_in(card, "window");
     double steps = number_in(spallcast_json_member(card, "domain"), "steps");
     int channels = length_of(card, "channels");
@@ -128,9 +132,10 @@ static int read_card(spallcast_client *client, const char *card, const char *lim
         .scenario = length_of(card, "scenario"),
         .drives = length_of(card, "drives"),
         .steps = (int)steps,
-        .gives_chance_of_change = chance && *chance == 't',
+        .gives_chance_of_change = is_true_in(card, "gives_chance_of_change"),
         .dt = number_in(card, "dt"),
         .start_time = number_in(card, "start_time"),
+        .gives_interval_if_changed = is_true_in(card, "gives_interval_if_changed"),
     };
     return SPALLCAST_OK;
 }

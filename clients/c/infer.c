@@ -12,7 +12,7 @@
 #error "Binary tensors are little-endian, and this library does not swap bytes."
 #endif
 
-enum { INPUT_KINDS = 4, OUTPUT_KINDS = 9 };
+enum { INPUT_KINDS = 4, OUTPUT_KINDS = 11 };
 
 typedef struct {
     const char *name, *datatype;
@@ -63,6 +63,8 @@ static void list_outputs(call *c, const spallcast_answers *answers, size_t k) {
         {"in_domain", rows->in_domain, c->rows},
         {"chance_of_change", answers->chance_of_change, k * real},
         {"exceedance", answers->exceedance, real},
+        {"interval_if_changed", answers->interval_if_changed, 2 * k * real},
+        {"too_few_moves", answers->too_few_moves, k * c->rows},
     };
     for (int i = 0, used = 0; i < OUTPUT_KINDS; i++)
         if (all[i].data) c->outputs[used++] = all[i];

@@ -100,6 +100,7 @@ typedef struct {
     int steps;            /* T, the rows of a forecast */
     int gives_chance_of_change;
     double dt, start_time; /* row i of a forecast is at start_time + i * dt */
+    int gives_interval_if_changed;
 } spallcast_model;
 
 int spallcast_describe(const spallcast_client *client, spallcast_model *model);
@@ -126,6 +127,9 @@ typedef struct {
     spallcast_outputs rows;
     double *chance_of_change; /* [r][k]; for one step, if the model gives it */
     double *exceedance;       /* [r]: the chance that exceed_channel is above exceed_value */
+    /* For one step, if the model gives them: */
+    double *interval_if_changed;  /* [r][k][2]: where a channel lands, if it moves */
+    unsigned char *too_few_moves; /* [r][k]: 1 if calibration cannot vouch for that */
 } spallcast_answers;
 
 /* One step (r is [n]) or, with a horizon, a rollout (r is [n][horizon]). */

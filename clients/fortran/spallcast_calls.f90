@@ -19,6 +19,8 @@ module spallcast_calls
       real(c_double), allocatable :: chance_of_change(:, :)  !< (k, r); one step, if the model gives it
       real(c_double), allocatable :: exceedance(:)           !< (r); with `exceed_channel`
       real(c_double), allocatable :: time(:)                 !< (T); from a forecast
+      real(c_double), allocatable :: interval_if_changed(:, :, :)  !< (2, k, r); one step, if the model gives it
+      logical, allocatable :: too_few_moves(:, :)            !< (k, r); beside it
    end type
 
    type, public :: connection
@@ -65,7 +67,7 @@ contains
       character(*), intent(in), optional :: method, band
       real(c_double), allocatable, target :: own_windows(:, :, :), own_scenarios(:, :), own_drives(:, :, :)
       integer(c_int64_t), allocatable, target :: own_steps(:)
-      integer(c_int8_t), allocatable, target :: flags(:)
+      integer(c_int8_t), allocatable, target :: flags(:), too_few(:, :)
       character(:), allocatable :: method_name
       type(c_inputs) :: inputs
       type(c_answers) :: answers
@@ -87,6 +89,11 @@ contains
       link%complaint = ""
       call make_room(result, flags, k, int(n, c_size_t)*rows, one_step .and. link%model%gives_chance /= 0, &
                      present(exceed_channel), status)
+      if (status == 0 .and. one_step .and. link%model%gives_interval_if_changed /= 0) then
+         allocate (result%interval_if_changed(2, k, n), source=0.0_c_double, stat=status)
+         if (status == 0) allocate (result%too_few_moves(k, n), source=.true., stat=status)
+         if (status == 0) allocate (too_few(k, n), stat=status)
+      end if
       ! Copies, since the caller's arrays need not be contiguous.
       if (status == 0 .and. present(windows)) allocate (own_windows, source=windows, stat=status)
       if (status == 0 .and. present(scenarios)) allocate (own_scenarios, source=scenarios, stat=status)
@@ -136,6 +143,10 @@ contains
       if (k == 2) answers%rows%angle = c_loc(result%angle)
       if (allocated(result%chance_of_change)) answers%chance_of_change = c_loc(result%chance_of_change)
       if (allocated(result%exceedance)) answers%exceedance = c_loc(result%exceedance)
+      if (allocated(too_few)) then
+         answers%interval_if_changed = c_loc(result%interval_if_changed)
+         answers%too_few_moves = c_loc(too_few)
+      end if
 
       call to_c(method_name, method, "sample")
       status = c_set_sampling(link%handle, method_name, or_else(samples, 256), or_else(seed, 0))
@@ -146,6 +157,7 @@ contains
          status = c_forecast(link%handle, inputs, answers)
       end if
       if (status == 0) result%in_domain(:) = flags /= 0
+      if (status == 0 .and. allocated(too_few)) result%too_few_moves(:, :) = too_few /= 0
 
    contains
 

@@ -30,7 +30,12 @@ def test_every_call_of_the_module(drivers, server, emulator, windows):
         "rollouts": [emulator.rollout_batch(three, 2, method="mean").mean],
         "places": [3, 0, 480],
         "forecast": [whole.time, whole.interval, whole.exceedance["L_long"]],
-        "informed": [informed.mean, informed.chance_of_change],
+        "informed": [
+            informed.mean,
+            informed.chance_of_change,
+            informed.interval_if_changed,
+            informed.too_few_moves,
+        ],
         "driven": [Emulator("layer-damage").rollout([[0]] * 4, 10, drive=drive).interval],
         "history": [-1, 280, three[0]],
     }.items():

@@ -55,6 +55,16 @@ def check_agreement(bundle, folder, alpha=0.95):
         assert (abs(found["interval"] - expected.interval) <= wide[..., None]).all()
         both = wide[:, :, None] * sigma[:, None] + wide[:, None] * sigma[:, :, None]
         assert (abs(found["covariance"] - expected.covariance) <= both).all()
+        assert library.gives_moves == model.card.gives_interval_if_changed
+        if library.gives_moves:
+            np.testing.assert_allclose(
+                found["chance_of_change"], expected.chance_of_change, atol=1e-4
+            )
+            ends, last = expected.interval_if_changed, own["windows"][:, -1, :, None]
+            reach = abs(ends - last).max(axis=-1)
+            assert (
+                abs(found["interval_if_changed"] - ends) <= (allowed + 0.01 * reach)[..., None]
+            ).all()
         gammas = expected.ellipse.gamma[expected.in_domain]
         assert (gammas == library.gamma(with_steps, with_scenarios)).all()
 

@@ -5,14 +5,17 @@ import pytest
 from spallcast.exporting import compiler
 from spallcast.exporting.graphs import pinned
 from spallcast.exporting.layout import LANES, cells_last
-from spallcast.model.bundle import GRAPH, WITH_SCENARIO, read_bundle
+from spallcast.model.bundle import read_bundle
+from spallcast.model.graph import GRAPH, WITH_SCENARIO
+
+OUTPUTS = "mean", "covariance", "novelty", "chance_of_change"
 
 
 @pytest.fixture(scope="module")
 def library_text():
     linker = compiler.Linker()
     for model, graph in ("flyer-plate", WITH_SCENARIO), ("layer-damage", GRAPH):
-        tiled = cells_last(pinned(read_bundle(model).graphs[graph], LANES), LANES)
+        tiled = cells_last(pinned(read_bundle(model).graphs[graph], LANES, OUTPUTS), LANES)
         linker.link(linker.compile(tiled))
     return linker.text()
 

@@ -69,6 +69,13 @@ def test_the_chance_of_change_beats_the_rule_of_thumb(scores):
     chances = scores["one_step"]["model"]["chance_of_change"]
     assert (np.divide(chances["brier"], chances["brier_if_just_moved"]) < 0.8).all()
     assert max(chances["worst_bin_error"]) < 0.08
+    assert max(chances["brier_ratio"]["high"]) < 0.6
+
+
+def test_the_interval_if_changed_holds_the_moves_and_is_sharp(scores):
+    moves = scores["one_step"]["model"]["interval_if_changed"]
+    assert moves["coverage"]["value"] == pytest.approx([0.95, 0.95], abs=0.04)
+    assert max(moves["score_ratio"]["value"]) < 0.7
 
 
 def test_forecasts_beat_a_linear_regression(scores):

@@ -127,6 +127,7 @@ def test_a_run_is_shown_against_the_band(page, series, tmp_path):
     page.choose("mode", "sweep")
     page["file"].send_keys(str(write_csvs(tmp_path, [spoiled]) / "run_0000.csv"))
     wait_until(lambda: "460 rows compared" in page["run-status"].text)
+    assert "If it does, it lands between" in page["readout"].text
     page.choose("mode", "forecast")
     assert "480 rows compared" in page["run-status"].text
     assert len(page.all("#charts .outside")) >= 10

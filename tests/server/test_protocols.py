@@ -28,6 +28,9 @@ def test_all_three_protocols_return_the_same_numbers(server, client, window):
         expected = np.ravel((rest | rest["ellipse"])[name]).tolist()
         assert vector == expected
         assert inferred.as_numpy(name).ravel().tolist() == expected
+    for name in ("chance_of_change", "interval_if_changed", "too_few_moves"):
+        [vector] = model([np.ravel(window).tolist()], {"step": 280, "alpha": 0.9, "output": name})
+        assert vector == np.ravel(rest[name]).tolist() == inferred.as_numpy(name).ravel().tolist()
 
 
 def test_umbridge_sizes_follow_the_config(server, emulator, window):

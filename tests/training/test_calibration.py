@@ -20,7 +20,7 @@ from spallcast_training.evaluation.chances import Chances, score_chances
 from spallcast_training.evaluation.metrics import within
 from spallcast_training.networks.backend import tf
 from spallcast_training.networks.physics import confined
-from toys import pulses
+from toys import pulses, wear
 
 PHYSICS = Physics([Channel(name="x", lower=0)])
 
@@ -114,6 +114,15 @@ def test_the_verdict_says_which_way_the_bands_are_off(noise, fault):
     assert f"Is it calibrated? No. The bands are {fault}." in str(found)
     assert f"Its forecast bands are {fault}." in found.verdict["weaknesses"]
     assert "exceedance: Brier score" in str(found)
+
+
+def test_the_verdict_says_when_the_chance_of_change_knows_nothing():
+    """These runs move at random, at the rate of the training runs."""
+    runs = wear(20, seed=1)[1]
+    growth = np.random.default_rng(0).permuted(np.diff(runs, axis=1, prepend=0), axis=1)
+    for shown, is_blind in (runs, False), (growth.cumsum(axis=1), True):
+        found = evaluate(ROOT / "tests/bundles/format-3/wear", shown, rollout_from=[30])
+        assert ("no better than its base rate" in str(found)) == is_blind
 
 
 @given(st.lists(st.floats(-5, 5), min_size=3, max_size=3), st.floats(0, 1))

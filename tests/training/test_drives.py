@@ -31,6 +31,9 @@ def test_free_runs_are_accurate_and_their_bands_hold(folder, informed, least, tm
     free = found.scores["free_run"]
     assert free["model"]["r2"][0] > max(least, free["linear"]["r2"][0])
     assert 0.83 < free["model"]["coverage"][0] < 0.97
+    moves = found.scores["one_step"]["model"]["interval_if_changed"]
+    assert moves["coverage"]["value"][0] == pytest.approx(0.95, abs=0.04)
+    assert moves["score_ratio"]["value"][0] < 0.9
     assert str(found).index("Free runs") < str(found).index("One step ahead")
     assert not report or "response against drive" in report.read_text("utf-8")
 

@@ -110,6 +110,11 @@ def columns_of(card: Card, result: Prediction, start: int, observed: Any = None)
         columns += zip(
             (f"{n}_chance_of_change" for n in names), result.chance_of_change.T, strict=True
         )
+    if result.interval_if_changed is not None and result.too_few_moves is not None:
+        for index, name in enumerate(names):
+            low, high = result.interval_if_changed[:, index].T
+            columns += [(f"{name}_low_if_changed", low), (f"{name}_high_if_changed", high)]
+            columns.append((f"{name}_too_few_moves", 1 * result.too_few_moves[:, index]))
     if isinstance(result, Rollout):
         columns.append(("uncertainty", np.full(count, result.uncertainty)))
         columns += [(f"{name}_exceedance", p) for name, p in (result.exceedance or {}).items()]

@@ -10,7 +10,7 @@ from ..model.bundle import Bundle, read_bundle
 from ..model.query import DEFAULT_ALPHA, check_reads_windows
 from ..outputs import prepare_file, write_whole
 from ..predictor import Predictor
-from .check import beyond_evidence, find_compiler, run_check, trials_of
+from .check import beyond_evidence, find_compiler, run_check, too_few_moves, trials_of
 from .sources import MARK, sources_of
 
 LONGEST_PREFIX = 48  # a Fortran name has 63 characters
@@ -78,6 +78,8 @@ def export(
     warnings = []
     if beyond_evidence(trials):
         warnings.append(f"The model's runs are too few to vouch for alpha {alpha}.")
+    if names := ", ".join(too_few_moves(trials, predictor.card)):
+        warnings.append(f"The moves of {names} are too few to vouch for interval_if_changed.")
     if not (compiler := find_compiler()):
         warnings.append(
             f"No C compiler was found, so the code is unchecked. Run {prefix}_check.c where it is "

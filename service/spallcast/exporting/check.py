@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import tempfile
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -49,10 +50,12 @@ def beyond_evidence(trials: list[Trial]) -> bool:
     return any(trial.answer.beyond_evidence for trial in trials)
 
 
-def ranges_of(card: Card) -> Floats:
-    """Each channel's; of a constant one, its size."""
-    low, high = np.array([card.domain.low, card.domain.high])
-    return np.where(high > low, high - low, np.maximum(abs(high), 1))
+def too_few_moves(trials: list[Trial], card: Card) -> list[str]:
+    """The channels whose moves are too few to vouch for alpha, with any set of inputs."""
+    if not card.gives_interval_if_changed:
+        return []
+    flags = np.any([np.asarray(trial.answer.too_few_moves) for trial in trials], axis=(0, 1))
+    return [channel.name for channel in compress(card.channels, flags.flat)]
 
 
 def _cases(card: Card, runs: list[Run]) -> Inputs:

@@ -7,16 +7,14 @@ from onnx import GraphProto, ModelProto, NodeProto
 
 from ..errors import ExportError
 
-OUTPUTS = "mean", "covariance", "novelty"
 
-
-def pinned(content: bytes, cells: int) -> ModelProto:
-    """The graph for exactly so many cells, with the shape of every tensor."""
+def pinned(content: bytes, cells: int, wanted: Sequence[str]) -> ModelProto:
+    """The graph of the `wanted` outputs for exactly so many cells, with every tensor's shape."""
     model = onnx.load_from_string(content)
     graph = model.graph
     inputs = {entry.name for entry in graph.input}  # as an initializer, one is optional
     constants = [tensor for tensor in graph.initializer if tensor.name not in inputs]
-    outputs = [entry for name in OUTPUTS for entry in graph.output if entry.name == name]
+    outputs = [entry for name in wanted for entry in graph.output if entry.name == name]
     for entry in (*graph.input, *outputs):
         entry.type.tensor_type.shape.dim[0].dim_value = cells
     model = rebuilt(model, graph.node, graph.input, outputs, constants)

@@ -8,12 +8,14 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from ..model.bundle import GRAPH, WITH_SCENARIO, Bundle, digest
+from ..model.bundle import Bundle, digest
 from ..model.card import Card
-from ..model.inputs import SCENARIO, STEP, Inputs, taken
-from ..model.one_step import OneStep
+from ..model.graph import GRAPH, WITH_SCENARIO
+from ..model.inputs import SCENARIO, STEP, taken
+from ..model.one_step import POSSIBLE, OneStep
+from ..uncertainty.moves import CHANCE_FLOOR
 from . import text
-from .check import Trial, beyond_evidence, ranges_of
+from .check import Trial, beyond_evidence, too_few_moves
 from .compiler import Linker, Program, rewritten
 from .graphs import pinned
 from .layout import LANES, cells_last
@@ -58,7 +60,10 @@ def sources_of(bundle: Bundle, step: OneStep, trials: list[Trial], prefix: str) 
         "design_points": step.design and np.unique(step.design.points, axis=0),
         "largest": _largest(card),
         "trials": trials,
-        "ranges": ranges_of(card),
+        "ranges": card.domain.spans,
+        "too_few_moves": too_few_moves(trials, card),
+        "chance_floor": CHANCE_FLOOR,
+        "least_chance": POSSIBLE.least,
         **_sizes(step, answer.alpha),
     }
     files = {
@@ -75,16 +80,18 @@ def _compiled(bundle: Bundle) -> Compiled:
     card, linker = bundle.manifest, Linker()
     graphs = {n == WITH_SCENARIO: bundle.graphs[n] for n in _READ if n in bundle.graphs}
     k = len(card.channels)
-    numbers = sum(np.prod(entry.shape(card, 1), dtype=int) for entry in taken(card)) + k + k * k
+    numbers = sum(np.prod(entry.shape(card, 1), dtype=int) for entry in taken(card)) + k * (k + 2)
     cell = 8 * (int(numbers) + 4)  # bytes of inputs, outputs and notes
+
+    outputs = ["mean", "covariance", "novelty"] + ["chance_of_change"] * bool(card.moves)
 
     def stack(programs: dict[bool, Program], lanes: int) -> int:
         return lanes * cell + max(program.stack for program in programs.values())
 
     programs = {
-        1: {own: linker.compile(pinned(graph, 1)) for own, graph in graphs.items()},
+        1: {own: linker.compile(pinned(graph, 1, outputs)) for own, graph in graphs.items()},
         LANES: {
-            own: linker.compile(cells_last(pinned(graph, LANES), LANES))
+            own: linker.compile(cells_last(pinned(graph, LANES, outputs), LANES))
             for own, graph in graphs.items()
         },
     }
@@ -101,14 +108,15 @@ def _compiled(bundle: Bundle) -> Compiled:
 
 def _sizes(step: OneStep, alpha: float) -> dict[str, Any]:
     """The calibrated sizes, by whether a scenario is given, and then whether the step is known."""
-    card, gammas, widths = step.manifest, [], []
+    card, sizes = step.manifest, []
     for with_scenario, known in product((False, True), repeat=2):
-        given = [entry for entry in taken(card) if with_scenario or entry is not SCENARIO]
-        law = step.law(Inputs({entry.name: np.empty(0) for entry in given}), card.calibrations[0])
-        gamma, half_widths = law.size_of(alpha, known and STEP in given)
-        gammas.append(gamma)
-        widths.append(half_widths)
-    return {"gammas": gammas, "half_widths": widths}
+        given = [entry.name for entry in taken(card) if with_scenario or entry is not SCENARIO]
+        sizes.append(step.sizes(alpha, card.calibrations[0], known and STEP.name in given, *given))
+    return {
+        "gammas": [own.gamma for own in sizes],
+        "half_widths": [own.half_widths for own in sizes],
+        "move_sizes": [own.moves for own in sizes],
+    }
 
 
 def _largest(card: Card) -> dict[str, np.ndarray]:

@@ -13,10 +13,11 @@ from ..arrays import Floats
 from ..errors import BundleError
 from ..run import Run
 from .card import FORMAT_VERSION
+from .graph import FORECASTER, GRAPH, WITH_SCENARIO
+from .held_out_moves import with_moves
 from .manifest import Manifest, migrated
 
 MANIFEST, RUNS = "model.json", "runs.npz"
-GRAPH, WITH_SCENARIO, FORECASTER = "model.onnx", "with-scenario.onnx", "forecast.onnx"
 FILES = (GRAPH, WITH_SCENARIO, FORECASTER, RUNS, MANIFEST)
 DEFAULT_MODEL = "flyer-plate"
 PENDING = ".pending"
@@ -155,4 +156,4 @@ def _unpacked(manifest: Manifest, files: dict[str, bytes]) -> Bundle:
         )
         for index, (start, end) in enumerate(zip([0, *ends], ends, strict=False))
     ]
-    return Bundle(manifest, files, runs, arrays.get("left_out"))
+    return Bundle(with_moves(manifest, files, runs), files, runs, arrays.get("left_out"))

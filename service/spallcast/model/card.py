@@ -30,6 +30,12 @@ class Domain(Record):
     drive_low: list[float] = []
     drive_high: list[float] = []
 
+    @property
+    def spans(self) -> Floats:
+        """Each channel's range; of a constant one, its size."""
+        low, high = np.array([self.low, self.high])
+        return np.where(high > low, high - low, np.maximum(abs(high), 1))
+
 
 class Provenance(Record):
     description: str | None = None
@@ -55,6 +61,7 @@ class Card(Record):
     start_time: float | None = Field(None, description="The time of step 0 in the training runs.")
     calibrations: list[Calibration] = Field(min_length=1, description="The first is the default.")
     gives_chance_of_change: bool = False
+    gives_interval_if_changed: bool = False
     parameters: int = Field(description="The number of weights.")
     domain: Domain
     provenance: Provenance

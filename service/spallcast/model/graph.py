@@ -12,8 +12,8 @@ import onnxruntime
 
 from ..cancel import checkpoint
 from ..errors import BundleError
-from .bundle import GRAPH, WITH_SCENARIO
 
+GRAPH, WITH_SCENARIO, FORECASTER = "model.onnx", "with-scenario.onnx", "forecast.onnx"
 BLOCK = 512  # cases a call; the activations of larger blocks fall out of the cache
 # Before onnxruntime 1.26, these make an operator that has no float64 kernel.
 _BROKEN_FUSIONS = ["MatMulScaleFusion", "MatmulTransposeFusion"]

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from ..quantities import Record
 from ..uncertainty.conformal import Thresholds
+from ..uncertainty.moves import MoveLaw
 from ..uncertainty.shape import Shape
 from .card import Card
 
@@ -94,6 +95,7 @@ class Manifest(Card):
     plausible: Matrix | None = None  # each channel's least and greatest value that is in domain
     design: DesignLimits | None = None
     calibration: dict[str, Thresholds] = {}  # of one step
+    moves: dict[str, list[MoveLaw]] = {}  # of one step, a law for each channel
     analogs: dict[str, AnalogSettings] = {}
     free_run: dict[str, FreeRunSettings] = {}
     forecast: ForecastSettings | None = None

@@ -1,17 +1,18 @@
 """The next row: the graph's answer, its calibrated size, and whether it is in domain."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools
+from ..arrays import Bools, Floats
 from ..errors import InputError
 from ..physics import Limits, Physics
 from ..uncertainty.ellipse import deviations, ellipse_of
 from ..uncertainty.law import LEAST_CHANCE, ScoreLaw
+from ..uncertainty.moves import MoveSize
 from . import checks
 from .bundle import Bundle
 from .design import DesignRegion
@@ -25,6 +26,16 @@ LARGEST_OUTPUT = 1e290  # leaves room to multiply a variance by gamma
 POSSIBLE = Limits(LEAST_CHANCE, 1 - LEAST_CHANCE)  # the graph rounds a far chance to 0 or 1
 
 
+class Sizes(NamedTuple):
+    """What calibration says of one level, for one set of given inputs."""
+
+    gamma: float
+    half_widths: list[float]
+    beyond_evidence: bool
+    moves: list[MoveSize]  # one a channel, or none
+    too_few_moves: Bools
+
+
 class OneStep:
     def __init__(self, bundle: Bundle, design: DesignRegion | None) -> None:
         self.manifest = manifest = bundle.manifest
@@ -35,7 +46,7 @@ class OneStep:
         self._outputs += ["chance_of_change"] * manifest.gives_chance_of_change
         self._steps = range(manifest.window, manifest.domain.steps)
         self._law_of = cache(self._law)
-        self._size_of_one = lru_cache(maxsize=64)(self._size)
+        self.sizes = lru_cache(maxsize=64)(self._sizes)
         self._in_design = lru_cache(maxsize=64)(self._holds)  # a host repeats its scenario
 
     def law(self, inputs: Inputs, calibration: str | None) -> ScoreLaw:
@@ -49,11 +60,19 @@ class OneStep:
         # A run's next rows are nearly independent trials, so they are flagged but not widened.
         return ScoreLaw(len(card.channels), tables, runs=runs, evidence=held_out, widens=False)
 
-    def _size(
-        self, alpha: float, calibration: str, known: bool, *given: str
-    ) -> tuple[float, list[float], bool]:
+    def _sizes(self, alpha: float, calibration: str, known: bool, *given: str) -> Sizes:
+        """`known` is whether the step is one of the training runs'."""
         law = self._law_of(*given).under(calibration)
-        return *law.size_of(alpha, known), alpha > law.supported[known]
+        beyond_evidence = alpha > law.supported[known]
+        return Sizes(*law.size_of(alpha, known), beyond_evidence, *self._moves(alpha, known, given))
+
+    def _moves(
+        self, alpha: float, known: bool, given: Container[str]
+    ) -> tuple[list[MoveSize], Bools]:
+        laws = self.manifest.moves.get(context_of(given, known), [])
+        spans = self.manifest.domain.spans.tolist()
+        sizes = [law.size(alpha, span) for law, span in zip(laws, spans, strict=False)]
+        return [size for size, _ in sizes], np.array([too_few for _, too_few in sizes], dtype=bool)
 
     def _holds(self, scenario: bytes) -> bool:
         return not self.design or self.design.holds(np.frombuffer(scenario)[None]).item()
@@ -87,25 +106,41 @@ class OneStep:
         known, beyond = (flags[:, 0] for flags in self.placed(inputs))
         law = self.law(inputs, query.calibration)
         size = law.size(query.alpha, 1 * known)
-        reach, interval = size.half_widths * deviations(covariance), np.empty((*mean.shape, 2))
-        for channel, rule in enumerate(self.physics.rules):  # numpy is slow on a short last axis
-            center, limits = mean[:, channel], rule.band_limits(inputs["window"][:, -1, channel])
-            interval[:, channel, 0] = limits.impose(center - reach[:, channel])
-            interval[:, channel, 1] = limits.impose(center + reach[:, channel])
+        sigma, last = deviations(covariance), inputs["window"][:, -1].T.copy()
+        limits = [rule.band_limits(own) for rule, own in zip(self.physics.rules, last, strict=True)]
+        reach = size.half_widths * sigma
+        ends = zip((mean - reach).T, (mean + reach).T, strict=True)
         assert query.calibration
-        return Prediction(
+        result = Prediction(
             self.manifest.name,
             query.alpha,
             query.calibration,
             mean,
             covariance,
             ellipse_of(mean, covariance, size.gamma),
-            interval,
+            _intervals(ends, limits),
             (novelty <= 1) & self.plausible(inputs) & ~beyond,
             beyond,
             beyond_evidence=query.alpha > min(law.supported),
             chance_of_change=POSSIBLE.impose(chance[0]) if chance else None,
         )
+        if self.manifest.moves:
+            sizes, result.too_few_moves = self._moves_of_each(query.alpha, known, inputs)
+            steps = zip(sizes, last, mean.T, sigma.T, chance[0].T, strict=True)
+            result.interval_if_changed = _intervals((own.ends(*x) for own, *x in steps), limits)
+        return result
+
+    def _moves_of_each(
+        self, alpha: float, known: Bools, given: Container[str]
+    ) -> tuple[list[MoveSize], Bools]:
+        """`_moves` for n cases. Where only some steps are `known`, the sizes' fields are arrays."""
+        if known.all() or not known.any():
+            sizes, too_few = self._moves(alpha, bool(known.any()), given)
+            return sizes, np.tile(too_few, (len(known), 1))
+        without, with_step = (self._moves(alpha, kind, given) for kind in (False, True))
+        fields = np.where(known[:, None, None], with_step[0], without[0])
+        too_few = np.where(known[:, None], with_step[1], without[1])
+        return [MoveSize(*channel) for channel in fields.transpose(1, 2, 0)], too_few
 
     def predict_one(self, inputs: Inputs, query: Query) -> Prediction:
         """`predict` for one case, to the same bits. On so few numbers, floats outrun arrays."""
@@ -124,18 +159,22 @@ class OneStep:
         columns = inputs["window"][0].T.tolist()
         beyond = "step" in inputs and inputs["step"].item() not in self._steps
         asked = query.alpha, query.calibration, not beyond
-        gamma, widths, beyond_evidence = self._size_of_one(*asked, *inputs)
-        interval, rows = [], covariance.tolist()
+        gamma, widths, beyond_evidence, moves, too_few_moves = self.sizes(*asked, *inputs)
+        least, most = POSSIBLE
+        chances = outputs[3:] and [min(max(own, least), most) for own in outputs[3][row].tolist()]
+        interval, if_changed, rows = [], [], covariance.tolist()
         for channel, center in enumerate(mean.tolist()):
             if not (abs(center) < LARGEST_OUTPUT and rows[channel][channel] < LARGEST_OUTPUT):
                 raise self.too_large(inputs, query)
-            reach, last = widths[channel] * math.sqrt(rows[channel][channel]), columns[channel][-1]
-            interval.append(self.physics.rules[channel].band(center - reach, center + reach, last))
+            sigma, last = math.sqrt(rows[channel][channel]), columns[channel][-1]
+            reach, band = widths[channel] * sigma, self.physics.rules[channel].band
+            interval.append(band(center - reach, center + reach, last))
+            if moves:
+                low, high = moves[channel].ends(last, center, sigma, chances[channel])
+                if_changed.append(band(low, high, last))
         familiar = outputs[2].item(row) <= 1 and not beyond
         lawful = self.limits.plainly_hold(columns) or bool(self.limits.hold(inputs["window"]))
         designed = "scenario" not in inputs or self._in_design(inputs["scenario"].tobytes())
-        least, most = POSSIBLE
-        chances = outputs[3:] and [min(max(own, least), most) for own in outputs[3][row].tolist()]
         assert query.calibration
         return Prediction(
             manifest.name,
@@ -149,6 +188,8 @@ class OneStep:
             beyond,
             beyond_evidence=beyond_evidence,
             chance_of_change=np.array(chances) if chances else None,
+            interval_if_changed=np.array(if_changed) if moves else None,
+            too_few_moves=too_few_moves.copy() if moves else None,
         )
 
     def too_large(self, inputs: Inputs, query: Query) -> InputError:
@@ -167,3 +208,9 @@ class OneStep:
             f"{checks.place(field, index)} is {given[field].max():g} in size, too large for "
             f'"{card.name}", which saw {channel.label} from {low:g} to {high:g}. Check the units.'
         )
+
+
+def _intervals(ends: Iterable[tuple[Floats, Floats]], limits: list[Limits]) -> Floats:
+    """`n × k × 2`, from each channel's n low and n high ends, which are moved within its limits."""
+    confined = [own.impose(end) for pair, own in zip(ends, limits, strict=True) for end in pair]
+    return np.stack(confined, axis=1).reshape(-1, len(limits), 2)

@@ -32,6 +32,10 @@ class Prediction:
             this answer. So few runs cannot vouch for it. A batch has it once.
         chance_of_change: For each channel, the chance that it moves at all. Only in one-step
             answers, from models whose card has `gives_chance_of_change`.
+        interval_if_changed: k × (low, high): where each channel lands, if it moves. It holds
+            `alpha` of the moves. Likewise only where the card has `gives_interval_if_changed`.
+        too_few_moves: Beside it, for each channel: whether calibration saw too few moves, or
+            too few runs with moves, to vouch for `alpha`.
     """
 
     model: str
@@ -45,6 +49,8 @@ class Prediction:
     beyond_training: bool | Bools
     beyond_evidence: bool = field(default=False, kw_only=True)
     chance_of_change: Floats | None = field(default=None, kw_only=True)
+    interval_if_changed: Floats | None = field(default=None, kw_only=True)
+    too_few_moves: Bools | None = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, named and nested as over HTTP. Arrays stay arrays."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..cancel import checkpoint
-from ..model.bundle import FORECASTER, Bundle
+from ..model.bundle import Bundle
 from ..model.design import DesignRegion
-from ..model.graph import Graph
+from ..model.graph import FORECASTER, Graph
 from ..model.inputs import Inputs
 from ..model.query import Query
 from ..physics import Physics

@@ -60,7 +60,8 @@ contains
       call model%forecast(shot, next, status, band="path", exceed_channel=1, exceed_value=14d0)
       print numbers, "forecast", next%time, next%interval, next%exceedance
       call model%predict(window, next, status, step=280, scenario=shot)
-      print numbers, "informed", next%mean, next%chance_of_change
+      print numbers, "informed", next%mean, next%chance_of_change, next%interval_if_changed, &
+         merge(1.0d0, 0.0d0, next%too_few_moves)
       call law%connect(status, model="layer-damage")
       drive(1, :) = [(0.25d0*i, i=0, 13)]
       call law%rollout(rest, 10, next, status, drive=drive)

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from spallcast.arrays import Bools, Floats, Ints
+from spallcast.model.held_out_moves import laws_of
 from spallcast.model.inputs import Inputs
 from spallcast.model.manifest import FreeRunSettings
 from spallcast.physics import Physics
 from spallcast.rollout.free_run import free_spread
 from spallcast.uncertainty.conformal import Thresholds
 from spallcast.uncertainty.ellipse import deviations
+from spallcast.uncertainty.moves import MoveLaw
 from spallcast.uncertainty.spread import Spread, correlation_of
 
 from ..data.windows import Windows
@@ -83,11 +85,14 @@ class DrivenCalibration:
         """
         fullest, served = next(iter(given)), self.served
         inputs, error = given[fullest], truth - means[fullest]
-        correlation = _correlation(error / deviations(self._covariance(served, inputs)))
+        correlation = _correlation(error / deviations(self._output(served, "covariance", inputs)))
         networks = served, *self._lacking.values()
         for network in networks:
             network.correlation = correlation
-        covariance, sizes = self._covariance(served, inputs), (len(self._data), served.parameters)
+        covariance, sizes = (
+            self._output(served, "covariance", inputs),
+            (len(self._data), served.parameters),
+        )
 
         def floor_of(rows: Bools) -> Floats:
             overall = error[rows].T @ error[rows] / np.count_nonzero(rows) + served.floor
@@ -99,17 +104,29 @@ class DrivenCalibration:
             network.floor = network.floor + floor
         return tables
 
-    def covariance(self, inputs: Inputs, runs: Ints) -> Floats:
-        """Each row's one-step covariance, from the network that lacked its run."""
-        k = self._data.channels
-        covariances = np.empty((len(runs), k, k))
-        for fold in self._folds:
-            network = self._lacking[fold.tobytes()]
-            covariances[fold[runs]] = self._covariance(network, inputs.take(fold[runs]))
-        return covariances
+    def moves(self, runs: Ints, truth: Floats, inputs: Inputs, mean: Floats) -> list[MoveLaw]:
+        """The laws of the moves in one context. It follows `one_step`, which sets the floors."""
+        answer = (
+            mean,
+            self.covariance(inputs, runs),
+            self._left_out("chance_of_change", inputs, runs),
+        )
+        return laws_of(inputs["window"][:, -1], answer, truth, runs)
 
-    def _covariance(self, network: ErrorNetwork, inputs: Inputs) -> Any:
-        return network.outputs(with_defaults(inputs, self._data))["covariance"].numpy()
+    def covariance(self, inputs: Inputs, runs: Ints) -> Floats:
+        return self._left_out("covariance", inputs, runs)
+
+    def _left_out(self, output: str, inputs: Inputs, runs: Ints) -> Floats:
+        """A one-step output for each row, from the network that lacked its run."""
+        rows = [np.flatnonzero(fold[runs]) for fold in self._folds]
+        parts = [
+            self._output(self._lacking[fold.tobytes()], output, inputs.take(own))
+            for fold, own in zip(self._folds, rows, strict=True)
+        ]
+        return np.concatenate(parts)[np.concatenate(rows).argsort()]
+
+    def _output(self, network: ErrorNetwork, name: str, inputs: Inputs) -> Any:
+        return network.outputs(with_defaults(inputs, self._data))[name].numpy()
 
 
 def _correlation(standardised: Floats) -> Floats:

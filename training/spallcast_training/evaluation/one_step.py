@@ -22,9 +22,9 @@ from ..data.windows import Windows
 from . import bootstrap
 from .baselines import predict_linear
 from .metrics import VENTILES, gaussian_nll, plain, r_squared, rmse, within
+from .moves import MoveScores
 
 PARTS = 5
-CHANCE_BINS, WELL_FILLED = 10, 200
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,9 @@ class OneStepScores:
         self.baselines = {
             name: NextRows.joined([part[name] for part in rivals]) for name in rivals[0]
         }
-        self._moved = self.rows.truth != self.baselines["persistence"].mean
+        last = self.baselines["persistence"].mean
+        self._moved = self.rows.truth != last
+        self._moves = MoveScores(last, self.rows.truth, self._data.run_of, bundle)
         self._varies = np.array(card.domain.high) > card.domain.low
         self._spanning = _independent(np.array(card.baselines.linear_covariance), self._varies)
 
@@ -163,7 +165,9 @@ class OneStepScores:
             model["coverage"]["conformal"] = _coverage(self._inside("conformal"))
         model |= self._details() | {"over_runs": self._over_runs()}
         if self.result.chance_of_change is not None:
-            model["chance_of_change"] = self._chances(self.result.chance_of_change)
+            model["chance_of_change"] = self._moves.chances(self.result.chance_of_change)
+        if self.result.interval_if_changed is not None:
+            model["interval_if_changed"] = self._moves.intervals(self.result)
         return {"model": model} | {
             n: rows.scores(self._spanning) for n, rows in self.baselines.items()
         }
@@ -193,24 +197,4 @@ class OneStepScores:
         return {
             "coverage": bootstrap.share(self.by_run(inside)),
             "rmse_ratio": bootstrap.error_ratio(self.by_run(ours), self.by_run(better)),
-        }
-
-    def _chances(self, chance: Floats) -> dict[str, Any]:
-        """Beside the rule that a channel moves if it just moved."""
-        gaps, just_moved = (
-            [],
-            [np.vstack([0 * run[:1], run[:-1]]) for run in self.by_run(self._moved)],
-        )
-        for own, moved in zip(chance.T, self._moved.T, strict=True):
-            bins = np.minimum(own * CHANCE_BINS, CHANCE_BINS - 1).astype(int)
-            filled = np.flatnonzero(np.bincount(bins) >= WELL_FILLED)
-            gaps.append(
-                max((abs(np.mean((own - moved)[bins == b])) for b in filled), default=np.nan)
-            )
-        return {
-            "brier": plain(np.mean((chance - self._moved) ** 2, axis=0)),
-            "brier_if_just_moved": plain(
-                np.mean(np.concatenate(just_moved) != self._moved, axis=0)
-            ),
-            "worst_bin_error": plain(np.array(gaps)),
         }

@@ -35,6 +35,7 @@ def verdict(scores: Scores) -> dict[str, Any]:
         *_narrow_results(whole or {}, scores["channels"]),
         *_chance_weaknesses((whole or {}).get("model"), f"In {title}s,", scores["channels"]),
         *(_one_step_weaknesses(scores) if scores["one_step"] else ()),
+        *_move_weaknesses((scores["one_step"] or {}).get("model", {}), scores["channels"]),
         *_rollout_weaknesses(scores),
     ]
     return answers | {"weaknesses": weaknesses}
@@ -191,6 +192,24 @@ def _one_step_weaknesses(scores: Scores) -> Iterator[str]:
         yield "Its mean NLL is above the linear fit's: some rows lie far outside their ellipse."
     if model["in_domain"] < LEAST_IN_DOMAIN:
         yield f"{_percent(1 - model['in_domain'])} of the windows are unlike the training data."
+
+
+def _move_weaknesses(model: Scores, names: list[str]) -> Iterator[str]:
+    if chances := model.get("chance_of_change"):
+        for index, *ratio in _known(chances["brier_ratio"]):
+            value, _, high = ratio
+            if value > 1 - LEVEL or high >= 1:
+                yield (
+                    f"The chance that {names[int(index)]} changes is no better than its base rate: "
+                    f"its Brier score is {_with_ends(ratio, '.2f')} times that one's."
+                )
+    if moves := model.get("interval_if_changed"):
+        for index, share, *_ in _known(moves["coverage"]):
+            name = names[int(index)]
+            if moves["too_few_moves"][int(index)]:
+                yield f"Calibration saw too few moves of {name} to vouch for interval_if_changed."
+            if share < LEAST_LOCAL_COVERAGE:
+                yield f"For {name}, the 95 % interval_if_changed holds only {_percent(share)}."
 
 
 def _rollout_weaknesses(scores: Scores) -> Iterator[str]:

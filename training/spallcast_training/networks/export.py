@@ -9,8 +9,7 @@ import tf2onnx
 
 from spallcast.arrays import spread
 from spallcast.errors import TrainingError
-from spallcast.model.bundle import GRAPH, WITH_SCENARIO
-from spallcast.model.graph import Graph
+from spallcast.model.graph import GRAPH, WITH_SCENARIO, Graph
 from spallcast.model.inputs import UNKNOWN_STEP, Inputs
 from spallcast.physics import Physics
 from spallcast.uncertainty.ellipse import deviations

@@ -53,6 +53,8 @@ def driven(data: Dataset, plan: Plan) -> Fitted:
         "calibrations": ["conformal", "gaussian"],
         "gives_chance_of_change": True,
         "calibration": errors.one_step(runs, truth, given, means),
+        "gives_interval_if_changed": True,
+        "moves": {name: errors.moves(runs, truth, given[name], means[name]) for name in given},
         "free_run": {name: errors.free_run(name, physics) for name in given},
     }
 

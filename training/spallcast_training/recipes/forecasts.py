@@ -3,7 +3,7 @@
 import numpy as np
 
 from spallcast.arrays import Floats, Ints
-from spallcast.model.bundle import FORECASTER
+from spallcast.model.graph import FORECASTER
 from spallcast.physics import Physics
 from spallcast.reading import Dataset
 

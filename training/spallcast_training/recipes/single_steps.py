@@ -7,6 +7,7 @@ import numpy as np
 from spallcast.arrays import Bools, Floats
 from spallcast.errors import TrainingError
 from spallcast.model.graph import Graph, one_step_graph
+from spallcast.model.held_out_moves import calibrate_moves
 from spallcast.model.inputs import Inputs
 from spallcast.physics import Physics
 from spallcast.reading import Dataset
@@ -74,7 +75,9 @@ def calibrated(data: Dataset, plan: Plan) -> Fitted:
     fields = {
         "calibrations": ["conformal", "gaussian"],
         "gives_chance_of_change": True,
+        "gives_interval_if_changed": True,
         "calibration": tables,
+        "moves": calibrate_moves(served, held_out, d),
     }
     return Fitted(
         graphs, network.parameters, len(held_out), _scores(served, known, held_out), fields

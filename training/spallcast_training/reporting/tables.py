@@ -191,10 +191,18 @@ def one_step_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
     if chances := model.get("chance_of_change"):
         measures = {
             "Brier score": (chances["brier"], ".4f"),
+            "… of the base rate": (chances["brier_of_base_rate"], ".4f"),
             '… of "it moves if it just moved"': (chances["brier_if_just_moved"], ".4f"),
             "worst error in a well-filled tenth": (chances["worst_bin_error"], ".3f"),
         }
         yield _by_channel("Chance of change", names, measures)
+    if moves := model.get("interval_if_changed"):
+        measures = {
+            "moves": (moves["moves"], "d"),
+            "share of them held": (moves["coverage"]["value"], ".3f"),
+            "interval score ÷ the training moves'": (moves["score_ratio"]["value"], ".3f"),
+        }
+        yield _by_channel("Interval if changed, at alpha = 0.95", names, measures)
 
 
 def ventile_table(evaluation: dict[str, Any]) -> Table:

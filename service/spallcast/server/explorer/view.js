@@ -100,6 +100,11 @@ export class View {
       const [low, high] = answer.interval[row][c];
       return `${channel.name}: ${amount(answer.mean[row][c], channel)}, between ${number(low)} and ${number(high)}`;
     });
+    answer.interval_if_changed?.[row].forEach(([low, high], c) => {
+      const doubt = answer.too_few_moves[row][c] ? " (too few moves were seen to vouch for that)" : "";
+      const chance = percent(answer.chance_of_change[row][c]);
+      lines.push(`Chance that ${card.channels[c].name} changes: ${chance}. If it does, it lands between ${number(low)} and ${number(high)}${doubt}`);
+    });
     if (this.chances) {
       const channel = card.channels[threshold.channel];
       lines.push(`Chance that ${channel.name} is above ${amount(threshold.value, channel, 6)}: ${percent(this.chances[row])}`);

@@ -17,7 +17,7 @@ from ..dispatch import dispatch, query_of
 from ..service import Offer, Service, served
 from ..transport.exchange import Job, Operation, Refusal, Reply, Request
 from ..transport.parsing import Horizon, parse
-from .outputs import output_arrays, output_shapes
+from .outputs import FLAGS, output_arrays, output_shapes
 from .schemas import ForecastOptions, Named
 from .tensors import InputTensor, Lenient, TensorParameters, read_tensors, split_body, write_tensors
 
@@ -151,7 +151,7 @@ def _output_metadata(card: Card, task: Task) -> list[dict[str, Any]]:
     return [
         {
             "name": name,
-            "datatype": "BOOL" if name in ("in_domain", "beyond_training") else "FP64",
+            "datatype": "BOOL" if name in FLAGS else "FP64",
             "shape": rows if name == "time" else [-1, *rows, *shape],
         }
         for name, shape in output_shapes(card, Query(task, {})).items()

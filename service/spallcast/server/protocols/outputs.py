@@ -8,6 +8,8 @@ from ...model.card import Card
 from ...model.query import Query
 from ...model.results import Prediction
 
+FLAGS = "in_domain", "beyond_training", "too_few_moves"
+
 
 def output_shapes(card: Card, query: Query) -> dict[str, list[int]]:
     """The arrays that answer a query, and each one's shape for one predicted row."""
@@ -16,7 +18,11 @@ def output_shapes(card: Card, query: Query) -> dict[str, list[int]]:
     shapes |= {"angle": []} if k == 2 else {"axes": [k, k]}
     shapes |= {"gamma": [], "in_domain": [], "interval": [k, 2], "beyond_training": []}
     if query.is_one_step:
-        return shapes | ({"chance_of_change": [k]} if card.gives_chance_of_change else {})
+        if card.gives_chance_of_change:
+            shapes["chance_of_change"] = [k]
+        if card.gives_interval_if_changed:
+            shapes |= {"interval_if_changed": [k, 2], "too_few_moves": [k]}
+        return shapes
     if query.paths:
         shapes["paths"] = [query.samples, k]
     if exceed := query.exceed_by_index(card):

@@ -187,7 +187,11 @@ def response(name: str, task: Task, batch: bool) -> type[BaseModel]:
             Field(None, description="a unit vector for each semi-axis; where k is not 2"),
         ),
     )
-    more: dict[str, Any] = {"chance_of_change": (vector, None)}
+    more: dict[str, Any] = {
+        "chance_of_change": (vector, None),
+        "interval_if_changed": (matrix, Field(None, description="holds alpha of the moves")),
+        "too_few_moves": (_nested(bool, lead + 1), Field(None, description="to vouch for alpha")),
+    }
     if task == "sweep":
         more |= {"mahalanobis_sq": list[float], "inside": list[bool]}
     elif task != "predict":
