@@ -20,7 +20,7 @@ from ..arrays import Floats, Ints
 from ..quantities import Record
 from .conformal import LEVELS, supported_level
 
-CHANCE_FLOOR = 1e-4  # added to p, as a graph rounds a smaller one coarsely
+CHANCE_FLOOR = 1e-3  # added to p, as a graph rounds a smaller one coarsely
 FOLDS = 3
 MOST_FITTED, ITERATIONS = 2000, 40
 
