@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...errors import DataError
 from ..dataset import Dataset
 from ..options import ReadOptions
@@ -22,6 +22,8 @@ def check_one_run(source: Source, table: Table, roles: Roles, options: ReadOptio
     if roles.clock is None and options.time is None and not options.in_memory:
         _check_no_clock_starts_again(source)
         _check_not_interleaved(source, table.values[:, : len(roles.channels)])
+    elif roles.clock is None and not options.in_memory:
+        _check_not_stacked(source, table)
 
 
 def _check_labels(source: Source, table: Table, roles: Roles) -> None:
@@ -41,15 +43,41 @@ def _check_labels(source: Source, table: Table, roles: Roles) -> None:
             )
 
 
+def _new_starts(values: Floats) -> Ints:
+    """The rows at which a column is back at its first value, if it rises everywhere else."""
+    again = np.flatnonzero(~(values[1:] > values[:-1])) + 1
+    is_clock = (values[again] == values[0]).all() and (np.diff([0, *again]) >= 2).all()
+    return again if is_clock else again[:0]
+
+
+def _check_not_stacked(source: Source, table: Table) -> None:
+    """`--time none` makes the rows even steps. It does not make one run of several curves."""
+    clock = vocabulary.time_column(source.columns) if source.named else None
+    has_gaps = (np.diff(table.lines) > 1).any()
+    if not source.numeric[clock or 0] or (clock is None and not has_gaps):
+        return
+    try:
+        times = source.numbers([clock or 0])
+    except DataError:  # in a column that is not used
+        return
+    again = _new_starts(times.values[:, 0])
+    if not len(again) or again[0] < FEWEST_ROWS:
+        return
+    if clock is not None or (times.lines[again] - times.lines[again - 1] > 1).all():
+        raise DataError(
+            f"{source.place(times.lines[again[0]])}: another curve starts here, as its clock "
+            f"starts again. If each is a run, give --time {(clock or 0) + 1} --layout "
+            "run-after-run. To read one of them, give --rows."
+        )
+
+
 def _check_no_clock_starts_again(source: Source) -> None:
     """A clock that was not known by its name stands in one of the first columns."""
     for index in np.flatnonzero(source.numeric[:3]).tolist():
         table, name = source.numbers([index]), source.columns[index].name
-        values = table.values[:, 0]
-        again = np.flatnonzero(~(values[1:] > values[:-1])) + 1
-        lengths = np.diff([0, *again, len(values)])
-        if not len(again) or (values[again] != values[0]).any() or lengths[:-1].min() < 2:
+        if not len(again := _new_starts(table.values[:, 0])):
             continue
+        lengths = np.diff([0, *again, len(table.lines)])
         flag = name if source.named and name else index + 1
         remedy = f"If it tells runs or gauges apart, give --run {flag}."
         if lengths.max() >= FEWEST_ROWS:

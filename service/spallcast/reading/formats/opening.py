@@ -8,6 +8,7 @@ from ..options import ReadOptions
 from ..runs.layouts import run_per_column, run_per_row
 from ..tables.blocks import block_source
 from ..tables.joining import text_source
+from ..tables.lines import with_quotes_closed
 from ..tables.source import Source
 from ..tables.stated import stated_lines, stated_names, stated_rows, stated_table
 from .arrays import array_sources
@@ -35,7 +36,7 @@ def _tables_in(path: Path, options: ReadOptions, data: Dataset) -> Iterator[Sour
             yield stated_rows(array, options)
         return
     else:
-        sheets = {"": lines_of(content, path, options.limits)}
+        sheets = {"": with_quotes_closed(lines_of(content, path, options.limits))}
     del content
     if not sheets:
         raise NotATable(f"{path} shows no sheet with anything on it.")
@@ -56,7 +57,7 @@ def _tables_of(lines: list[str], label: str, options: ReadOptions, data: Dataset
         return list(run_per_row(stated_lines(lines, label, options, data), label, data))
     if options.layout == "block-per-step":
         own = stated_lines(lines, label, options, data)
-        return [block_source(own, label, len(options.column_names), data)]
+        return [block_source(own, label, options, data)]
     if options.rows or options.header_line is not None:
         return [stated_table(lines, label, options, data)]
     return [text_source(lines, label, options, data)]

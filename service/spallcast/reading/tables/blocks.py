@@ -8,54 +8,71 @@ import numpy as np
 from ...errors import DataError
 from ..dataset import Dataset
 from ..formats.files import NotATable
-from ..names import Column
+from ..names import key
+from ..options import ReadOptions
 from . import cells
-from .lines import is_message
-from .source import ArraySource, numbered_columns
+from .block_names import Line, block_columns, is_bare
+from .lines import is_blank, is_message
+from .source import ArraySource
 
 FEWEST_STEPS, MOST_TRIED = 3, 8
 _NUMBER = re.compile(
-    r"(?:(?P<name>[^\W\d][\w/]*)\s*(?:\((?P<unit>[^()]*)\))?[\s=:]*)?(?<![\w.])"
-    r"(?P<number>[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|nan|inf)|\*{3,})(?![\w.])",
+    r"(?<![\w.])(?:[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|nan|inf)|\*{3,})(?![\w.])",
     re.IGNORECASE,
 )
 
 
-def _without_leaders(line: str) -> str:
-    return re.sub(r"\.{2,}", " ", line[:1000])
+def _numbers_in(line: str) -> Line:
+    """A leader of dots is cut to one, and fixed-width fields that touch are parted."""
+    return list(_NUMBER.finditer(cells.parted(re.sub(r"\.{2,}", " . ", line[:1000]))))
+
+
+def _headings(lines: list[str], numbers: list[Line]) -> list[str]:
+    """For each line, the nearest one above it that has words."""
+    headings, heading = [], ""
+    for line, own in zip(lines, numbers, strict=True):
+        headings.append(heading)
+        if not (is_bare(own) if own else is_blank(line)):
+            heading = line
+    return headings
 
 
 def blocks_in(lines: list[str]) -> list[list[int]]:
     """The lines of each step, if lines of several kinds come back in one order; else none."""
-    kinds = {}
-    for index, line in enumerate(lines):
-        kind, numbers = _NUMBER.subn(r"\g<name>#", _without_leaders(line))
-        if numbers and not is_message(line):
-            kinds[index] = "".join(kind.split())
+    kinds = {
+        index: "".join(_NUMBER.sub("#", numbers[0].string).split())
+        for index, line in enumerate(lines)
+        if (numbers := _numbers_in(line)) and not is_message(line)
+    }
     counts = Counter(kinds.values())
     # Rarer kinds are a preamble's, or a summary's.
-    for least in sorted({count for count in counts.values() if count >= FEWEST_STEPS})[
-        -MOST_TRIED:
-    ]:
+    frequencies = sorted({count for count in counts.values() if count >= FEWEST_STEPS})
+    for least in frequencies[-MOST_TRIED:]:
         common = [index for index, kind in kinds.items() if counts[kind] >= least]
         order = [kinds[index] for index in common]
         if len(set(order)) < 2:
             break
-        size = order.index(order[0], 1)
-        if order[size:] == order[:-size] and len(order) >= FEWEST_STEPS * size:
-            return [
-                common[start : start + size] for start in range(0, len(common) - size + 1, size)
-            ]
+        if size := _period(order, [lines[index] for index in common]):
+            starts = range(0, len(common) - size + 1, size)
+            return [common[start : start + size] for start in starts]
     return []
 
 
-def block_source(lines: list[str], label: str, width: int, data: Dataset) -> ArraySource:
-    """A block is a row. A number takes the name before it. With no blocks, a row has `width`."""
+def _period(kinds: list[str], lines: list[str]) -> int | None:
+    """The number of lines in a step. A part under the very same first line belongs to it."""
+    returns = [place for place, kind in enumerate(kinds) if kind == kinds[0] and place]
+    anew = [place for place in returns[:MOST_TRIED] if lines[place] != lines[0]]
+    for size in anew + returns[:1]:
+        if kinds[size:] == kinds[:-size] and len(kinds) >= FEWEST_STEPS * size:
+            return size
+    return None
+
+
+def block_source(lines: list[str], label: str, options: ReadOptions, data: Dataset) -> ArraySource:
+    """A block is a row. With no blocks, the numbers are dealt out to the `column_names`."""
+    width, numbers = len(options.column_names), list(map(_numbers_in, lines))
     blocks = blocks_in(lines) or [list(range(len(lines)))] * bool(width)
-    found = [
-        [match for index in block for match in _NUMBER.finditer(_without_leaders(lines[index]))]
-        for block in blocks
-    ]
+    found = [[match[0] for index in block for match in numbers[index]] for block in blocks]
     if not found or not found[0]:
         raise NotATable(
             f"{label} has no block of lines that comes back. If its lines all look alike, name a "
@@ -63,7 +80,7 @@ def block_source(lines: list[str], label: str, width: int, data: Dataset) -> Arr
         )
     used = {index for block in blocks for index in block}
     data.skip(label, (i + 1 for i, line in enumerate(lines) if i not in used and line.strip()))
-    values = np.array([[cells.to_float_or_nan(m["number"]) for m in own] for own in found])
+    values = np.array([list(map(cells.to_float_or_nan, own)) for own in found])
     if len(found) == 1:
         if values.size % width:
             raise DataError(
@@ -71,9 +88,9 @@ def block_source(lines: list[str], label: str, width: int, data: Dataset) -> Arr
                 "its lines with --rows."
             )
         return ArraySource("", label, values.reshape(-1, width), None)
-    names = Counter(match["name"] for match in found[0])
-    columns = [
-        Column(match["name"], match["unit"]) if match["name"] and names[match["name"]] == 1 else own
-        for match, own in zip(found[0], numbered_columns(values.shape[1]), strict=True)
-    ]
-    return ArraySource("", label, values, columns if any(names) else None)
+    first, headings = blocks[0], _headings(lines[: blocks[1][0]], numbers[: blocks[1][0]])
+    wanted = {key(name) for name in (*options.names_wanted, *options.expected, options.time or "")}
+    columns = block_columns(
+        [numbers[i] for i in first], [headings[i] for i in first], values, wanted
+    )
+    return ArraySource("", label, values, columns)

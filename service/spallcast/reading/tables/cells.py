@@ -22,16 +22,48 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*([.,]\d+)?")
 # Where full fixed-width fields touch: before a minus sign, and around overflow stars.
 _TOUCHING = re.compile(r"(?<=[\d.])(?=-\d*\.)|(?<=[\d.])(?=\*\*)|(?<=\*\*)(?=[\d.-])")
 _BRACKETS = re.compile(r"(?<!\S)\(+|(?<=[\d.])\)+(?!\S)")
+_VECTOR = re.compile(r'(?<![\w)\]])("?)(?:\(([^()]*)\)|\[([^][]*)])\1')
+_TIE = "\x01"  # in no text, and no white space
+DEEPEST = 2  # brackets within brackets: a matrix, row by row
+
+
+def parted(line: str) -> str:
+    """With a space between fixed-width fields that touch."""
+    return _TOUCHING.sub(" ", line)
+
+
+def _bound(line: str) -> str:
+    """With each vector in brackets, such as [1 2 3] or (1, 2, 3), as its parts joined by `_TIE`."""
+
+    def bound(vector: re.Match[str]) -> str:
+        parts = re.split(rf"\s*[,{_TIE}]\s*|\s+", (vector[2] or vector[3] or "").strip())
+        is_vector = len(parts) > 1 and all(map(stands_for_number, parts))
+        return _TIE.join(parts) if is_vector else vector[0]
+
+    for _ in range(DEEPEST):
+        line = _VECTOR.sub(bound, line)
+    return line
+
+
+def vector_sizes(line: str, delimiter: str | None) -> list[int]:
+    """For each cell of a line as it was written, the number of components in it."""
+    return [1 + cell.count(_TIE) for cell in _split(_bound(line), delimiter)]
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
-    """A data line's cells. No delimiter means white space."""
+    """A data line's cells, with one for each component of a vector. No delimiter is white space."""
+    if "(" not in line and "[" not in line:
+        return _split(line, delimiter)
+    return [part for cell in _split(_bound(line), delimiter) for part in cell.split(_TIE)]
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
-        if "(" in line:  # OpenFOAM's vectors
+        if "(" in line:
             line = _BRACKETS.sub(" ", line)
         if '"' in line:
             return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
-        return _TOUCHING.sub(" ", line).split()
+        return parted(line).split()
     if '"' not in line:
         return [cell.strip() for cell in line.split(delimiter)]
     try:

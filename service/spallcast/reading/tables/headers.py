@@ -97,6 +97,11 @@ def _uncommented(line: str) -> str:
     return line.lstrip("#%!$/@ ") if line.startswith(cells.COMMENT) else line
 
 
+def is_delimited(line: str, delimiter: str) -> bool:
+    """Whether the delimiter cuts a line of names, and does not just stand in brackets or quotes."""
+    return delimiter in re.sub(r'\([^()]*\)|\[[^][]*]|"[^"]*"', "_", line).rstrip(f"{delimiter} ")
+
+
 @lru_cache(maxsize=64)
 def labels(line: str, delimiter: str | None, width: int) -> list[str] | None:
     """A header line cut into `width` labels, by the first way of cutting that gives so many."""
@@ -111,6 +116,8 @@ def labels(line: str, delimiter: str | None, width: int) -> list[str] | None:
         else line.split(),
         cells.split(line, ","),
     ]
+    if delimiter in (",", ";") and is_delimited(line, delimiter):
+        ways = ways[:1]  # to cut it elsewhere would give the right count only by chance
     for found in ways:
         while len(found) > width and not found[-1]:
             found.pop()

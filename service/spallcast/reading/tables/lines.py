@@ -1,17 +1,43 @@
 """What kind of line a line is: blank, a comment, a logged message, or a row of some shape."""
 
 import re
+from collections.abc import Sequence
 
 from . import cells
 
 DELIMITERS = (";", "\t", ",", "|")
-PIECES = re.compile(r'[^\s,;|()"]+')
+END_OF_CURVE = "endcurve"
+PIECES = re.compile(r'[^][\s,;|()"]+')
 _EMPTY = ' \t\f,;|"-=_+'  # a line of only these is blank, or a ruler
 _MESSAGE = re.compile(r"\W*(warning|error|note|notice|info|debug|message|caution)\b", re.IGNORECASE)
-_LEADING = re.compile(r'\s*["(]*[-+]?\.?\d')
+_LEADING = re.compile(r'\s*["(\[]*[-+]?\.?\d')
 _WORD = re.compile(r"[^\W\d]{2}")
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*$')
+MOST_HEADER_LINES = 1000
 
 Shape = tuple[str | None, int]  # a row's delimiter, and its number of cells
+
+
+def with_quotes_closed(lines: list[str]) -> list[str]:
+    """Joins a header whose quoted names hold line ends. The lines that it takes in turn blank."""
+    start = None
+    for index, line in enumerate(lines[:MOST_HEADER_LINES]):
+        if is_mostly_numbers(line) and '"' not in line:
+            break
+        if line.count('"') % 2 == 0:
+            continue
+        if start is not None:
+            joined = " ".join(lines[start : index + 1])
+            lines[start : index + 1], start = [joined, *[""] * (index - start)], None
+        elif _OPEN_QUOTE.search(line) and not is_comment(line):
+            start = index
+    return lines
+
+
+def title_of(text: Sequence[str]) -> str:
+    """Of the lines above a curve: the one that counts its points, up to that count; or the last."""
+    counted = [line.partition("#pts")[0] for line in text if "#pts" in line]
+    return (counted or text or [""])[-1].strip()
 
 
 def is_blank(line: str) -> bool:
@@ -41,5 +67,6 @@ def shape_of(line: str) -> Shape | None:
     if not is_mostly_numbers(line):
         return None
     line = line.partition(" #")[0]
-    delimiter = next((mark for mark in DELIMITERS if mark != "\t" and mark in line), None)
+    marks = (mark for mark in DELIMITERS if mark != "\t" and mark in line)
+    delimiter = next((mark for mark in marks if len(cells.vector_sizes(line, mark)) > 1), None)
     return delimiter, len(cells.split(line.rstrip(f" \t{delimiter or ''}"), delimiter))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..names import column_of, key
 from .headers import labels
-from .lines import Shape, is_blank, is_message, shape_of
+from .lines import Shape, is_blank, is_message, shape_of, title_of
 from .vocabulary import are_names
 
 FEWEST_ROWS = (
@@ -43,7 +43,7 @@ def _heading(text: list[str], shape: Shape) -> list[str] | None:
         found = labels(line, delimiter, width)
         if found and not is_message(line) and are_names(list(map(column_of, found)), (line,), ()):
             return [key(label) for label in found]
-    return [key(text[-1])] if text and width == 2 and not is_message(text[-1]) else None
+    return [key(title_of(text))] if text and width == 2 and not is_message(text[-1]) else None
 
 
 def sections_of(lines: list[str]) -> list[range]:

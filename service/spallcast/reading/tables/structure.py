@@ -1,6 +1,5 @@
 """Works out how a text file is laid out: its delimiter, its header and where its rows start."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
@@ -10,7 +9,7 @@ from ..formats.files import NotATable
 from ..names import Column, column_of
 from . import cells, vocabulary
 from .headers import labels, listed_columns, read_header
-from .lines import DELIMITERS, PIECES, is_blank, is_comment, is_mostly_numbers
+from .lines import DELIMITERS, END_OF_CURVE, PIECES, is_blank, is_comment, is_mostly_numbers
 from .source import numbered_columns
 
 TABULATE = "If it holds a run, say where: see --rows and --layout block-per-step."
@@ -62,8 +61,12 @@ def find_structure(lines: list[str], path: str, offset: int, wanted: tuple[str, 
     if columns is None:
         if 2 * sum(numeric) < len(numeric):
             raise NotATable(f"{path} reads as prose, not as a table. {TABULATE}")
-        if not doubts:
-            _refuse_mismatched_header(header, delimiter, len(numeric), place)
+        if header and not doubts and (count := _names_in(header[-1], delimiter)):
+            names = f"{path}, line {offset + lines.index(header[-1]) + 1} has {count} names"
+            problem = (
+                f"{names}, but the rows from line {offset + first + 1} have {len(numeric)} cells."
+            )
+            doubts += _mismatch(problem, delimiter, len(numeric) - count)
     empty = [False] * (len(columns or numeric) - len(numeric))
     numeric, steady = numeric + empty, steady + empty
     named, columns = columns is not None, columns or numbered_columns(len(numeric))
@@ -85,17 +88,17 @@ def row_shape(lines: list[str], path: str) -> tuple[str | None, list[bool], list
 def _with_spare_names(
     header: tuple[str, ...], delimiter: str | None, width: int
 ) -> list[Column] | None:
-    """Some rigs name channels that they do not record. A time among the first shows the order."""
-    if not header or not (mark := delimiter or ("\t" if "\t" in header[-1] else "")):
+    """Rigs that write tabs may name channels that they do not record."""
+    if not header or delimiter not in (None, "\t") or "\t" not in header[-1]:
         return None
-    columns = [column_of(label) for label in cells.split(header[-1].lstrip("#% "), mark)]
+    columns = [column_of(label) for label in cells.split(header[-1].lstrip("#% "), "\t")]
     timed = vocabulary.time_column(columns[:width]) is not None
     return columns[:width] if len(columns) > width > 1 and timed else None
 
 
 def _is_aside(line: str) -> bool:
-    """A point count or a bare comment mark, which may stand between the names and the rows."""
-    return line.isdigit() or not line.strip("#%! ")
+    """A point count, a bare comment mark, or the end of the curve before: no part of a header."""
+    return line.isdigit() or line == END_OF_CURVE or not line.strip("#%! ")
 
 
 def _is_spoiled_row(line: str, delimiter: str | None, width: int) -> bool:
@@ -191,15 +194,15 @@ def _columns(
         found = [read_header(lines, delimiter, width) for lines in (header, header[-1:])]
         if readings := [columns for columns in found if columns]:
             return max(readings, key=lambda columns: vocabulary.time_column(columns) is not None)
-    if delimiter is None and "(" in row:
-        return _vector_columns(header, row)
-    return None
+    sizes = cells.vector_sizes(row, delimiter)
+    return _vector_columns(header, delimiter, sizes) if max(sizes) > 1 else None
 
 
-def _vector_columns(header: tuple[str, ...], row: str) -> list[Column] | None:
-    """OpenFOAM gives one name to a bracketed vector or tensor. Number its components from 0."""
-    sizes = [len(cells.split(group, None)) for group in re.findall(r"\([^()]*\)|[^\s()]+", row)]
-    groups = read_header(header, None, len(sizes))
+def _vector_columns(
+    header: tuple[str, ...], delimiter: str | None, sizes: list[int]
+) -> list[Column] | None:
+    """A vector or tensor in brackets has one name. Its components are numbered from 0."""
+    groups = read_header(header, delimiter, len(sizes))
     return groups and [
         Column(f"{name}_{component}" if size > 1 else name, unit)
         for (name, unit), size in zip(groups, sizes, strict=True)
@@ -207,16 +210,27 @@ def _vector_columns(header: tuple[str, ...], row: str) -> list[Column] | None:
     ]
 
 
-def _refuse_mismatched_header(
-    header: tuple[str, ...], delimiter: str | None, width: int, place: str
-) -> None:
-    """Names that do not line up with delimited cells would be put on the wrong columns."""
-    if delimiter not in (",", ";") or not header or is_comment(header[-1]):
-        return
-    names = [name for name in cells.split(header[-1], delimiter) if name]
-    if len(names) > 1 and all(len(name.split()) <= 2 and ":" not in name for name in names):
-        hint = " Decimal commas need semicolons between cells." if width > len(names) else ""
-        raise DataError(
-            f"{place}: the row has {width} cells, but the line above names {len(names)} columns. "
-            f"Give each column one name, or give --header-line 0 and --column-names.{hint}"
-        )
+def _names_in(header: str, delimiter: str | None) -> int:
+    """How many names the line above the rows has, if it plainly holds names; else 0."""
+    names = [name for name in cells.split(header.lstrip("#%!$/@ "), delimiter) if name]
+    if len(names) < 2:
+        return 0
+    has_time = vocabulary.time_column(list(map(column_of, names))) is not None
+    are_plain = has_time and not any(map(vocabulary.is_prose, names))
+    if delimiter in (",", ";") and not is_comment(header):
+        are_short = all(len(name.split()) <= 2 and ":" not in name for name in names)
+        are_plain = are_plain or are_short or header.count('"') >= 2 * len(names)
+    return len(names) if are_plain else 0
+
+
+def _mismatch(problem: str, delimiter: str | None, unnamed: int) -> list[str]:
+    """Refuses names that would land on the wrong columns. Between spaces it only warns, as a name
+    may be several words there.
+    """
+    if delimiter is None:
+        return [f"{problem} So the columns have no names; see --column-names."] if unnamed else []
+    has_commas = delimiter == "," and unnamed > 0
+    hint = " Decimal commas need semicolons between cells." if has_commas else ""
+    raise DataError(
+        f"{problem} Give each column one name, or give --header-line 0 and --column-names.{hint}"
+    )

@@ -12,7 +12,7 @@ from ..dataset import Dataset
 from ..names import column_of, key
 from . import cells
 from .headers import labels
-from .lines import is_blank, is_comment, is_message
+from .lines import END_OF_CURVE, is_blank, is_comment, is_message, title_of
 from .sections import FEWEST_ROWS
 from .source import Table
 from .structure import Structure, is_row
@@ -34,8 +34,7 @@ class TextTable:
         self.columns, self.numeric = structure.columns, structure.numeric
         self._lines, self._offset, self._data, self._warnings = lines, offset, data, data.warnings
         self._is_stated, self.first_line = is_stated, offset + structure.first_row + 1
-        self.start = self.place(self.first_line)
-        self.title = structure.header[-1].strip() if structure.header else ""
+        self.start, self.title = self.place(self.first_line), title_of(structure.header)
 
     def place(self, line: int) -> str:
         return f"{self.label}, line {line}"
@@ -191,7 +190,7 @@ class TextTable:
                 odd.append(index)
         if broken := [i for i in odd if self._is_row(self._cells(i)) and not self._is_note(i)]:
             raise self._not_a_row(broken[0])
-        self._drop(odd, "after the last row")
+        self._drop([i for i in odd if self._lines[i].strip() != END_OF_CURVE], "after the last row")
         return rows
 
     def _is_note(self, index: int) -> bool:
@@ -232,7 +231,7 @@ class TextTable:
 
     def _not_a_row(self, index: int) -> DataError:
         line, row = self._lines[index].strip(), self._cells(index)
-        if line.isdigit() or line == "endcurve":
+        if line.isdigit() or line == END_OF_CURVE:
             problem = "another curve starts here. Export the curves as columns of one table."
         elif "**" in line:
             problem = "the stars are Fortran's field overflow. Write with a wider format."

@@ -17,7 +17,7 @@ _TIMES = (
 _NOT_THE_CLOCK = re.compile(r"cpu|wall|clock|delta|^d_?t|step|remain|period|tau|duration")
 _COUNTER = re.compile(
     r"|#|n[or]\.?|n?cycles?|(time[_-]?|n)?steps?|iter(ations?)?|index|idx|inc(rement)?|frame|row|scan"
-    r"|unnamed:_0"
+    r"|unnamed:_0|.+_#"
 )
 _RUN = re.compile(r"(run|case|sim|simulation|shot|sample)(_?(id|no|number|name))?")
 _QUANTITY = re.compile(
@@ -101,6 +101,11 @@ def may_rest(channel: Channel) -> bool:
     return _MAY_REST.search(key(channel.name)) is not None
 
 
+def is_prose(word: str) -> bool:
+    """Whether it belongs to a sentence, and to no name."""
+    return _PROSE.fullmatch(word) is not None
+
+
 def are_names(columns: list[Column], header: tuple[str, ...], wanted: tuple[str, ...]) -> bool:
     """A title can have as many words as the table has columns, so bare words need some evidence."""
     names = [key(column.name) for column in columns]
@@ -110,7 +115,7 @@ def are_names(columns: list[Column], header: tuple[str, ...], wanted: tuple[str,
     if not any(words in line for line in header):  # they stood apart by more than one space
         return True
     if len(columns) > 1 and any(
-        _PROSE.fullmatch(name) for name in names if name not in ("a", "v1", "v2", "v3")
+        is_prose(name) for name in names if name not in ("a", "v1", "v2", "v3")
     ):
         return False
     return any(
