@@ -7,6 +7,7 @@ from . import cells
 
 DELIMITERS = (";", "\t", ",", "|")
 END_OF_CURVE = "endcurve"
+_COMMENT = *cells.COMMENT, "* M"  # LS-PrePost's "* Minval" and "* Maxval"
 PIECES = re.compile(r'[^][\s,;|()"]+')
 _EMPTY = ' \t\f,;|"-=_+'  # a line of only these is blank, or a ruler
 _MESSAGE = re.compile(r"\W*(warning|error|note|notice|info|debug|message|caution)\b", re.IGNORECASE)
@@ -45,7 +46,7 @@ def is_blank(line: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(cells.COMMENT) and not line.startswith(("#N/A", "#DIV", "#VAL"))
+    return line.lstrip().startswith(_COMMENT) and not line.startswith(("#N/A", "#DIV", "#VAL"))
 
 
 def is_message(line: str) -> bool:
