@@ -37,7 +37,7 @@ def build(source: Path, work: Path) -> Path:
     flags = f"CFLAGS={CFLAGS}", "FFLAGS=-O2 -w -fallow-argument-mismatch"
     run(source, "make", "-j2", *flags, f"{name}.o", f"{name}.a")
     print(export("layer-damage", work))
-    run(work, "cc", "-O3", "-march=native", "-c", "layer_damage.c")
+    run(work, "cc", "-O2", "-c", "layer_damage.c")
     ours = "layer_damage_module.f90", Path(__file__).resolve().with_name("umat.f90")
     theirs = source / f"{name}.o", source / f"{name}.a"
     libraries = "-lspooles", "-larpack", "-llapack", "-lblas", "-fopenmp"

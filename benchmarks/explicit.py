@@ -1,0 +1,120 @@
+"""The flyer plate in CalculiX's explicit solver, beside the example hydrocode and the 2-D solver.
+
+    python clients/examples/umat/calculix.py SOURCE    # builds CalculiX with the UMAT
+    python benchmarks/explicit.py SOURCE/spallcast/ccx    # needs gfortran and MPI
+
+The shots and the error are those of closed_loop.py, with the paper's flyer of 2 mm.
+"""
+
+import re
+import sys
+import tempfile
+from functools import partial
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from closed_loop import SHOTS, STRIP, TIMES, error, hydrocode, reference
+from harness import built_examples, call, print_table
+from spallcast.arrays import Floats
+from spallcast_training.flyer.problem import (
+    BULK_MODULUS,
+    DENSITY,
+    FLYER_HEIGHT,
+    LONGITUDINAL_SPEED,
+    SHEAR_MODULUS,
+    TARGET_HEIGHT,
+    TENSILE_STRENGTH,
+    YIELD_STRESS,
+)
+from spallcast_training.pool import run_jobs
+
+SIDES = 0.2, 0.1  # mm, of the elements
+VISCOSITY = 0.06  # ÷ ρ c and an element's side: the default of Abaqus/Explicit and of LS-DYNA
+YOUNG = 9 * BULK_MODULUS * SHEAR_MODULUS / (3 * BULK_MODULUS + SHEAR_MODULUS)
+POISSON = YOUNG / (2 * SHEAR_MODULUS) - 1
+
+
+def material(name: str, stress_unit: float, side: float) -> str:
+    """After a full line of constants, CalculiX wants a temperature."""
+    viscosity = VISCOSITY * DENSITY * LONGITUDINAL_SPEED * side
+    return f"""*MATERIAL, NAME=ABAQUS_{name}
+*USER MATERIAL, CONSTANTS=8
+{YOUNG:.6g}, {POISSON:.6g}, {YIELD_STRESS}, {TENSILE_STRENGTH}, {stress_unit}, 1, 2, {viscosity:.6g}
+0
+*DEPVAR
+19
+*DENSITY
+{DENSITY}
+*SOLID SECTION, ELSET={name}, MATERIAL=ABAQUS_{name}"""
+
+
+def deck(speed: float, side: float) -> str:
+    """A row of cubes with held sides, so in uniaxial strain.
+
+    The flyer never breaks. Its last element starts broken, so it pushes and never pulls. ALPHA is
+    0, as CalculiX's default makes a shock ring more in an explicit step.
+    """
+    flyer, count = round(FLYER_HEIGHT / side), round((FLYER_HEIGHT + TARGET_HEIGHT) / side)
+    corners = (0, 0), (side, 0), (side, side), (0, side)
+    nodes, elements, velocities = [], [], []
+    for node, (face, (x, y)) in enumerate(product(range(count + 1), corners), 1):
+        nodes.append(f"{node}, {x}, {y}, {side * face:.6g}")
+        if face <= flyer:
+            velocities.append(f"{node}, 3, {speed / 2 if face == flyer else speed:.9g}")
+    for element in range(count):
+        elements.append(
+            ", ".join(map(str, [element + 1, *range(4 * element + 1, 4 * element + 9)]))
+        )
+    broken = f"{flyer}, 1, 1"
+    return "\n".join(
+        [
+            "*NODE, NSET=NODES",
+            *nodes,
+            "*ELEMENT, TYPE=C3D8R, ELSET=PLATES",
+            *elements,
+            f"*ELSET, ELSET=FLYER, GENERATE\n1, {flyer}",
+            f"*ELSET, ELSET=TARGET, GENERATE\n{flyer + 1}, {count}",
+            f"*NSET, NSET=REAR\n{len(nodes)}",
+            material("FLYER", stress_unit=0, side=side),
+            material("TARGET", stress_unit=1, side=side),
+            "*INITIAL CONDITIONS, TYPE=VELOCITY",
+            *velocities,
+            f"*INITIAL CONDITIONS, TYPE=SOLUTION\n{broken}",
+            "*BOUNDARY\nNODES, 1, 2",
+            f"*STEP, INC=100000\n*DYNAMIC, EXPLICIT, ALPHA=0\n{TIMES[1]}, {TIMES[-1]:.6g}, , {TIMES[1]}",
+            "*NODE PRINT, NSET=REAR\nV\n*END STEP\n",
+        ]
+    )
+
+
+def calculix(program: Path, speed: float, side: float) -> Floats:
+    """The rear surface's velocity at `TIMES`."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "plate.inp").write_text(deck(speed, side))
+        call(program, "plate", cwd=folder)
+        printed = Path(folder, "plate.dat").read_text()
+    time, velocity = np.array(re.findall(r"time +(\S+)\s+\d+ +\S+ +\S+ +(\S+)", printed), float).T
+    assert time[-1] >= TIMES[-2], "CalculiX stopped early."
+    return np.interp(TIMES, time, velocity)
+
+
+def main(program: Path) -> None:
+    shots = [shot for _, shot in run_jobs(partial(reference, STRIP), range(SHOTS), unit="shot")]
+    example, rows = built_examples() / "hydrocode_exported", []
+    for side in SIDES:
+        errors = []
+        for speed, truth in shots:
+            ours, theirs = (
+                hydrocode(example, ("--cell", side), speed)[0],
+                calculix(program, speed, side),
+            )
+            errors.append([error(theirs, truth), error(theirs, ours), error(ours, truth)])
+        rows.append([side, *zip(np.median(errors, axis=0), np.max(errors, axis=0), strict=True)])
+    pairs = "CalculiX against the 2-D solver", "against the hydrocode", "the hydrocode against 2-D"
+    print_table(["element, mm", *(f"{pair}: median, worst %" for pair in pairs)], rows)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]).resolve())

@@ -1,0 +1,41 @@
+include "spall_material.f90"
+
+!> The material for LS-DYNA's explicit solver, in solid elements: *MAT_USER_DEFINED_MATERIAL_MODELS
+!> with MT = 41 and IVECT = 0. Build it with the flags of the usermat package, which set the kind
+!> of a plain real, and take the sample umat41 out of that package.
+!>
+!> Constant 7 is the damage at which an element fails, with IFAIL = 1. LS-DYNA needs the bulk and
+!> shear moduli for its time step, so give those as constants 8 and 9, with IBULK = 8 and IG = 9.
+!> One more history variable holds the time since the model's last row: NHV = 19 for `layer-damage`.
+!> No argument after `failel` is read, as they differ between releases.
+subroutine umat41(cm, eps, sig, epsp, hsv, dt1, capa, etype, tt, temper, failel, crv, nnpcrv, cma, qmat, elsiz, &
+                  idele, reject)
+   use spall_material
+   implicit none
+   real :: cm(*), eps(6), sig(6), epsp, hsv(*), dt1, capa, tt, temper, crv(*), cma(*), qmat(*), elsiz
+   integer :: nnpcrv(*), idele
+   logical :: failel, reject
+   character(5) :: etype
+
+   ! LS-DYNA's order is xx, yy, zz, xy, yz, zx, with engineering shear strains.
+   integer, parameter :: order(6) = [1, 2, 3, 4, 6, 5], clock = state_needed + 1
+   type(constants) :: given
+   type(point_state) :: point(1)
+   real(dp) :: strain(6, 1), stress(6, 1), since(1), dissipated(1), plastic(1)
+
+   if (etype /= "solid" .and. etype /= "sld2d") error stop "This material needs solid elements."
+   if (failel) return
+   given = transfer(real(cm(:constants_needed), dp), given)
+   point = transfer(real(hsv(:state_needed), dp), point(1))
+   strain(order, 1) = eps
+   stress(order, 1) = sig
+   since = hsv(clock)
+
+   call respond(given, real(dt1, dp), strain, point, stress, since, dissipated, plastic)
+
+   sig = real(stress(order, 1))
+   hsv(:state_needed) = real(transfer(point, since))
+   hsv(clock) = real(since(1))
+   epsp = epsp + real(plastic(1))
+   failel = point(1)%damage >= given%damage_limit
+end subroutine
