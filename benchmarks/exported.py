@@ -31,7 +31,9 @@ from spallcast_training.flyer.solver import solve
 
 MODEL, FOLDER = "layer-damage", BUILD / "exported"
 SHOTS, ACTIVE, ROUNDS = 8, 8192, 15
-BUILDS = ("gcc -O3 -march=native", "clang -O3 -march=native", "gcc -O3 -march=haswell", "gcc -O2")
+NATIVE = "-O3 -march=native"
+BUILDS = [f"{compiler} {flags}" for compiler in ("gcc", "clang") for flags in (NATIVE, "-O2")]
+BUILDS.append("gcc -O2 -DSPALLCAST_NO_DISPATCH")
 
 
 def mesh_cells(d: int) -> tuple[Floats, Floats]:
@@ -103,9 +105,11 @@ def main() -> None:
     rows = []
     for command in programs:
         one, batch, resting = (best[command, name] for name in calls)
-        rows.append([command, one, batch, resting, best["http"] / one, best["onnxruntime"] / batch])
+        native = best[f"{command.split()[0]} {NATIVE}", "128 a call"]
+        ratios = best["http"] / one, best["onnxruntime"] / batch, native / batch
+        rows.append([command, one, batch, resting, *ratios])
     heading = [f"{name}, µs" for name in calls]
-    print_table(["built by", *heading, "HTTP ÷ one", "onnxruntime ÷ 128"], rows)
+    print_table(["built by", *heading, "HTTP ÷ one", "onnxruntime ÷ 128", "native ÷ 128"], rows)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,8 @@ import pytest
 from servers import run
 from spallcast import export
 
+FLANG = "flang", "flang-new", "flang-new-19"
+NO_DISPATCH = "-DSPALLCAST_NO_DISPATCH"  # one kernel builds three times as fast
 STRICT = "-Wall", "-Wextra", "-Wshadow", "-Werror", "-pedantic"
 
 
@@ -29,7 +31,14 @@ class Library:
     def __init__(self, bundle, folder, *flags, **options):
         unchecked(bundle, folder, prefix="model", **options)
         path = folder / "model.so"
-        command = needs("cc"), "-std=c99", *STRICT, *(flags or ["-O1"]), "-shared", "-fPIC"
+        command = (
+            needs("cc"),
+            "-std=c99",
+            *STRICT,
+            *(flags or ["-O1", NO_DISPATCH]),
+            "-shared",
+            "-fPIC",
+        )
         run(*command, folder / "model.c", "-lm", "-o", path)
         self._library = ctypes.CDLL(str(path))
         self._library.model_gamma.restype = ctypes.c_double

@@ -1,6 +1,7 @@
 """Exported code gives `Emulator`'s answers, for every stored format and every recipe."""
 
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -80,7 +81,7 @@ def test_the_other_recipe_agrees_with_a_drive_and_another_alpha(tmp_path):
     check_agreement(bundle, tmp_path, alpha=0.8)
 
 
-@pytest.fixture(scope="module", params=["-O3 -march=native", "-O2 -ffast-math"])
+@pytest.fixture(scope="module", params=["-O2", "-O2 -ffast-math -march=native"])
 def built(request, sliders, tmp_path_factory):
     """A library that takes every input but a step, and some real cases."""
     bundle, folder = read_bundle(sliders), tmp_path_factory.mktemp("built")
@@ -115,6 +116,22 @@ def test_an_absurd_value_puts_its_cell_alone_out_of_domain(built, name, absurd, 
     assert np.isnan(after["interval"][cell]).all()
     for output in before:
         np.testing.assert_array_equal(*(np.delete(x[output], cell, 0) for x in (before, after)))
+
+
+def test_a_plain_build_gives_the_bits_of_a_native_one(built, sliders, tmp_path):
+    library, inputs, exact = built
+    cpu = Path("/proc/cpuinfo")
+    if exact and not (cpu.exists() and {"avx2", "fma"} <= set(cpu.read_text().split())):
+        pytest.skip("needs a processor with AVX2")
+    native = Library(read_bundle(sliders), tmp_path, "-O1", "-march=native").predict(**inputs)
+    for name, values in library.predict(**inputs).items():
+        np.testing.assert_allclose(values, native[name], rtol=0 if exact else 1e-3, atol=0)
+
+
+def test_a_call_leaves_the_callers_denormals_alone(built):
+    library, inputs, _ = built
+    library.predict(**inputs)
+    assert np.float32(1e-38) / np.float32(100) > 0
 
 
 def test_a_missing_drive_is_refused(built):

@@ -5,13 +5,12 @@ import re
 import numpy as np
 import pytest
 
-from exported import STRICT, needs, unchecked
+from exported import FLANG, NO_DISPATCH, STRICT, needs, unchecked
 from manual import blocks
 from servers import ROOT, run
 from spallcast import Emulator
 
 HERE = ROOT / "tests/exporting"
-FLANG = "flang", "flang-new", "flang-new-19"
 SANITIZED = "-O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 
 
@@ -27,10 +26,11 @@ def folder(tmp_path_factory):
 @pytest.mark.parametrize(
     ("compiler", "model", "flags"),
     [
-        ("gcc", "flyer_plate", SANITIZED),
+        ("gcc", "flyer_plate", f"{SANITIZED} {NO_DISPATCH}"),
         ("gcc", "layer_damage", "-O3 -march=native -ffast-math"),
         ("gcc", "layer_damage", "-O0"),
-        ("clang", "layer_damage", SANITIZED),
+        ("clang", "layer_damage", f"{SANITIZED} {NO_DISPATCH}"),
+        ("clang", "layer_damage", "-O2"),
         ("clang", "flyer_plate", "-O3 -march=native -ffast-math"),
     ],
 )
@@ -51,7 +51,8 @@ def test_the_check_notices_a_wrong_band(folder, tmp_path):
 
 @pytest.fixture(scope="module")
 def objects(folder):
-    run(needs("cc"), "-O2", "-c", "layer_damage.c", "flyer_plate.c", cwd=folder)
+    run(needs("cc"), "-O2", *STRICT, "-c", "layer_damage.c", cwd=folder)
+    run("cc", "-O2", NO_DISPATCH, "-c", "flyer_plate.c", cwd=folder)
     return folder / "layer_damage.o", folder / "flyer_plate.o"
 
 
@@ -60,10 +61,12 @@ def test_it_has_no_state_and_needs_only_libm(objects):
         symbols = re.findall(r" (\w) (\S+)$", run("nm", path).stdout, re.M)
         assert {kind for kind, _ in symbols} <= set("TtrU")
         public = {name for kind, name in symbols if kind == "T"}
-        assert public == {f"{path.stem}_predict", f"{path.stem}_gamma"}
+        assert public == {f"{path.stem}_{name}" for name in ("predict", "predict_moves", "gamma")}
         used = {name for kind, name in symbols if kind == "U"}
+        of_libm, of_the_compiler = r"(asinh|exp|log|pow|sqrt)f?|fe\w+", r"mem\w+|__(cpu|stack)_\w+"
         assert all(
-            re.fullmatch(r"mem\w+|(asinh|exp|log|pow|sqrt)f?|__stack_chk_fail", n) for n in used
+            re.fullmatch(f"{of_libm}|{of_the_compiler}|_GLOBAL_OFFSET_TABLE_", name)
+            for name in used
         )
 
 
@@ -96,10 +99,11 @@ def test_two_models_serve_fortran_threads_on_small_stacks(objects, tmp_path, com
     )
 
 
-def test_the_manuals_program_runs(objects, tmp_path):
+def test_the_manuals_program_runs_with_every_trap_on(objects, tmp_path):
     (tmp_path / "pull.f90").write_text(blocks(ROOT / "docs/coupling.md", "fortran")[0])
     module = objects[0].with_name("layer_damage_module.f90")
-    run(needs("gfortran"), module, "pull.f90", objects[0], cwd=tmp_path)
+    traps = "-ffpe-trap=invalid,zero,overflow,underflow,denormal"
+    run(needs("gfortran"), traps, module, "pull.f90", objects[0], cwd=tmp_path)
     mean, low, high = map(float, run(tmp_path / "a.out").stdout.split())
     drive = 0.02 * np.arange(101)[:, None]
     expected = Emulator("layer-damage").rollout([[0]], 100, drive=drive).mean[-1, 0]
@@ -111,33 +115,3 @@ def test_cmake_builds_and_checks_every_model_in_the_folder(folder, tmp_path):
     run(needs("cmake"), "-S", folder, "-B", tmp_path, "-DCMAKE_BUILD_TYPE=Debug")
     run("cmake", "--build", tmp_path, "--parallel", 2)
     assert "0 tests failed out of 2" in run("ctest", cwd=tmp_path).stdout
-
-
-@pytest.mark.parametrize("compilers", [["gfortran"], FLANG], ids=["gfortran", "flang"])
-def test_the_umat_follows_a_rollout_under_uneven_and_retried_increments(
-    objects, tmp_path, compilers
-):
-    sources = (
-        objects[0].with_name("layer_damage_module.f90"),
-        ROOT / "clients/examples/umat/umat.f90",
-    )
-    run(needs(*compilers), *sources, HERE / "umat_driver.f90", objects[0], cwd=tmp_path)
-    rng, model, lines = np.random.default_rng(0), Emulator("layer-damage"), []
-    for rows in rng.choice([0, 0.1, 0.37, 1, 1, 2.5, 6], 90):
-        length = 1e-6 * model.card.dt * rows
-        lines += [f"{3 * length} 0.01 F"] * rng.integers(3) + [f"{length} {1.5e-4 * rows} T"]
-    lines.append("0 -0.05 T")
-    printed = run(tmp_path / "a.out", input="\n".join(lines) + "\n").stdout
-    time, damage, tension, outside, stress = np.array(printed.split(), float).reshape(-1, 5).T
-
-    rows = (1e6 * time / model.card.dt + 1e-6).astype(int)
-    grid = model.card.times(0, rows[-1] + 1)
-    drive = np.interp(grid, [0, *1e6 * time[:-1]], [0, *tension[:-1]])[:, None]
-    expected = np.append(0, model.rollout([[0]], rows[-1], drive=drive).mean)[rows]
-    assert not outside.any()
-    np.testing.assert_allclose(damage, expected, atol=1e-4)
-    assert damage[-1] > 0.95
-    np.testing.assert_allclose(
-        stress[:-1], 1e9 * (tension * (1 - damage))[:-1], rtol=1e-6, atol=1e4
-    )
-    assert stress[-1] < -1e9  # a broken point still carries a pressure

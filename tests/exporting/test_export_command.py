@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from exported import STRICT, needs, unchecked
+from exported import NO_DISPATCH, STRICT, needs, unchecked
 from servers import run
 from spallcast import Channel, InputError, export
 from spallcast.model.bundle import read_bundle
@@ -64,6 +64,13 @@ def test_code_that_does_not_build_is_not_written(cli, sliders, tmp_path, monkeyp
     assert not (tmp_path / "new").exists()
 
 
+def test_code_that_disagrees_is_not_to_go_unchecked(cli, sliders, tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", f"{needs('cc')} {NO_DISPATCH} -Dsqrt=cbrt")
+    said = cli("export", sliders, "--out", tmp_path, status=1).err
+    assert "must not be used" in said
+    assert "unchecked" not in said
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -71,7 +78,7 @@ def test_code_that_does_not_build_is_not_written(cli, sliders, tmp_path, monkeyp
         ({"prefix": "../up"}, "not a name"),
         ({"prefix": "a\n"}, "not a name"),
         ({"prefix": "a" * 49}, "48 at most"),
-        ({"prefix": "math"}, "is taken"),
+        *(({"prefix": name}, "is taken") for name in ("math", "c_float", "C_size_t", "c_int64_t")),
         ({"alpha": 95}, "between 0 and 1"),
         ({"alpha": 0.9999999}, "support levels only up to"),
     ],

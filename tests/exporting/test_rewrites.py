@@ -17,7 +17,7 @@ def library_text():
     for model, graph in ("flyer-plate", WITH_SCENARIO), ("layer-damage", GRAPH):
         tiled = cells_last(pinned(read_bundle(model).graphs[graph], LANES, OUTPUTS), LANES)
         linker.link(linker.compile(tiled))
-    return linker.text()
+    return "\n\n".join(linker.texts())
 
 
 @pytest.mark.parametrize("pattern", compiler.REWRITES)

@@ -15,8 +15,12 @@ from .sources import MARK, sources_of
 
 LONGEST_PREFIX = 48  # a Fortran name has 63 characters
 # NAME.h would hide another header, or the Fortran module could not have the name.
+ISO_C_BINDING = re.compile(  # its names, one of which a program that calls the module may well use
+    r"c_(alert|associated|backspace|bool|carriage_return|char|f_\w*pointer|form_feed|fun(loc|ptr)"
+    r"|(double|float|long|short|signed|u?int|horizontal|vertical|new|null|size|ptr)\w*|loc)"
+)
 TAKEN = {
-    *("c_double", "c_int", "c_loc", "c_ptr", "compiled", "int", "present"),
+    *("compiled", "int", "iso_c_binding", "present"),
     *("alloca", "assert", "complex", "ctype", "endian", "errno", "features", "fenv", "float"),
     *("immintrin", "inttypes", "limits", "locale", "malloc", "math", "memory", "mpi", "omp"),
     *("pthread", "sched", "setjmp", "signal", "spallcast", "stdarg", "stdbool", "stddef"),
@@ -97,7 +101,7 @@ def _checked_prefix(given: str | None, name: str) -> str:
     prefix = re.sub(r"[-.+]", "_", name) if given is None else given
     if not re.fullmatch(rf"[A-Za-z]\w{{0,{LONGEST_PREFIX - 1}}}", prefix, re.ASCII):
         problem = "is not a name in both C and Fortran"
-    elif prefix.lower() in TAKEN:
+    elif prefix.lower() in TAKEN or ISO_C_BINDING.fullmatch(prefix.lower()):
         problem = "is taken, by another library's header or by Fortran"
     else:
         return prefix

@@ -23,6 +23,11 @@ from ..run import Run
 LIFELIKE, RANDOM = 27, 8  # cases of each trial: two whole tiles, and a few that go alone
 BLENDED = 4  # windows in each lifelike case, so that the files hold no training run
 UNDECIDED = 0.01  # so near to 1, rounding may put a novelty on either side
+CANNOT_BUILD = "Set CC to another C99 compiler for this machine, or to none to go unchecked."
+DISAGREES = (
+    "Such code must not be used. Try another compiler in CC. If that fails too, the fault is "
+    "spallcast's: report it with this message, and meanwhile call the model on a server."
+)
 
 
 @dataclass(frozen=True)
@@ -97,19 +102,18 @@ def run_check(compiler: list[str], sources: dict[str, str], prefix: str) -> str:
         for name, text in sources.items():
             (Path(folder) / name).write_text(text, encoding="utf-8")
         model, check, program = (f"{folder}/{prefix}{end}" for end in (".c", "_check.c", "_check"))
-        steps = {
-            f"{compiler[0]} cannot build": [*compiler, "-O1", model, check, "-lm", "-o", program],
-            "The check fails on": [program],
-        }
-        for failure, command in steps.items():
-            try:
-                done = subprocess.run(command, capture_output=True, text=True, errors="replace")
-                said, failed = (done.stdout + done.stderr).strip(), done.returncode != 0
-            except OSError as error:
-                said, failed = str(error), True
-            if failed:
-                raise ExportError(
-                    f"{failure} the exported code, so nothing was written:\n{said[:2000]}\n"
-                    "Set CC to another C99 compiler for this machine, or to none to go unchecked."
-                )
+        build = [*compiler, "-O1", model, check, "-lm", "-o", program]
+        _run(build, f"{compiler[0]} cannot build the exported code", CANNOT_BUILD)
+        return _run([program], "The exported code does not give the model's answers", DISAGREES)
+
+
+def _run(command: list[str], failure: str, remedy: str) -> str:
+    """What the command printed."""
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        said, failed = (done.stdout + done.stderr).strip(), done.returncode != 0
+    except OSError as error:  # as when a cross-compiler's program cannot run here
+        said, failed, remedy = str(error), True, CANNOT_BUILD
+    if failed:
+        raise ExportError(f"{failure}, so nothing was written:\n{said[:2000]}\n{remedy}")
     return said

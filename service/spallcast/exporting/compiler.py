@@ -21,6 +21,7 @@ from .layout import LANES
 from .scratch import share_scratch
 
 ENTRY = "network"
+KERNEL = "_KERNEL"  # ends the name of each function, which is built once for each kernel
 _ITSELF = "@"  # stands for a definition's own name, so that twins have the same text
 _KERNELS = Path(__file__).parent / "kernels"
 _COMMENT = re.compile(r"/\*.*?\*/\n?", re.DOTALL)
@@ -41,7 +42,7 @@ REWRITES = {
     # Only finite values reach a network, and -ffast-math forbids the mention of others.
     r"\bisnan\(([^()]*)\)": r"((void)\1, 0)",
     r"\bINFINITY\b": "FLT_MAX",
-    r"\bexpf\(-a\)": "expf(a < -80 ? 80 : -a)",  # a host may trap overflow
+    r"\bexpf\(-a\)": "expf(a < -80 ? 80 : -a)",  # nor may exp overflow to infinity
 }
 
 
@@ -80,7 +81,8 @@ class Linker:
     def link(self, program: Program) -> str:
         """Add a program, and return the C that calls it on the members of `tile`."""
         arguments = ", ".join(f"(void *)tile->{name}" for name in program.arguments)
-        return f"{self._link(ENTRY, program.definitions)}({arguments});"
+        entry = self._link(ENTRY, program.definitions).removesuffix(KERNEL)
+        return f"ON_BEST_KERNEL({entry}, ({arguments}));"
 
     def _link(self, name: str, definitions: dict[str, str]) -> str:
         """Add a definition after those that it uses, and return its new name."""
@@ -92,11 +94,15 @@ class Linker:
 
         text = _WORD.sub(renamed, definitions[name])
         kind = re.sub(r"^node\d+_([a-z]*).*|^(weight).*|^ref_scalar_", r"\1\2", name)
-        return self._names.setdefault(text, f"{kind}_{len(self._names)}")
+        suffix = "" if kind == "weight" else KERNEL
+        return self._names.setdefault(text, f"{kind}_{len(self._names)}{suffix}")
 
-    def text(self) -> str:
-        """Every definition that was linked, as the library wrote it; see `rewritten`."""
-        return "\n\n".join(text.replace(_ITSELF, name) for text, name in self._names.items())
+    def texts(self) -> tuple[str, str]:
+        """The weights and the functions, as the library wrote them; see `rewritten`."""
+        weights, functions = list[str](), list[str]()
+        for text, name in self._names.items():
+            (functions if name.endswith(KERNEL) else weights).append(text.replace(_ITSELF, name))
+        return "\n\n".join(weights), "\n\n".join(functions)
 
 
 def rewritten(text: str) -> str:

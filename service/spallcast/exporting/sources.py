@@ -19,6 +19,7 @@ from .check import Trial, beyond_evidence, too_few_moves
 from .compiler import Linker, Program, rewritten
 from .graphs import pinned
 from .layout import LANES, cells_last
+from .vector_kernels import KERNELS, on_kernel
 
 MARK = "Written by spallcast export"
 _READ = GRAPH, WITH_SCENARIO
@@ -33,11 +34,13 @@ _templates = jinja2.Environment(
     keep_trailing_newline=True,
 )
 _templates.filters |= {"number": text.number, "array": text.initializer, "comment": text.comment}
+_templates.filters["on_kernel"] = on_kernel
 
 
 @dataclass(frozen=True)
 class Compiled:
-    code: str
+    weights: str
+    functions: str
     networks: dict[tuple[bool, int], str]  # calls, by whether it reads a scenario, and its cells
     lanes: int
     stack: int  # bytes, about
@@ -56,6 +59,7 @@ def sources_of(bundle: Bundle, step: OneStep, trials: list[Trial], prefix: str) 
         "calibration": answer.calibration,
         "beyond_evidence": beyond_evidence(trials),
         "compiled": _compiled(bundle),
+        "kernels": KERNELS,
         "step": step,
         "design_points": step.design and np.unique(step.design.points, axis=0),
         "largest": _largest(card),
@@ -103,7 +107,8 @@ def _compiled(bundle: Bundle) -> Compiled:
         for own, program in both.items()
     }
     lanes = max(programs)
-    return Compiled(rewritten(linker.text()), networks, lanes, stack(programs[lanes], lanes))
+    weights, functions = map(rewritten, linker.texts())
+    return Compiled(weights, functions, networks, lanes, stack(programs[lanes], lanes))
 
 
 def _sizes(step: OneStep, alpha: float) -> dict[str, Any]:

@@ -1,0 +1,24 @@
+"""The instruction sets for which the exported networks are built. `processor.c.j2` picks one."""
+
+from typing import NamedTuple
+
+from .compiler import KERNEL
+
+
+class Kernel(NamedTuple):
+    name: str
+    target: str | None  # as gcc and clang name it; None is the build's own, with no fused products
+    bytes: int  # in a vector
+    sums: int  # vectors of a matrix product that stay in registers
+
+
+KERNELS = (
+    Kernel("plain", None, 16, 8),
+    Kernel("avx2", "avx2,fma", 32, 8),
+    Kernel("avx512", "avx512f,avx2,fma", 64, 16),
+)
+
+
+def on_kernel(functions: str, kernel: Kernel) -> str:
+    """The linked functions, under names of this kernel's own."""
+    return functions.replace(KERNEL, f"_{kernel.name}")
