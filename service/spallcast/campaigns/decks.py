@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import InputError, clip
 from ..planning.ranges import Box
+from ..reading.runs.campaigns import output_of
 from .contents import Contents, path_from
 from .placeholders import Placeholders, names_in
 from .settings import Settings
@@ -28,8 +29,8 @@ class Decks:
         words = [word for step in settings.all_steps for word in step]
         texts = {str(place): text for place, text in self._texts.items()}
         self.placeholders = Placeholders(texts | {"the command": "\n".join(words)}, box)
-        if any(names_in(name) - {"run"} for name in settings.files_written):
-            raise InputError("output and done may hold {{run}}, but no other placeholder.")
+        if any(names_in(output_of(Path(), "", name).as_posix()) for name in settings.files_written):
+            raise InputError("output and done may hold a plain {{run}}, but no other placeholder.")
         for number, (program, *_) in enumerate(settings.all_steps):
             self._check_program(program, may_be_built=number > 0)
 
