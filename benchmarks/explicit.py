@@ -83,7 +83,8 @@ def deck(speed: float, side: float) -> str:
             *velocities,
             f"*INITIAL CONDITIONS, TYPE=SOLUTION\n{broken}",
             "*BOUNDARY\nNODES, 1, 2",
-            f"*STEP, INC=100000\n*DYNAMIC, EXPLICIT, ALPHA=0\n{TIMES[1]}, {TIMES[-1]:.6g}, , {TIMES[1]}",
+            "*STEP, INC=100000\n*DYNAMIC, EXPLICIT, ALPHA=0",
+            f"{TIMES[1]}, {TIMES[-1]:.6g}, , {TIMES[1]}",
             "*NODE PRINT, NSET=REAR\nV\n*END STEP\n",
         ]
     )
