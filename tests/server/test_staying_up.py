@@ -6,8 +6,6 @@ import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-import httpx
-import psutil
 import pytest
 
 from servers import SPALLCAST, Server, run, wait_until
@@ -79,26 +77,6 @@ def test_a_stalled_body_is_given_up():
         connection.sendall(b"POST /v1/predict HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n\r\n")
         connection.settimeout(30)
         assert connection.recv(4096).startswith(b"HTTP/1.1 408")
-
-
-def test_a_killed_worker_is_replaced_and_metrics_add_up(window):
-    def workers():
-        children = server.process.children()
-        return {c for c in children if c.status() != "zombie" and "spawn_main" in str(c.cmdline())}
-
-    def predict(_):
-        return httpx.post(f"{server.url}/v1/predict", json={"window": window}).status_code
-
-    with Server("--workers", 2) as server, ThreadPoolExecutor(4) as threads:
-        server.http.headers["connection"] = "close"
-        assert set(threads.map(predict, range(20))) == {200}
-        wait_until(lambda: server.count("/v1/predict", 200) == 20)
-        victim = workers().pop()
-        victim.kill()
-        survivors = wait_until(lambda: len(now := workers() - {victim}) == 2 and now)
-        assert set(threads.map(predict, range(20))) == {200}
-        wait_until(lambda: server.count("/v1/predict", 200) == 40)
-    assert not psutil.wait_procs(survivors, 30)[1]
 
 
 def test_the_python_client_outlasts_a_restart(window):

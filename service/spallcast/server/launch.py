@@ -11,17 +11,19 @@ import uvicorn
 from threadpoolctl import threadpool_limits
 
 from ..errors import ServerError
+from ..model.bundle import Bundle
 from .app import create_app
-from .service import Service
+from .service import Service, read_bundles
 from .settings import Settings
 from .transport.connection import Connection
-from .workers import supervise
+from .workers import Heartbeat, supervise
 
 BACKLOG = 4096  # every rank of a job may connect at once
 
 
 def serve(settings: Settings) -> None:
-    service = Service(settings)  # a bad bundle stops us here, before any worker starts
+    bundles = read_bundles(settings.bundles)
+    service = Service(settings, bundles)  # a bad bundle stops us here, before any worker starts
     listener = _listen(settings)
     host, port = listener.getsockname()[:2]
     address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
@@ -31,20 +33,25 @@ def serve(settings: Settings) -> None:
         flush=True,
     )
     if settings.workers == 1:
-        _answer(service, listener)
+        _answer(service, listener, lambda: None)
         return
     # Memory is writable even where the root file system is not.
     memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
     with tempfile.TemporaryDirectory(prefix="spallcast-", dir=memory) as shared:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = shared
-        supervise(partial(_work, settings), listener, settings.workers)
+        supervise(partial(_work, settings, bundles), listener, settings)
 
 
-def _work(settings: Settings, listener: socket.socket) -> None:
-    _answer(Service(settings), listener)
+def _work(
+    settings: Settings, bundles: list[Bundle], listener: socket.socket, heartbeat: Heartbeat
+) -> None:
+    _answer(Service(settings, bundles), listener, heartbeat)
 
 
-def _answer(service: Service, listener: socket.socket) -> None:
+def _answer(service: Service, listener: socket.socket, heartbeat: Heartbeat) -> None:
+    async def on_the_loop() -> None:
+        heartbeat()
+
     threadpool_limits(1)  # BLAS sizes its pool by the machine, not by the cgroup
     sys.setswitchinterval(0.0005)  # a rollout's thread soon yields to a single prediction
     config = uvicorn.Config(
@@ -52,6 +59,8 @@ def _answer(service: Service, listener: socket.socket) -> None:
         http=Connection,
         backlog=BACKLOG,
         ws="none",
+        callback_notify=on_the_loop,
+        timeout_notify=0,  # so at each of uvicorn's one-second ticks
         lifespan="off",
         log_level="warning",
         access_log=False,

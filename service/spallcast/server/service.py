@@ -27,19 +27,26 @@ class Offer(NamedTuple):
     task: Task
 
 
+def read_bundles(sources: list[str]) -> list[Bundle]:
+    """Those to serve. With no `sources`, the shipped ones."""
+    bundles: dict[str, Bundle] = {}
+    for bundle in map(read_bundle, _expanded(sources) or shipped_bundles()):
+        if (name := bundle.manifest.name) in bundles:
+            raise BundleError(f'Two bundles are named "{name}". Rename one in its {MANIFEST}.')
+        bundles[name] = bundle
+    if not bundles:
+        raise BundleError("No model is installed. Name a bundle: spallcast serve BUNDLE.")
+    return list(bundles.values())
+
+
 class Service:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, bundles: list[Bundle]) -> None:
         self.settings = settings
         self.models: dict[str, Predictor] = {}
         self.examples: dict[str, tuple[Run, int]] = {}  # a training run, and a step within it
-        for source in _expanded(settings.bundles) or shipped_bundles():
-            bundle = read_bundle(source)
-            if (name := bundle.manifest.name) in self.models:
-                raise BundleError(f'Two bundles are named "{name}". Rename one in its {MANIFEST}.')
-            self.models[name] = Predictor(bundle)
-            self.examples[name] = _example(bundle), bundle.manifest.example_step
-        if not self.models:
-            raise BundleError("No model is installed. Name a bundle: spallcast serve BUNDLE.")
+        for bundle in bundles:
+            self.models[bundle.manifest.name] = Predictor(bundle)
+            self.examples[bundle.manifest.name] = _example(bundle), bundle.manifest.example_step
         self.default = next(iter(self.models))
         cards = [model.card for model in self.models.values()]
         largest_case = max(sum(math.prod(e.shape(card, 1)) for e in taken(card)) for card in cards)

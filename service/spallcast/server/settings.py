@@ -28,6 +28,7 @@ class Settings(BaseSettings):
         None, description="prefix that a proxy leaves on each path"
     )
     workers: PositiveInt = Field(1, description="server processes; use one a core")
+    worker_timeout: int = Field(60, ge=3, description="seconds until a frozen worker is replaced")
     api_key: Key | None = Field(None, description="key that callers must send")
     keep_alive: PositiveInt = Field(3600, description="seconds that an idle connection stays open")
     transfer_timeout: PositiveInt = Field(60, description="seconds that a transfer may stall")
