@@ -1,5 +1,6 @@
 """Repeated requests on one connection are answered past ASGI. A caller cannot tell."""
 
+import json
 import socket
 import sys
 from contextlib import ExitStack, contextmanager
@@ -9,7 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from servers import Server
+from exported import needs
+from servers import Server, run
 from spallcast.wire import to_json
 
 MAX_BODY = 3000
@@ -117,3 +119,25 @@ def test_repeated_requests_take_the_shortcut_and_are_counted(keyed, exchanges):
     assert keyed.count("/v1/predict", 200) == counted + 50
     # The first goes through ASGI, and so does one more whenever the shortcut has expired.
     assert 1 <= keyed.log.count("ASGI: /v1/predict") - ordinary < 25
+
+
+@pytest.mark.parametrize("connection", ["Upgrade, HTTP2-Settings", "upgrade, close"])
+@pytest.mark.parametrize("piece", [7, 10_000], ids=["in pieces", "at once"])
+def test_an_offer_to_upgrade_is_declined_and_the_body_is_read(server, window, connection, piece):
+    plain = request(json.dumps({"window": window}).encode())
+    offer = plain.replace(
+        b"Host: x", f"Host: x\r\nUpgrade: h2c\r\nConnection: {connection}".encode()
+    )
+    sent = plain + offer * (1 if "close" in connection else 3)
+    with connected(server) as (line, replies):
+        for start in range(0, len(sent), piece):
+            line.sendall(sent[start : start + piece])
+        answers = [reply(replies)[::2] for _ in range(sent.count(b"POST"))]
+    assert b" 200 " in answers[0][0]
+    assert answers == answers[:1] * len(answers)
+
+
+def test_curl_may_ask_for_http2(server, window):
+    body = json.dumps({"window": window})
+    said = run(needs("curl"), "-s", "--http2", f"{server.url}/v1/predict", "-d", body).stdout
+    assert json.loads(said) == server.post("/v1/predict", window=window).json()

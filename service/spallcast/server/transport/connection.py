@@ -20,9 +20,8 @@ from email.utils import formatdate
 from time import monotonic
 from typing import Any, NamedTuple
 
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
-
 from .exchange import Reply
+from .upgrades import WithoutUpgrades
 from .waking import Waker
 
 Deliver = Callable[[Reply | None], None]  # None leaves the request to uvicorn
@@ -66,11 +65,8 @@ class Shortcut(NamedTuple):
         return b"%b\r\ncontent-length: %d\r\n\r\n%b" % (head, len(content), content)
 
 
-class Connection(HttpToolsProtocol):
-    """uvicorn's HTTP connection, with a shortcut.
-
-    It overrides only what `asyncio.Protocol` and httptools document.
-    """
+class Connection(WithoutUpgrades):
+    """uvicorn's HTTP connection, with a shortcut. It overrides none of uvicorn's internals."""
 
     _shortcut: Shortcut | None = None  # None in the state ORDINARY
     _answering: bytes | None = None  # the request's bytes, in the state ANSWERING
@@ -86,6 +82,11 @@ class Connection(HttpToolsProtocol):
     def on_message_begin(self) -> None:
         self._unanswered += 1
         super().on_message_begin()
+
+    def take_declined(self) -> bytes | None:
+        if head := super().take_declined():
+            self._unanswered -= 1  # that request will begin again
+        return head
 
     def data_received(self, data: bytes) -> None:
         if self._answering:
