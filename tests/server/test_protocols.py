@@ -117,3 +117,11 @@ def test_a_tensor_must_match_its_description(server, change, message):
     response = server.post("/v2/models/flyer-plate/infer", inputs=[described])
     assert response.status_code == 400
     assert message in response.json()["error"]
+
+
+@pytest.mark.parametrize("option", [{"exceed": "L_long=14"}, {"paths": True}])
+def test_one_step_refuses_what_only_a_rollout_gives(server, client, window, option):
+    with pytest.raises(triton.InferenceServerException, match="or give a horizon"):
+        client.infer("flyer-plate", [tensor("windows", np.array([window]))], parameters=option)
+    call = {"input": [np.ravel(window).tolist()], "config": {"exceed": {"L_long": 14}}}
+    assert "or give a horizon" in server.post("/Evaluate", name="flyer-plate", **call).text

@@ -91,6 +91,11 @@ class Query:
             )
         if not self.is_one_step:
             self._check_sampling(card)
+        elif self.exceed or self.paths:
+            raise InputError(
+                "One step gives no exceedance and no paths. Leave out exceed and paths, or give a "
+                "horizon: 1 rolls out the next row alone."
+            )
         inputs = self._inputs(card)
         return _with_a_past(inputs, card.window) if card.drives else inputs
 
