@@ -1,5 +1,12 @@
 cmake_minimum_required(VERSION 3.16)
-project(spallcast VERSION 0.1.0 LANGUAGES C)
+
+# The version is the Python package's. A copy of this folder alone claims only the first.
+set(version 0.1.0)
+if(EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/../service/spallcast")
+  file(STRINGS "${CMAKE_CURRENT_SOURCE_DIR}/../pyproject.toml" version REGEX "^version = ")
+  string(REGEX MATCH "[0-9.]+" version "${version}")
+endif()
+project(spallcast VERSION ${version} LANGUAGES C)
 
 include(CheckLanguage)
 include(CMakePackageConfigHelpers)

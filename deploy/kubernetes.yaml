@@ -17,7 +17,7 @@ spec:
       terminationGracePeriodSeconds: 70  # above the pause below plus --shutdown-timeout
       containers:
         - name: spallcast
-          image: spallcast:0.1.0
+          image: spallcast
           args: [serve]  # for your own bundles, mount them at /models and add that path here
           ports:
             - {name: http, containerPort: 8000}

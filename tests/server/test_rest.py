@@ -1,13 +1,14 @@
 import json
 import re
 import shutil
+import tomllib
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from servers import run
+from servers import ROOT, run
 from spallcast.wire import to_json
 
 
@@ -59,6 +60,8 @@ def test_a_map_that_cannot_be_drawn_is_explained(server, change, message):
 def test_models_and_health(server):
     names = [card["name"] for card in server.http.get("/v1/models").json()["models"]]
     assert names == server.http.get("/health").json()["models"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert server.http.get("/health").json()["version"] == project["version"]
     card = server.http.get("/v1/models/flyer-plate-paper").json()
     assert (card["window"], card["dt"], card["channels"][1]["unit"]) == (20, 0.0025, "GPa")
     assert server.http.get("/v1/models/other").status_code == 404

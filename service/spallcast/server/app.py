@@ -35,9 +35,9 @@ def create_app(service: Service) -> Gate:
     )
     metrics = Metrics()
 
-    @app.get("/health", summary="Whether the server answers, and with which models")
+    @app.get("/health", summary="Whether the server answers, its version, and its models")
     async def health() -> dict[str, Any]:
-        return {"status": "ok", "models": list(service.models)}
+        return {"status": "ok", "version": app.version, "models": list(service.models)}
 
     @app.get("/metrics", summary="Prometheus metrics", response_class=Response)
     async def prometheus() -> Response:
