@@ -64,6 +64,11 @@ def test_code_that_does_not_build_is_not_written(cli, sliders, tmp_path, monkeyp
     assert not (tmp_path / "new").exists()
 
 
+def test_the_longest_prefix_still_fits_fortrans_lines(tmp_path):
+    unchecked("layer-damage", tmp_path, prefix="a" * 48)
+    run(needs("gfortran"), "-fsyntax-only", *tmp_path.glob("*.f90"), cwd=tmp_path)
+
+
 def test_code_that_disagrees_is_not_to_go_unchecked(cli, sliders, tmp_path, monkeypatch):
     monkeypatch.setenv("CC", f"{needs('cc')} {NO_DISPATCH} -Dsqrt=cbrt")
     said = cli("export", sliders, "--out", tmp_path, status=1).err
