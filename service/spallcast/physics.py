@@ -62,8 +62,11 @@ class Rule(NamedTuple):
         lower, upper, largest_drop = self
         if not lower <= last <= upper:
             return low, high
-        least = max(last - largest_drop, lower)
-        return min(max(low, least), upper), min(max(high, least), upper)
+        least = last if largest_drop == 0 else lower
+        return (  # `min` and `max` would take three times as long
+            least if low < least else upper if low > upper else low,
+            least if high < least else upper if high > upper else high,
+        )
 
 
 class Physics:

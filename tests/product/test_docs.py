@@ -45,7 +45,7 @@ def test_the_readme_shows_the_real_answer(follow):
         return np.concatenate([value[key] for key in ("mean", "covariance", "interval")], None)
 
     shown = json.loads(blocks(PAGES[0], "json")[0])
-    answer = json.loads(follow("sh", blocks(PAGES[0], "sh")[1]).stdout)
+    answer = json.loads(follow("sh", blocks(PAGES[0], "sh")[0]).stdout)
     assert shown.keys() == answer.keys()
     np.testing.assert_allclose(numbers(shown), numbers(answer), rtol=0.05)
 

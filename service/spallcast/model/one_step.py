@@ -161,17 +161,22 @@ class OneStep:
         asked = query.alpha, query.calibration, not beyond
         gamma, widths, beyond_evidence, moves, too_few_moves = self.sizes(*asked, *inputs)
         least, most = POSSIBLE
-        chances = outputs[3:] and [min(max(own, least), most) for own in outputs[3][row].tolist()]
-        interval, if_changed, rows = [], [], covariance.tolist()
+        chances = outputs[3:] and [
+            least if own < least else most if own > most else own
+            for own in outputs[3][row].tolist()
+        ]
+        interval: list[float] = []
+        if_changed: list[float] = []
+        rows = covariance.tolist()
         for channel, center in enumerate(mean.tolist()):
             if not (abs(center) < LARGEST_OUTPUT and rows[channel][channel] < LARGEST_OUTPUT):
                 raise self.too_large(inputs, query)
             sigma, last = math.sqrt(rows[channel][channel]), columns[channel][-1]
             reach, band = widths[channel] * sigma, self.physics.rules[channel].band
-            interval.append(band(center - reach, center + reach, last))
+            interval += band(center - reach, center + reach, last)
             if moves:
                 low, high = moves[channel].ends(last, center, sigma, chances[channel])
-                if_changed.append(band(low, high, last))
+                if_changed += band(low, high, last)
         familiar = outputs[2].item(row) <= 1 and not beyond
         lawful = self.limits.plainly_hold(columns) or bool(self.limits.hold(inputs["window"]))
         designed = "scenario" not in inputs or self._in_design(inputs["scenario"].tobytes())
@@ -183,12 +188,12 @@ class OneStep:
             mean,
             covariance,
             ellipse_of(mean, covariance, gamma),
-            np.array(interval),
+            np.array(interval).reshape(-1, 2),
             familiar and lawful and designed,
             beyond,
             beyond_evidence=beyond_evidence,
             chance_of_change=np.array(chances) if chances else None,
-            interval_if_changed=np.array(if_changed) if moves else None,
+            interval_if_changed=np.array(if_changed).reshape(-1, 2) if moves else None,
             too_few_moves=too_few_moves.copy() if moves else None,
         )
 
