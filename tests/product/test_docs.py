@@ -57,7 +57,7 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").replace("`", ""), re.M)
-            assert anchor in [title.lower().replace(",", "").replace(" ", "-") for title in titles]
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
 def test_every_setting_is_listed_with_its_default():
