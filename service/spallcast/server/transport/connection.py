@@ -22,7 +22,6 @@ from typing import Any, NamedTuple
 
 from .exchange import Reply
 from .upgrades import WithoutUpgrades
-from .waking import Waker
 
 Deliver = Callable[[Reply | None], None]  # None leaves the request to uvicorn
 Answer = Callable[[bytes, Deliver], None]  # to a body, within this turn of the loop
@@ -76,7 +75,6 @@ class Connection(WithoutUpgrades):
     def connection_made(self, transport: Any) -> None:
         self._socket: asyncio.Transport = transport
         self._call_soon = asyncio.get_running_loop().call_soon
-        self._waker = Waker()
         super().connection_made(transport)
 
     def on_message_begin(self) -> None:
@@ -126,6 +124,5 @@ class Connection(WithoutUpgrades):
         self._answering = None
         if reply and self._shortcut and not self._socket.is_closing():
             self._socket.write(self._shortcut.response(reply))
-            self._waker.stay_awake()
         elif request:
             self._hand_to_uvicorn(request)
