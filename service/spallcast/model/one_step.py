@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..errors import InputError
 from ..physics import Limits, Physics
-from ..uncertainty.ellipse import deviations, ellipse_of
+from ..uncertainty.ellipse import ellipse_of
 from ..uncertainty.law import LEAST_CHANCE, ScoreLaw
 from ..uncertainty.moves import MoveSize
 from . import checks
@@ -106,10 +106,12 @@ class OneStep:
         known, beyond = (flags[:, 0] for flags in self.placed(inputs))
         law = self.law(inputs, query.calibration)
         size = law.size(query.alpha, 1 * known)
-        sigma, last = deviations(covariance), inputs["window"][:, -1].T.copy()
+        # Channel by channel from here on, as numpy is slow on a short last axis.
+        last, centers = inputs["window"][:, -1].T.copy(), mean.T.copy()
+        sigmas = np.sqrt(covariance.diagonal(0, 1, 2).T, order="C")
         limits = [rule.band_limits(own) for rule, own in zip(self.physics.rules, last, strict=True)]
-        reach = size.half_widths * sigma
-        ends = zip((mean - reach).T, (mean + reach).T, strict=True)
+        reach = size.half_widths.T * sigmas
+        ends = zip(centers - reach, centers + reach, strict=True)
         assert query.calibration
         result = Prediction(
             self.manifest.name,
@@ -126,7 +128,7 @@ class OneStep:
         )
         if self.manifest.moves:
             sizes, result.too_few_moves = self._moves_of_each(query.alpha, known, inputs)
-            steps = zip(sizes, last, mean.T, sigma.T, chance[0].T, strict=True)
+            steps = zip(sizes, last, centers, sigmas, chance[0].T, strict=True)
             result.interval_if_changed = _intervals((own.ends(*x) for own, *x in steps), limits)
         return result
 
@@ -136,7 +138,7 @@ class OneStep:
         """`_moves` for n cases. Where only some steps are `known`, the sizes' fields are arrays."""
         if known.all() or not known.any():
             sizes, too_few = self._moves(alpha, bool(known.any()), given)
-            return sizes, np.tile(too_few, (len(known), 1))
+            return sizes, np.repeat(too_few[None], len(known), axis=0)
         without, with_step = (self._moves(alpha, kind, given) for kind in (False, True))
         fields = np.where(known[:, None, None], with_step[0], without[0])
         too_few = np.where(known[:, None], with_step[1], without[1])
