@@ -44,7 +44,8 @@ def test_a_forecast_depends_on_neither_its_batch_nor_its_samples(emulator):
 
 
 def test_paths_jump_where_the_mean_is_smooth(emulator):
-    found = emulator.forecast(FAST, paths=True)
+    """At this speed the moment of spall is in doubt, which smooths the mean."""
+    found = emulator.forecast(FAST | {"speed": 0.4}, paths=True)
     jumps = np.diff(found.paths[..., 0]).max(axis=1)
     assert np.median(jumps) > 2 * np.diff(found.mean[:, 0]).max()
 

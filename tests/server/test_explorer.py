@@ -71,12 +71,14 @@ def page(browser, server):
     return Page(browser, server.url).settle()
 
 
-def test_a_forecast_follows_the_keyboard(page):
+def test_a_forecast_follows_the_keyboard(page, emulator):
     assert "not HOSS" in page["notice"].text
     assert {"L_long (mm)", "S_yy (GPa)", "time (us)", "chance above"} <= page.labels()
     assert len(page.all("#charts .path")) == 12
     page["scrub"].send_keys(Keys.END)
-    assert re.search(r"above 14 mm: (over )?99 %", page["readout"].text)
+    scenario = [float(page[f"value-{index}"].get_attribute("value")) for index in range(3)]
+    chance = emulator.forecast(scenario, exceed={"L_long": 14}).exceedance["L_long"][-1]
+    assert re.search(rf"above 14 mm: (over )?{min(100 * chance, 99):.0f} %", page["readout"].text)
     plane = page["plane"].text
     page["slider-0"].send_keys(Keys.HOME)
     assert "above 14 mm: under 1 %" in page.settle()["readout"].text

@@ -207,7 +207,7 @@ def _move_weaknesses(model: Scores, names: list[str]) -> Iterator[str]:
         for index, share, *_ in _known(moves["coverage"]):
             name = names[int(index)]
             if moves["too_few_moves"][int(index)]:
-                yield f"Calibration saw too few moves of {name} to vouch for interval_if_changed."
+                yield f"For {name}, interval_if_changed rests on too few moves to vouch for 95 %."
             if share < LEAST_LOCAL_COVERAGE:
                 yield f"For {name}, the 95 % interval_if_changed holds only {_percent(share)}."
 
