@@ -10,12 +10,14 @@ class Kernel(NamedTuple):
     target: str | None  # as gcc and clang name it; None is the build's own, with no fused products
     bytes: int  # in a vector
     sums: int  # vectors of a matrix product that stay in registers
+    gcc_tuning: str = ""
 
 
 KERNELS = (
     Kernel("plain", None, 16, 8),
-    Kernel("avx2", "avx2,fma", 32, 8),
-    Kernel("avx512", "avx512f,avx2,fma", 64, 16),
+    # gcc's own tuning for AMD's Zen 3 makes this kernel a third slower.
+    Kernel("avx2", "avx2,fma", 32, 8, "prefer-vector-width=256,tune=generic"),
+    Kernel("avx512", "avx512f,avx2,fma", 64, 16, "prefer-vector-width=512"),
 )
 
 
