@@ -39,10 +39,12 @@ def drive(tmp_path_factory):
         run(compiler, "-I.", *flags, *sources, "-o", program, cwd=folder)
         return program
 
-    def call(routine, path, stress=NO_STRESS, time=0, limit=2, double=True, by=("gfortran",)):
+    def call(
+        routine, path, stress=NO_STRESS, time=0, limit=2, viscosity=0, double=True, by=("gfortran",)
+    ):
         order = list(range(6)) if routine == "umat" else EXPLICIT_ORDER
         shears = np.repeat([1, 0.5 if routine == "vumat" else 1], 3)
-        lines = [[YOUNG, POISSON, YIELD, 0.8e9, 1e-9, 1e6, limit, *stress[order], time]]
+        lines = [[YOUNG, POISSON, YIELD, 0.8e9, 1e-9, 1e6, limit, *stress[order], time, viscosity]]
         for length, strain, *turn_and_kept in path:
             lines.append([length, *(shears * strain)[order], *(turn_and_kept or [0, "T"])])
         text = "".join(" ".join(map(str, line)) + "\n" for line in lines)
@@ -151,6 +153,15 @@ def test_the_energies_add_up_to_the_work_and_dissipation_never_falls(drive):
     work = np.sum((stress[1:] + stress[:-1]) / 2 * [strain for _, strain in path], axis=1).cumsum()
     np.testing.assert_allclose(found[:, 10] + found[:, 11], work, atol=0.02 * work.max())
     assert np.diff(found[:, 11]).min() >= 0
+
+
+def test_a_bulk_viscosity_adds_a_pressure_that_goes_with_the_rate_and_leaves_no_trace(drive):
+    viscosity, strains = 300, np.array([-1e-4, -3e-4, 0])
+    path = [(ROW, along(2, strain)) for strain in strains]
+    added = drive("umat", path, viscosity=viscosity)[:, :6] - drive("umat", path)[:, :6]
+    np.testing.assert_allclose(
+        added, np.outer(viscosity * strains / ROW, [1, 1, 1, 0, 0, 0]), atol=1
+    )
 
 
 def test_the_tangent_is_the_derivative_of_a_plastic_step(drive):

@@ -1,17 +1,17 @@
-!> Calls the UMAT as Abaqus/Standard does. It reads the constants, the initial stress and time, and
-!> then for each increment its length, its strain, a turn about z, and whether it is kept or retried.
+!> Calls the UMAT as Abaqus/Standard does. It reads the constants, the initial stress and time, and the
+!> viscosity. Then for each increment: its length, its strain, a turn about z, and whether it is kept or retried.
 !> For each kept one it prints the stress, four state variables, both energies and a tangent's column.
 program driver
    implicit none
-   double precision :: props(7), stress(6), time(2), length, strain(6), angle, statev(18) = 0, energies(2) = 0
-   double precision :: new_stress(6), new_statev(18), new_energies(2), ddsdde(6, 6), drot(3, 3), tensor(3, 3)
+   double precision :: props(8), stress(6), time(2), length, strain(6), angle, statev(19) = 0, energies(2) = 0
+   double precision :: new_stress(6), new_statev(19), new_energies(2), viscous_work = 0, ddsdde(6, 6), drot(3, 3), tensor(3, 3)
    double precision :: unused(9) = 0, pnewdt
    character(80) :: name = "SPALL"
    integer :: status
    logical :: kept
    external :: umat
 
-   read (*, *) props, stress, time(2)
+   read (*, *) props(:7), stress, time(2), props(8)
    do
       read (*, *, iostat=status) length, strain, angle, kept
       if (status /= 0) exit
@@ -20,9 +20,9 @@ program driver
       new_stress = [tensor(1, 1), tensor(2, 2), tensor(3, 3), tensor(1, 2), tensor(1, 3), tensor(2, 3)]
       new_statev = statev
       new_energies = energies
-      call umat(new_stress, new_statev, ddsdde, new_energies(1), new_energies(2), 0d0, 0d0, unused, unused, 0d0, unused, &
-                strain, time, length, 0d0, 0d0, unused, unused, name, 3, 3, 6, 18, props, 7, unused, drot, pnewdt, 1d0, &
-                unused, unused, 1, 1, 1, 1, [1], 1)
+      call umat(new_stress, new_statev, ddsdde, new_energies(1), new_energies(2), viscous_work, 0d0, unused, unused, 0d0, &
+                unused, strain, time, length, 0d0, 0d0, unused, unused, name, 3, 3, 6, 19, props, merge(8, 7, props(8) > 0), &
+                unused, drot, pnewdt, 1d0, unused, unused, 1, 1, 1, 1, [1], 1)
       if (.not. kept) cycle
       stress = new_stress
       statev = new_statev
