@@ -44,7 +44,7 @@ def wait_until(condition, seconds=60):
 
 class Server:
     def __init__(self, *arguments, port=0, env=None, program=SPALLCAST, cwd=None):
-        self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
+        self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
         command = [*program, "serve", *arguments, "--port", port]
         self.process = psutil.Popen(
             list(map(str, command)), stderr=self._log, env=os.environ | (env or {}), cwd=cwd
@@ -60,8 +60,8 @@ class Server:
 
     @property
     def log(self):
-        self._log.seek(0)
-        return self._log.read()
+        """Read by name: the server shares `_log`'s position, so a seek would move its writes."""
+        return Path(self._log.name).read_text()
 
     def post(self, path, **body):
         return self.http.post(path, json=body)
