@@ -12,8 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from harness import BUILD, SPALLCAST, call, print_table
-from shipped import moves, one_step, show, whole_runs
+from shipped import LEVEL, moves, one_step, show, whole_runs
+from spallcast import Emulator
 from spallcast.reading import ReadOptions, read_runs
+from spallcast.run import Run
+from spallcast_training import train
+from spallcast_training.evaluation.forecasts import differing_rows
+from spallcast_training.evaluation.metrics import within
 from spallcast_training.flyer.problem import (
     DENSITY,
     IMPACT_SPEED,
@@ -23,6 +28,7 @@ from spallcast_training.flyer.problem import (
 
 PHYSICS = "--bounds L_long=0:29.1 --bounds S_yy=0: --never-decreasing L_long"
 START = 180  # the row at which the two release waves meet, just before the spall
+SPLITS = 20
 
 
 def against_theory(run: Path) -> dict[str, float]:
@@ -51,6 +57,28 @@ def trained(runs: Path, name: str, *flags: object) -> str:
     return str(bundle)
 
 
+def crack_coverage_of_a_split(runs: list[Run], training_size: int, seed: int) -> float:
+    """The share of L_long that a forecast's band holds, after a random split of the runs."""
+    rows = np.array([run.rows for run in runs])
+    strengths = np.array([run.scenario for run in runs])
+    known, unseen = np.split(np.random.default_rng(seed).permutation(len(runs)), [training_size])
+    bundle = train(
+        list(rows[known]),
+        design={"strength": strengths[known, 0]},
+        recipe="forecast",
+        names=["L_long", "S_yy"],
+        bounds={"L_long": (0, 29.1), "S_yy": (0, None)},
+        never_decreasing=["L_long"],
+    )
+    band = Emulator(bundle).forecast_batch(strengths[unseen], alpha=LEVEL).interval
+    crack_differs = differing_rows(rows[known])[:, 0]
+    return float(within(band, rows[unseen])[:, crack_differs, 0].mean())
+
+
+def read_campaign(folder: Path) -> list[Run]:
+    return read_runs([folder], ReadOptions(design=folder / "design.csv")).runs
+
+
 def main(runs: Path, fresh: Path) -> None:
     checks = [against_theory(history.parent) for history in runs.glob("run_*/history.csv")]
     rows = [
@@ -61,10 +89,14 @@ def main(runs: Path, fresh: Path) -> None:
 
     model = trained(runs, "akantu", "--design", runs / "design.csv")
     paper = trained(runs, "akantu-paper", "--recipe", "paper")
-    unseen = read_runs([fresh], ReadOptions(design=fresh / "design.csv")).runs
+    known, unseen = read_campaign(runs), read_campaign(fresh)
     show("moves", moves(model, unseen))
     show("one step", one_step(model, paper, unseen))
     show("whole runs", whole_runs(model, unseen, START))
+
+    held = [crack_coverage_of_a_split(known + unseen, len(known), seed) for seed in range(SPLITS)]
+    row = ["90 % intervals hold, of L_long", min(held), np.mean(held), max(held)]
+    print_table([f"forecasts, over {SPLITS} random splits", "least", "mean", "most"], [row])
 
 
 if __name__ == "__main__":
