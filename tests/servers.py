@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -40,6 +40,21 @@ def wait_until(condition, seconds=60):
         assert time.monotonic() < deadline, f"{condition} never held"
         time.sleep(0.02)
     return result
+
+
+def command_of(pid):
+    """A process's command line, or "" if it has ended, as it may at any moment."""
+    try:
+        return " ".join(psutil.Process(pid).cmdline())
+    except psutil.NoSuchProcess:  # A zombie raises this too.
+        return ""
+
+
+def kill_all(processes):
+    """Some may end by themselves before their turn."""
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
 
 
 class Server:

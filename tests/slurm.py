@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from servers import ROOT, run, wait_until
+from servers import ROOT, kill_all, run, wait_until
 
 SETTINGS = """
 ClusterName=test
@@ -118,6 +118,5 @@ def one_node(folder, cpus=8):
         wait_until(lambda: not run(*inside, "squeue", "--noheader").stdout)
     finally:
         daemons = [*controller.children(recursive=True), controller]
-        for daemon in daemons:
-            daemon.kill()
+        kill_all(daemons)
         psutil.wait_procs(daemons, 5)

@@ -7,12 +7,11 @@ import shlex
 import sys
 import time
 
-import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from servers import SPALLCAST, run, wait_until
+from servers import SPALLCAST, command_of, run, wait_until
 from spallcast import DataError, InputError, campaign_status, run_campaign, suggest
 from spallcast.campaigns import runner
 from spallcast.campaigns.placeholders import in_field
@@ -161,7 +160,7 @@ def test_an_idle_daemon_holds_up_no_run(tmp_path):
     run(sys.executable, "-c", program, tmp_path / "records/a")
     assert json.loads((tmp_path / "records/a.ended.json").read_text())["exit_code"] == 0
     daemon = int((tmp_path / "a/stdout.log").read_text())
-    assert not psutil.pid_exists(daemon) or psutil.Process(daemon).status() == "zombie"
+    assert not command_of(daemon)
 
 
 def test_a_prologue_loads_the_solver_and_one_that_fails_runs_nothing(cli, trial):

@@ -8,7 +8,7 @@ import sys
 import psutil
 import pytest
 
-from servers import ROOT, run, wait_until
+from servers import ROOT, kill_all, run, wait_until
 from spallcast import campaign_status, cancel_campaign, run_campaign
 from trials import Trial
 
@@ -68,8 +68,7 @@ def test_a_job_that_is_killed_outright_is_recorded(tmp_path):
     with trial.driver():
         wait_until(lambda: trial.starts["run_0001"] and campaign_status(trial.file).runs[0].job)
         job = psutil.Process(int(campaign_status(trial.file).runs[0].job))
-        for process in (job, *job.children()):
-            process.kill()
+        kill_all([job, *job.children()])
     assert trial.states == {"run_0001": "interrupted", "run_0002": "succeeded"}
 
 

@@ -8,12 +8,11 @@ import httpx
 import psutil
 import pytest
 
-from servers import Server, run, wait_until
+from servers import Server, command_of, run, wait_until
 
 
 def workers_of(server):
-    children = server.process.children()
-    return {c for c in children if c.status() != "zombie" and "spawn_main" in str(c.cmdline())}
+    return {child for child in server.process.children() if "spawn_main" in command_of(child.pid)}
 
 
 def test_a_killed_worker_is_replaced_and_metrics_add_up(window):
