@@ -3,7 +3,8 @@
     python benchmarks/fracture.py RUNS FRESH_RUNS
 
 Each is the folder of a finished campaign of examples/akantu, and their seeds differ. The models are
-trained into build/, unless they are there.
+trained into build/, unless they are there. The last table shows how far a forecast's coverage
+varies with the choice of runs, by repeated random subsampling: it trains anew for each split.
 """
 
 import sys
@@ -58,7 +59,10 @@ def trained(runs: Path, name: str, *flags: object) -> str:
 
 
 def crack_coverage_of_a_split(runs: list[Run], training_size: int, seed: int) -> float:
-    """The share of L_long that a forecast's band holds, after a random split of the runs."""
+    """Train on a random part of the runs, and give the share of the others' L_long in the band.
+
+    Rows on which all training runs agree, as before the crack moves, are not counted.
+    """
     rows = np.array([run.rows for run in runs])
     strengths = np.array([run.scenario for run in runs])
     known, unseen = np.split(np.random.default_rng(seed).permutation(len(runs)), [training_size])
