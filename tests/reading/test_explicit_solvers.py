@@ -74,6 +74,40 @@ def test_a_block_has_its_names_and_its_time_and_no_entity_for_a_channel(read, fo
     check(read(rows(form), layout="block-per-step"), expected)
 
 
+LOG = "time.... {t:.5E}\nkinetic energy.... {a:.5E}\nhourglass energy.... {b:.5E}\n"
+
+
+def test_an_exponent_that_lost_its_letter_does_not_cost_a_channel(read):
+    text = rows(LOG).replace(f"{B[4]:.5E}", "1.00000-100")
+    expected = {"kinetic energy": A, "hourglass energy": np.where(B[4] == B, 1e-100, B)}
+    check(read(text, layout="block-per-step"), expected)
+
+
+def test_a_line_whose_words_change_keeps_its_numbers(read):
+    text = (
+        rows(LOG + "elastic stress {c:.5E}\n")
+        .replace("elastic", "plastic")
+        .replace("plastic", "elastic", 4)
+    )
+    data = read(text, layout="block-per-step")
+    check(data, {"kinetic energy": A, "hourglass energy": B, "elastic stress": C})
+    assert not data.warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        (rows(LOG) + "time.... 9.00000E-07\n", 28),
+        (rows(LOG).replace("time.... 1.0", "added mass.... 0.25\ntime.... 1.0"), 4),
+    ],
+    ids=["an unfinished block", "a line of one block alone"],
+)
+def test_numbers_outside_the_blocks_earn_a_warning(read, text, line):
+    data = read(text, layout="block-per-step")
+    check(data, {"kinetic energy": A, "hourglass energy": B})
+    assert f"line {line}: its numbers are left out" in str(data.warnings)
+
+
 def test_a_name_may_still_be_asked_for_by_its_last_word(read):
     text = rows("time: {t}\nmax stress: {a}\nmin strain: {b}\n")
     check(read(text, layout="block-per-step", columns=("stress",)), {"stress": A})
@@ -104,6 +138,12 @@ def test_between_spaces_it_earns_a_warning_and_gives_no_names(read):
     check(data, {"column_2": A, "column_3": B})
 
 
+def test_spare_names_between_tabs_earn_a_warning_with_both_counts(read):
+    data = read("time\ta\tb\n" + rows("{t}\t{a}\n"))
+    assert "3 names, but the rows have 2 cells" in str(data.warnings)
+    check(data, {"a": A})
+
+
 def test_a_quoted_name_may_hold_a_line_end(read):
     check(read('"time","a 1\n","b\n"\n' + rows("{t},{a},{b}\n")), {"a 1": A, "b": B})
 
@@ -125,19 +165,30 @@ def test_a_vector_in_brackets_is_its_components(read, header, form):
     check(read(f"{header}\n" + rows(f"{form}\n")), expected)
 
 
-def test_a_curves_name_is_its_title_without_its_point_count(read):
-    curves = {"front": "{t} {a}\n", "rear": "{t} {b}\n"}
+@pytest.mark.parametrize(("first", "second"), [("front", "rear"), ("58", "71")])
+def test_a_curves_name_is_its_title_without_its_point_count(read, first, second):
+    curves = {first: "{t} {a}\n", second: "{t} {b}\n"}
     parts = (
         f"{n}  #pts=  9\n* Minval= -1 at time= 0\n{rows(f)}endcurve\n" for n, f in curves.items()
     )
     data = read("Curveplot\nplate\nTime\nVelocity\nNode no.\n" + "".join(parts))
-    check(data, {"front": A, "rear": B})
+    check(data, {first: A, second: B})
     assert len(data.warnings) == 1
 
 
-@pytest.mark.parametrize(("above", "between"), [("", "\n"), ("time v\n", ""), ("x v\n", "x v\n")])
+@pytest.mark.parametrize(
+    ("above", "between"), [("", ""), ("", "\n"), ("time v\n", ""), ("x v\n", "x v\n")]
+)
 def test_curves_that_follow_one_another_are_not_one_run_under_no_time(read, above, between):
     text = above + rows("{t} {a}\n") + between + rows("{t} {b}\n")
     with pytest.raises(DataError, match=r"another curve starts here.*--time 1 --layout run-after"):
         read(text, time="none", columns=("2",))
     assert len(read(text, time="1", layout="run-after-run").runs) == 2
+
+
+def test_a_load_that_is_cycled_is_one_run_once_it_has_a_name(read):
+    text = rows("{t} {a}\n") + rows("{t} {b}\n")
+    with pytest.raises(DataError, match="If it is no clock, give --column-names"):
+        read(text, time="none")
+    data = read(text, time="none", column_names=("strain", "stress"))
+    assert [len(run) for run in data.runs] == [18]

@@ -23,7 +23,7 @@ def check_one_run(source: Source, table: Table, roles: Roles, options: ReadOptio
         _check_no_clock_starts_again(source)
         _check_not_interleaved(source, table.values[:, : len(roles.channels)])
     elif roles.clock is None and not options.in_memory:
-        _check_not_stacked(source, table)
+        _check_not_stacked(source)
 
 
 def _check_labels(source: Source, table: Table, roles: Roles) -> None:
@@ -50,24 +50,31 @@ def _new_starts(values: Floats) -> Ints:
     return again if is_clock else again[:0]
 
 
-def _check_not_stacked(source: Source, table: Table) -> None:
-    """`--time none` makes the rows even steps. It does not make one run of several curves."""
-    clock = vocabulary.time_column(source.columns) if source.named else None
-    has_gaps = (np.diff(table.lines) > 1).any()
-    if not source.numeric[clock or 0] or (clock is None and not has_gaps):
+def _check_not_stacked(source: Source) -> None:
+    """`--time none` makes the rows even steps. It does not make one run of several curves.
+
+    With no column of time, the first is taken for a clock if other lines part its rises, or if it
+    has no name and rises from zero. A load that is cycled has neither sign.
+    """
+    named_clock = vocabulary.time_column(source.columns) if source.named else None
+    clock = named_clock or 0
+    if not source.numeric[clock]:
         return
     try:
-        times = source.numbers([clock or 0])
+        times = source.numbers([clock])
     except DataError:  # in a column that is not used
         return
     again = _new_starts(times.values[:, 0])
     if not len(again) or again[0] < FEWEST_ROWS:
         return
-    if clock is not None or (times.lines[again] - times.lines[again - 1] > 1).all():
+    are_parted = (times.lines[again] - times.lines[again - 1] > 1).all()
+    is_unnamed_clock = not source.named and len(source.columns) > 1 and times.values[0, 0] == 0
+    if named_clock is not None or are_parted or is_unnamed_clock:
+        naming = "" if are_parted or source.named else " If it is no clock, give --column-names."
         raise DataError(
             f"{source.place(times.lines[again[0]])}: another curve starts here, as its clock "
-            f"starts again. If each is a run, give --time {(clock or 0) + 1} --layout "
-            "run-after-run. To read one of them, give --rows."
+            f"starts again. If each is a run, give --time {clock + 1} --layout run-after-run. "
+            f"To read one of them, give --rows.{naming}"
         )
 
 

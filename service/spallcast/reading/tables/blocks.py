@@ -17,8 +17,13 @@ from .source import ArraySource
 
 FEWEST_STEPS, MOST_TRIED = 3, 8
 _NUMBER = re.compile(
-    r"(?<![\w.])(?:[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|nan|inf)|\*{3,})(?![\w.])",
-    re.IGNORECASE,
+    r"""(?<![\w.]) (?:
+        [+-]? \d* \. \d+ [+-] \d{3}  # Fortran leaves out the E of so large an exponent
+        | [+-]? (?: \d+ \.? \d* | \. \d+ ) (?: [ed] [+-]? \d+ )?
+        | [+-]? (?: nan | inf (?:inity)? )
+        | \*{3,}
+    ) (?![\w.])""",
+    re.IGNORECASE | re.VERBOSE,
 )
 
 
@@ -68,18 +73,56 @@ def _period(kinds: list[str], lines: list[str]) -> int | None:
     return None
 
 
+def _with_reworded_lines(blocks: list[list[int]], numbers: list[Line]) -> list[list[int]]:
+    """Takes in a line whose words vary, as from "elastic" to "plastic", if it keeps its place.
+
+    That is its distance from its block's start. It must also keep its count of numbers and words.
+    """
+    starts, taken = [block[0] for block in blocks], {index for block in blocks for index in block}
+    shapes = {
+        index: (len(line), len(_NUMBER.sub(" ", line[0].string).split()))
+        for index, line in enumerate(numbers)
+        if line and index not in taken and not is_message(line[0].string)
+    }
+    reach = starts[1] - starts[0]
+    for distance in range(1 - reach, reach):
+        places = [start + distance for start in starts]
+        if places[0] in shapes and len({shapes.get(index) for index in places}) == 1:
+            blocks = [sorted([*block, index]) for block, index in zip(blocks, places, strict=True)]
+            for index in places:
+                del shapes[index]
+    return blocks
+
+
+def _note_unread(
+    lines: list[str], numbers: list[Line], blocks: list[list[int]], label: str, data: Dataset
+) -> None:
+    """Counts the lines that are in no block, and warns of those that may have been data."""
+    used = {index for block in blocks for index in block}
+    unread = [index for index, line in enumerate(lines) if index not in used and line.strip()]
+    data.skip(label, (index + 1 for index in unread))
+    lost = [i for i in unread if i > blocks[0][0] and numbers[i] and not is_message(lines[i])]
+    if lost:
+        data.warnings.append(
+            f"{label}, line {lost[0] + 1}: its numbers are left out, as the line is no part of "
+            f"every block, or its block is unfinished. There are {len(lost)} such line(s)."
+        )
+
+
 def block_source(lines: list[str], label: str, options: ReadOptions, data: Dataset) -> ArraySource:
     """A block is a row. With no blocks, the numbers are dealt out to the `column_names`."""
     width, numbers = len(options.column_names), list(map(_numbers_in, lines))
-    blocks = blocks_in(lines) or [list(range(len(lines)))] * bool(width)
+    if blocks := blocks_in(lines):
+        blocks = _with_reworded_lines(blocks, numbers)
+    elif width:
+        blocks = [list(range(len(lines)))]
     found = [[match[0] for index in block for match in numbers[index]] for block in blocks]
     if not found or not found[0]:
         raise NotATable(
             f"{label} has no block of lines that comes back. If its lines all look alike, name a "
             "step's numbers with --column-names."
         )
-    used = {index for block in blocks for index in block}
-    data.skip(label, (i + 1 for i, line in enumerate(lines) if i not in used and line.strip()))
+    _note_unread(lines, numbers, blocks, label, data)
     values = np.array([list(map(cells.to_float_or_nan, own)) for own in found])
     if len(found) == 1:
         if values.size % width:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from . import cells
 
 DELIMITERS = (";", "\t", ",", "|")
-END_OF_CURVE = "endcurve"
+POINT_COUNT, END_OF_CURVE = "#pts", "endcurve"  # in LS-PrePost's curve files
 _COMMENT = *cells.COMMENT, "* M"  # LS-PrePost's "* Minval" and "* Maxval"
 PIECES = re.compile(r'[^][\s,;|()"]+')
 _EMPTY = ' \t\f,;|"-=_+'  # a line of only these is blank, or a ruler
@@ -37,7 +37,7 @@ def with_quotes_closed(lines: list[str]) -> list[str]:
 
 def title_of(text: Sequence[str]) -> str:
     """Of the lines above a curve: the one that counts its points, up to that count; or the last."""
-    counted = [line.partition("#pts")[0] for line in text if "#pts" in line]
+    counted = [line.partition(POINT_COUNT)[0] for line in text if POINT_COUNT in line]
     return (counted or text or [""])[-1].strip()
 
 
@@ -46,6 +46,8 @@ def is_blank(line: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
+    if POINT_COUNT in line:  # a curve's title, which may be no more than a node's number
+        return True
     return line.lstrip().startswith(_COMMENT) and not line.startswith(("#N/A", "#DIV", "#VAL"))
 
 

@@ -56,8 +56,12 @@ def find_structure(lines: list[str], path: str, offset: int, wanted: tuple[str, 
             "have no names. If those are their names, give that line to --header-line."
         )
         columns = None
-    elif columns is None and (columns := _with_spare_names(header, delimiter, len(numeric))):
-        doubts.append(f"{place}: the header has more names than cells. The last are ignored.")
+    elif columns is None and (listed := _with_spare_names(header, delimiter, len(numeric))):
+        columns = listed[: len(numeric)]
+        doubts.append(
+            f"{place}: the header has {len(listed)} names, but the rows have {len(columns)} cells. "
+            "The last names are ignored."
+        )
     if columns is None:
         if 2 * sum(numeric) < len(numeric):
             raise NotATable(f"{path} reads as prose, not as a table. {TABULATE}")
@@ -93,7 +97,7 @@ def _with_spare_names(
         return None
     columns = [column_of(label) for label in cells.split(header[-1].lstrip("#% "), "\t")]
     timed = vocabulary.time_column(columns[:width]) is not None
-    return columns[:width] if len(columns) > width > 1 and timed else None
+    return columns if len(columns) > width > 1 and timed else None
 
 
 def _is_aside(line: str) -> bool:
