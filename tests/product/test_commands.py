@@ -6,6 +6,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+from servers import SPALLCAST, run
 from spallcast import Emulator
 from spallcast.cli import main
 from spallcast_training.networks import paper
@@ -31,6 +32,12 @@ def test_inspect(cli, work):
     assert summary["runs"][2]["steps"] == 80
     assert summary["runs"][2]["last"] == pytest.approx(fracture(3, seed=1)[2, -1])
     assert "step 0.0025 s" in cli("inspect", work / "test").out
+
+
+def test_what_the_locale_cannot_print_is_escaped(tmp_path):
+    (tmp_path / "run.csv").write_bytes("time,σ\n0,1\n1,3\n2,2\n".encode())
+    ascii_locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert r"\u03c3: 1 to 3" in run(*SPALLCAST, "inspect", tmp_path, env=ascii_locale).stdout
 
 
 def test_the_card_carries_units_and_declarations(work):

@@ -1,6 +1,7 @@
 """The `spallcast` command."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -29,6 +30,8 @@ _FROM_EXTRAS = {
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A cluster's locale may have no "–" or "µ".
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
         prog="spallcast", description="Train, judge and serve emulators that know their own error."
     )
