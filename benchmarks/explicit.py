@@ -30,15 +30,16 @@ from spallcast_training.flyer.problem import (
 )
 from spallcast_training.pool import run_jobs
 
-SIDES = 0.2, 0.1  # mm, of the elements
-VISCOSITY = 0.06  # ÷ ρ c and an element's side: the default of Abaqus/Explicit and of LS-DYNA
+# The default bulk viscosity of Abaqus/Explicit and of LS-DYNA is 0.06 ρ c × an element's side.
+VISCOSITY_PER_MM = 0.06 * DENSITY * LONGITUDINAL_SPEED
+# An element's side in mm, and the viscosity. The last keeps the coarse mesh's on the fine one.
+MESHES = (0.2, 0.2 * VISCOSITY_PER_MM), (0.1, 0.1 * VISCOSITY_PER_MM), (0.1, 0.2 * VISCOSITY_PER_MM)
 YOUNG = 9 * BULK_MODULUS * SHEAR_MODULUS / (3 * BULK_MODULUS + SHEAR_MODULUS)
 POISSON = YOUNG / (2 * SHEAR_MODULUS) - 1
 
 
-def material(name: str, stress_unit: float, side: float) -> str:
+def material(name: str, stress_unit: float, viscosity: float) -> str:
     """After a full line of constants, CalculiX wants a temperature."""
-    viscosity = VISCOSITY * DENSITY * LONGITUDINAL_SPEED * side
     return f"""*MATERIAL, NAME=ABAQUS_{name}
 *USER MATERIAL, CONSTANTS=8
 {YOUNG:.6g}, {POISSON:.6g}, {YIELD_STRESS}, {TENSILE_STRENGTH}, {stress_unit}, 1, 2, {viscosity:.6g}
@@ -50,7 +51,7 @@ def material(name: str, stress_unit: float, side: float) -> str:
 *SOLID SECTION, ELSET={name}, MATERIAL=ABAQUS_{name}"""
 
 
-def deck(speed: float, side: float) -> str:
+def deck(speed: float, side: float, viscosity: float) -> str:
     """A row of cubes with held sides, so in uniaxial strain.
 
     The flyer never breaks. Its last element starts broken, so it pushes and never pulls. ALPHA is
@@ -77,8 +78,8 @@ def deck(speed: float, side: float) -> str:
             f"*ELSET, ELSET=FLYER, GENERATE\n1, {flyer}",
             f"*ELSET, ELSET=TARGET, GENERATE\n{flyer + 1}, {count}",
             f"*NSET, NSET=REAR\n{len(nodes)}",
-            material("FLYER", stress_unit=0, side=side),
-            material("TARGET", stress_unit=1, side=side),
+            material("FLYER", stress_unit=0, viscosity=viscosity),
+            material("TARGET", stress_unit=1, viscosity=viscosity),
             "*INITIAL CONDITIONS, TYPE=VELOCITY",
             *velocities,
             f"*INITIAL CONDITIONS, TYPE=SOLUTION\n{broken}",
@@ -90,10 +91,10 @@ def deck(speed: float, side: float) -> str:
     )
 
 
-def calculix(program: Path, speed: float, side: float) -> Floats:
+def calculix(program: Path, speed: float, side: float, viscosity: float) -> Floats:
     """The rear surface's velocity at `TIMES`."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "plate.inp").write_text(deck(speed, side))
+        Path(folder, "plate.inp").write_text(deck(speed, side, viscosity))
         call(program, "plate", cwd=folder)
         printed = Path(folder, "plate.dat").read_text()
     time, velocity = np.array(re.findall(r"time +(\S+)\s+\d+ +\S+ +\S+ +(\S+)", printed), float).T
@@ -104,17 +105,19 @@ def calculix(program: Path, speed: float, side: float) -> Floats:
 def main(program: Path) -> None:
     shots = [shot for _, shot in run_jobs(partial(reference, STRIP), range(SHOTS), unit="shot")]
     example, rows = built_examples() / "hydrocode_exported", []
-    for side in SIDES:
+    for side, viscosity in MESHES:
         errors = []
         for speed, truth in shots:
             ours, theirs = (
                 hydrocode(example, ("--cell", side), speed)[0],
-                calculix(program, speed, side),
+                calculix(program, speed, side, viscosity),
             )
             errors.append([error(theirs, truth), error(theirs, ours), error(ours, truth)])
-        rows.append([side, *zip(np.median(errors, axis=0), np.max(errors, axis=0), strict=True)])
+        medians, worst = np.median(errors, axis=0), np.max(errors, axis=0)
+        rows.append([side, viscosity, *zip(medians, worst, strict=True)])
     pairs = "CalculiX against the 2-D solver", "against the hydrocode", "the hydrocode against 2-D"
-    print_table(["element, mm", *(f"{pair}: median, worst %" for pair in pairs)], rows)
+    headings = [f"{pair}: median, worst %" for pair in pairs]
+    print_table(["element, mm", "viscosity, GPa µs", *headings], rows)
 
 
 if __name__ == "__main__":
