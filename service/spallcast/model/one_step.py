@@ -1,7 +1,7 @@
 """The next row: the graph's answer, its calibrated size, and whether it is in domain."""
 
 import math
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -47,6 +47,7 @@ class OneStep:
         self._steps = range(manifest.window, manifest.domain.steps)
         self._law_of = cache(self._law)
         self.sizes = lru_cache(maxsize=64)(self._sizes)
+        self._tables_of = lru_cache(maxsize=64)(self._size_tables)
         self._in_design = lru_cache(maxsize=64)(self._holds)  # a host repeats its scenario
 
     def law(self, inputs: Inputs, calibration: str | None) -> ScoreLaw:
@@ -63,16 +64,20 @@ class OneStep:
     def _sizes(self, alpha: float, calibration: str, known: bool, *given: str) -> Sizes:
         """`known` is whether the step is one of the training runs'."""
         law = self._law_of(*given).under(calibration)
-        beyond_evidence = alpha > law.supported[known]
-        return Sizes(*law.size_of(alpha, known), beyond_evidence, *self._moves(alpha, known, given))
-
-    def _moves(
-        self, alpha: float, known: bool, given: Container[str]
-    ) -> tuple[list[MoveSize], Bools]:
-        laws = self.manifest.moves.get(context_of(given, known), [])
+        move_laws = self.manifest.moves.get(context_of(given, known), [])
         spans = self.manifest.domain.spans.tolist()
-        sizes = [law.size(alpha, span) for law, span in zip(laws, spans, strict=False)]
-        return [size for size, _ in sizes], np.array([too_few for _, too_few in sizes], dtype=bool)
+        moves = [own.size(alpha, span) for own, span in zip(move_laws, spans, strict=False)]
+        return Sizes(
+            *law.size_of(alpha, known),
+            beyond_evidence=alpha > law.supported[known],
+            moves=[size for size, _ in moves],
+            too_few_moves=np.array([too_few for _, too_few in moves], dtype=bool),
+        )
+
+    def _size_tables(self, alpha: float, calibration: str, *given: str) -> list[np.ndarray]:
+        """Each field of `Sizes` as an array, whose last axis is indexed by `known`."""
+        both = (self.sizes(alpha, calibration, known, *given) for known in (False, True))
+        return [np.stack(pair, axis=-1) for pair in zip(*both, strict=True)]
 
     def _holds(self, scenario: bytes) -> bool:
         return not self.design or self.design.holds(np.frombuffer(scenario)[None]).item()
@@ -104,14 +109,14 @@ class OneStep:
         """For each of n cases."""
         mean, covariance, novelty, *chance = self.evaluate(inputs, query)
         known, beyond = (flags[:, 0] for flags in self.placed(inputs))
-        law = self.law(inputs, query.calibration)
-        size = law.size(query.alpha, 1 * known)
-        # Channel by channel from here on, as numpy is slow on a short last axis.
+        tables = self._tables_of(query.alpha, query.calibration, *inputs)
+        gamma, half_widths, beyond_evidence, moves, too_few_moves = tables
+        kinds = known.astype(int)
+        # Arrays are k × n from here on, as numpy is slow on a short last axis.
         last, centers = inputs["window"][:, -1].T.copy(), mean.T.copy()
         sigmas = np.sqrt(covariance.diagonal(0, 1, 2).T, order="C")
-        limits = [rule.band_limits(own) for rule, own in zip(self.physics.rules, last, strict=True)]
-        reach = size.half_widths.T * sigmas
-        ends = zip(centers - reach, centers + reach, strict=True)
+        limits = self.physics.band_limits(last)
+        reach = half_widths.take(kinds, axis=-1) * sigmas
         assert query.calibration
         result = Prediction(
             self.manifest.name,
@@ -119,30 +124,19 @@ class OneStep:
             query.calibration,
             mean,
             covariance,
-            ellipse_of(mean, covariance, size.gamma),
-            _intervals(ends, limits),
+            ellipse_of(mean, covariance, gamma.take(kinds)),
+            _intervals(centers - reach, centers + reach, limits),
             (novelty <= 1) & self.plausible(inputs) & ~beyond,
             beyond,
-            beyond_evidence=query.alpha > min(law.supported),
+            beyond_evidence=any(beyond_evidence),
             chance_of_change=POSSIBLE.impose(chance[0]) if chance else None,
         )
         if self.manifest.moves:
-            sizes, result.too_few_moves = self._moves_of_each(query.alpha, known, inputs)
-            steps = zip(sizes, last, centers, sigmas, chance[0].T, strict=True)
-            result.interval_if_changed = _intervals((own.ends(*x) for own, *x in steps), limits)
+            size = MoveSize(*moves.swapaxes(0, 1).take(kinds, axis=-1))
+            lows, highs = size.ends(last, centers, sigmas, chance[0].T)
+            result.interval_if_changed = _intervals(lows, highs, limits)
+            result.too_few_moves = too_few_moves.T.take(kinds, axis=0)
         return result
-
-    def _moves_of_each(
-        self, alpha: float, known: Bools, given: Container[str]
-    ) -> tuple[list[MoveSize], Bools]:
-        """`_moves` for n cases. Where only some steps are `known`, the sizes' fields are arrays."""
-        if known.all() or not known.any():
-            sizes, too_few = self._moves(alpha, bool(known.any()), given)
-            return sizes, np.repeat(too_few[None], len(known), axis=0)
-        without, with_step = (self._moves(alpha, kind, given) for kind in (False, True))
-        fields = np.where(known[:, None, None], with_step[0], without[0])
-        too_few = np.where(known[:, None], with_step[1], without[1])
-        return [MoveSize(*channel) for channel in fields.transpose(1, 2, 0)], too_few
 
     def predict_one(self, inputs: Inputs, query: Query) -> Prediction:
         """`predict` for one case, to the same bits. On so few numbers, floats outrun arrays."""
@@ -217,7 +211,9 @@ class OneStep:
         )
 
 
-def _intervals(ends: Iterable[tuple[Floats, Floats]], limits: list[Limits]) -> Floats:
-    """`n × k × 2`, from each channel's n low and n high ends, which are moved within its limits."""
-    confined = [own.impose(end) for pair, own in zip(ends, limits, strict=True) for end in pair]
-    return np.stack(confined, axis=1).reshape(-1, len(limits), 2)
+def _intervals(lows: Floats, highs: Floats, limits: Limits) -> Floats:
+    """`n × k × 2`, from `k × n` low and high ends, which are moved within the limits."""
+    intervals = np.empty((*lows.T.shape, 2))
+    for channel, ends in enumerate(zip(limits.impose(lows), limits.impose(highs), strict=True)):
+        intervals[:, channel, 0], intervals[:, channel, 1] = ends
+    return intervals
