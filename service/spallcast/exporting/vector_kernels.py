@@ -11,12 +11,13 @@ class Kernel(NamedTuple):
     bytes: int  # in a vector
     sums: int  # vectors of a matrix product that stay in registers
     gcc_tuning: str = ""
+    clang_tuning: str = ""
 
 
 KERNELS = (
     Kernel("plain", None, 16, 8),
-    # gcc's own tuning for AMD's Zen 3 makes this kernel a third slower.
-    Kernel("avx2", "avx2,fma", 32, 8, "prefer-vector-width=256,tune=generic"),
+    # Tuned for AMD's Zen 3, this kernel is a third slower under gcc, and a tenth under clang.
+    Kernel("avx2", "avx2,fma", 32, 8, "prefer-vector-width=256,tune=generic", "tune=haswell"),
     Kernel("avx512", "avx512f,avx2,fma", 64, 16, "prefer-vector-width=512"),
 )
 
