@@ -75,7 +75,10 @@ class OneStep:
         )
 
     def _size_tables(self, alpha: float, calibration: str, *given: str) -> list[np.ndarray]:
-        """Each field of `Sizes` as an array, whose last axis is indexed by `known`."""
+        """Each field of `Sizes` as an array with a last axis of two, from which a batch picks.
+
+        Entry 1 is for a case whose step is one of the training runs', and entry 0 for any other.
+        """
         both = (self.sizes(alpha, calibration, known, *given) for known in (False, True))
         return [np.stack(pair, axis=-1) for pair in zip(*both, strict=True)]
 

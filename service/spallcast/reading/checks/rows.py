@@ -53,8 +53,9 @@ def _new_starts(values: Floats) -> Ints:
 def _check_not_stacked(source: Source) -> None:
     """`--time none` makes the rows even steps. It does not make one run of several curves.
 
-    With no column of time, the first is taken for a clock if other lines part its rises, or if it
-    has no name and rises from zero. A load that is cycled has neither sign.
+    A curve starts where the clock falls back. If no column is named as time, the first one is
+    taken for the clock in two cases: a blank or text line stands at each fall, or the column has
+    no name and starts at zero. So a cycled load in a named column stays one run.
     """
     named_clock = vocabulary.time_column(source.columns) if source.named else None
     clock = named_clock or 0

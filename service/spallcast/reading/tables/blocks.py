@@ -74,9 +74,10 @@ def _period(kinds: list[str], lines: list[str]) -> int | None:
 
 
 def _with_reworded_lines(blocks: list[list[int]], numbers: list[Line]) -> list[list[int]]:
-    """Takes in a line whose words vary, as from "elastic" to "plastic", if it keeps its place.
+    """Adds to the blocks each line whose words change, as from "elastic" to "plastic".
 
-    That is its distance from its block's start. It must also keep its count of numbers and words.
+    A block is a list of line indices. Such a line must lie at the same distance from the start of
+    every block, and always have the same count of numbers and of words.
     """
     starts, taken = [block[0] for block in blocks], {index for block in blocks for index in block}
     shapes = {
