@@ -192,3 +192,9 @@ def test_a_load_that_is_cycled_is_one_run_once_it_has_a_name(read):
         read(text, time="none")
     data = read(text, time="none", column_names=("strain", "stress"))
     assert [len(run) for run in data.runs] == [18]
+
+
+@pytest.mark.parametrize("options", [{"columns": ("1", "2")}, {"drives": ("1",)}])
+def test_a_load_that_is_cycled_is_one_run_if_it_is_asked_for(read, options):
+    data = read(rows("{t} {a}\n") + rows("{t} {b}\n"), time="none", **options)
+    assert [len(run) for run in data.runs] == [18]

@@ -23,7 +23,7 @@ def check_one_run(source: Source, table: Table, roles: Roles, options: ReadOptio
         _check_no_clock_starts_again(source)
         _check_not_interleaved(source, table.values[:, : len(roles.channels)])
     elif roles.clock is None and not options.in_memory:
-        _check_not_stacked(source)
+        _check_not_stacked(source, roles.wanted if options.columns else roles.drives)
 
 
 def _check_labels(source: Source, table: Table, roles: Roles) -> None:
@@ -50,12 +50,13 @@ def _new_starts(values: Floats) -> Ints:
     return again if is_clock else again[:0]
 
 
-def _check_not_stacked(source: Source) -> None:
+def _check_not_stacked(source: Source, asked_for: list[int]) -> None:
     """`--time none` makes the rows even steps. It does not make one run of several curves.
 
     A curve starts where the clock falls back. If no column is named as time, the first one is
-    taken for the clock in two cases: a blank or text line stands at each fall, or the column has
-    no name and starts at zero. So a cycled load in a named column stays one run.
+    taken for the clock in two cases: a blank or text line stands at each fall, or the column
+    starts at zero and is unknown. It is known if it has a name, or the user asked for it as a
+    channel or a drive. So a cycled load can stay one run.
     """
     named_clock = vocabulary.time_column(source.columns) if source.named else None
     clock = named_clock or 0
@@ -69,7 +70,8 @@ def _check_not_stacked(source: Source) -> None:
     if not len(again) or again[0] < FEWEST_ROWS:
         return
     are_parted = (times.lines[again] - times.lines[again - 1] > 1).all()
-    is_unnamed_clock = not source.named and len(source.columns) > 1 and times.values[0, 0] == 0
+    is_known = source.named or clock in asked_for
+    is_unnamed_clock = not is_known and len(source.columns) > 1 and times.values[0, 0] == 0
     if named_clock is not None or are_parted or is_unnamed_clock:
         naming = "" if are_parted or source.named else " If it is no clock, give --column-names."
         raise DataError(
