@@ -61,7 +61,8 @@ def trained(runs: Path, name: str, *flags: object) -> str:
 def crack_coverage_of_a_split(runs: list[Run], training_size: int, seed: int) -> float:
     """Train on a random part of the runs, and give the share of the others' L_long in the band.
 
-    Rows on which all training runs agree, as once the crack has crossed the plate, are not counted.
+    A row is not counted if all training runs agree on it, as they do once the crack has crossed
+    the plate.
     """
     rows = np.array([run.rows for run in runs])
     strengths = np.array([run.scenario for run in runs])

@@ -78,11 +78,11 @@ class Physics:
         self.rising = self.largest_drop == 0
         self.declared = any(rule.declared for rule in self.rules)
         self._together = Rule(self.lower, self.upper, self.largest_drop)
-        self._in_rows = Rule(*np.transpose(self.rules)[..., None])
+        self._channels_first = Rule(*np.transpose(self.rules)[..., None])  # each field is k × 1
 
     def band_limits(self, last: Floats) -> Limits:
         """Each rule's `band_limits`, for `k × n` last values."""
-        return self._in_rows.band_limits(last)
+        return self._channels_first.band_limits(last)
 
     def confine(self, values: Floats, previous: Floats) -> Floats:
         """Move `... × k` values, in place, to the nearest that may follow the row `previous`."""

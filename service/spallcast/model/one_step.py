@@ -114,12 +114,12 @@ class OneStep:
         known, beyond = (flags[:, 0] for flags in self.placed(inputs))
         tables = self._tables_of(query.alpha, query.calibration, *inputs)
         gamma, half_widths, beyond_evidence, moves, too_few_moves = tables
-        kinds = known.astype(int)
+        entries = known.astype(int)  # each case's place in those tables
         # Arrays are k × n from here on, as numpy is slow on a short last axis.
         last, centers = inputs["window"][:, -1].T.copy(), mean.T.copy()
         sigmas = np.sqrt(covariance.diagonal(0, 1, 2).T, order="C")
         limits = self.physics.band_limits(last)
-        reach = half_widths.take(kinds, axis=-1) * sigmas
+        reach = half_widths.take(entries, axis=-1) * sigmas
         assert query.calibration
         result = Prediction(
             self.manifest.name,
@@ -127,7 +127,7 @@ class OneStep:
             query.calibration,
             mean,
             covariance,
-            ellipse_of(mean, covariance, gamma.take(kinds)),
+            ellipse_of(mean, covariance, gamma.take(entries)),
             _intervals(centers - reach, centers + reach, limits),
             (novelty <= 1) & self.plausible(inputs) & ~beyond,
             beyond,
@@ -135,10 +135,11 @@ class OneStep:
             chance_of_change=POSSIBLE.impose(chance[0]) if chance else None,
         )
         if self.manifest.moves:
-            size = MoveSize(*moves.swapaxes(0, 1).take(kinds, axis=-1))
+            # `moves` is k × fields × 2, and each field of `size` is k × n.
+            size = MoveSize(*moves.swapaxes(0, 1).take(entries, axis=-1))
             lows, highs = size.ends(last, centers, sigmas, chance[0].T)
             result.interval_if_changed = _intervals(lows, highs, limits)
-            result.too_few_moves = too_few_moves.T.take(kinds, axis=0)
+            result.too_few_moves = too_few_moves.T.take(entries, axis=0)
         return result
 
     def predict_one(self, inputs: Inputs, query: Query) -> Prediction:

@@ -18,7 +18,7 @@ from .source import ArraySource
 FEWEST_STEPS, MOST_TRIED = 3, 8
 _NUMBER = re.compile(
     r"""(?<![\w.]) (?:
-        [+-]? \d* \. \d+ [+-] \d{3}  # Fortran leaves out the E of so large an exponent
+        [+-]? \d* \. \d+ [+-] \d{3}  # Fortran writes no E before an exponent of three digits
         | [+-]? (?: \d+ \.? \d* | \. \d+ ) (?: [ed] [+-]? \d+ )?
         | [+-]? (?: nan | inf (?:inity)? )
         | \*{3,}

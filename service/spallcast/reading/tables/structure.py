@@ -92,7 +92,10 @@ def row_shape(lines: list[str], path: str) -> tuple[str | None, list[bool], list
 def _with_spare_names(
     header: tuple[str, ...], delimiter: str | None, width: int
 ) -> list[Column] | None:
-    """Rigs that write tabs may name channels that they do not record."""
+    """All the header's names, if they are parted by tabs and outnumber a row's `width` cells.
+
+    Rigs that write tabs may name channels that they do not record.
+    """
     if not header or delimiter not in (None, "\t") or "\t" not in header[-1]:
         return None
     columns = [column_of(label) for label in cells.split(header[-1].lstrip("#% "), "\t")]
