@@ -10,7 +10,7 @@ from .model.design import DesignRegion
 from .model.inputs import Inputs
 from .model.one_step import OneStep
 from .model.query import Query
-from .model.results import Forecast, Prediction, Rollout, Sweep, case_of, concatenate
+from .model.results import Forecast, Prediction, Rollout, Sweep, by_kind, case_of
 from .rollout.analogs import AnalogRollout
 from .rollout.engine import Engine, Outlook
 from .rollout.feedback import MeanFeedback, SampledFeedback
@@ -95,9 +95,7 @@ class Predictor:
         model = self.one_step
         timed, beyond = model.placed(inputs, query.horizon)
         if 0 < np.count_nonzero(timed[:, 0]) < len(timed):  # the two kinds are calibrated apart
-            kinds = np.flatnonzero(timed[:, 0]), np.flatnonzero(~timed[:, 0])
-            parts = [self._rollout(inputs.take(kind), query) for kind in kinds]
-            return case_of(concatenate(parts), np.concatenate(kinds).argsort())
+            return by_kind(timed[:, 0], lambda kind: self._rollout(inputs.take(kind), query))
         novelty = model.evaluate(inputs.later(0, inputs["window"]), query)[2]
         plausible = ((novelty <= 1) & model.plausible(inputs))[:, None]
         outlook = self.engine(query).run(inputs, query)

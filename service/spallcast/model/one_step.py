@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -11,32 +11,29 @@ from ..arrays import Bools, Floats
 from ..errors import InputError
 from ..physics import Limits, Physics
 from ..uncertainty.ellipse import ellipse_of
-from ..uncertainty.law import LEAST_CHANCE, ScoreLaw
-from ..uncertainty.moves import MoveSize
+from ..uncertainty.law import LEAST_CHANCE
 from . import checks
 from .bundle import Bundle
 from .design import DesignRegion
 from .domain import WindowLimits
 from .graph import one_step_graph
-from .inputs import Inputs, context_of
+from .inputs import Inputs
 from .query import Query
-from .results import Prediction
+from .results import Prediction, by_kind
+from .sizes import Ends, Guess, UniformSizes
 
 LARGEST_OUTPUT = 1e290  # leaves room to multiply a variance by gamma
 POSSIBLE = Limits(LEAST_CHANCE, 1 - LEAST_CHANCE)  # the graph rounds a far chance to 0 or 1
 
 
-class Sizes(NamedTuple):
-    """What calibration says of one level, for one set of given inputs."""
-
-    gamma: float
-    half_widths: list[float]
-    beyond_evidence: bool
-    moves: list[MoveSize]  # one a channel, or none
-    too_few_moves: Bools
-
-
 class OneStep:
+    """Answers for the next row.
+
+    Attributes:
+        uniform: The calibration in which one size serves every situation.
+        sizes: Gives the calibrated size for a level, as `UniformSizes.at` does, and keeps it.
+    """
+
     def __init__(self, bundle: Bundle, design: DesignRegion | None) -> None:
         self.manifest = manifest = bundle.manifest
         self.graph, self.physics = one_step_graph(bundle.graphs), Physics(manifest.channels)
@@ -45,42 +42,9 @@ class OneStep:
         self._outputs = ["mean", "covariance", "novelty"]
         self._outputs += ["chance_of_change"] * manifest.gives_chance_of_change
         self._steps = range(manifest.window, manifest.domain.steps)
-        self._law_of = cache(self._law)
-        self.sizes = lru_cache(maxsize=64)(self._sizes)
-        self._tables_of = lru_cache(maxsize=64)(self._size_tables)
+        self.uniform = UniformSizes(manifest)
+        self.sizes = lru_cache(maxsize=128)(self.uniform.at)
         self._in_design = lru_cache(maxsize=64)(self._holds)  # a host repeats its scenario
-
-    def law(self, inputs: Inputs, calibration: str | None) -> ScoreLaw:
-        """Table 1 is for a step that is one of the training runs', and table 0 for any other."""
-        return self._law_of(*inputs).under(calibration)
-
-    def _law(self, *given: str) -> ScoreLaw:
-        card = self.manifest
-        tables = [card.calibration.get(context_of(given, known)) for known in (False, True)]
-        runs, held_out = card.provenance.runs, card.provenance.held_out_runs
-        # A run's next rows are nearly independent trials, so they are flagged but not widened.
-        return ScoreLaw(len(card.channels), tables, runs=runs, evidence=held_out, widens=False)
-
-    def _sizes(self, alpha: float, calibration: str, known: bool, *given: str) -> Sizes:
-        """`known` is whether the step is one of the training runs'."""
-        law = self._law_of(*given).under(calibration)
-        move_laws = self.manifest.moves.get(context_of(given, known), [])
-        spans = self.manifest.domain.spans.tolist()
-        moves = [own.size(alpha, span) for own, span in zip(move_laws, spans, strict=False)]
-        return Sizes(
-            *law.size_of(alpha, known),
-            beyond_evidence=alpha > law.supported[known],
-            moves=[size for size, _ in moves],
-            too_few_moves=np.array([too_few for _, too_few in moves], dtype=bool),
-        )
-
-    def _size_tables(self, alpha: float, calibration: str, *given: str) -> list[np.ndarray]:
-        """Each field of `Sizes` as an array with a last axis of two, from which a batch picks.
-
-        Entry 1 is for a case whose step is one of the training runs', and entry 0 for any other.
-        """
-        both = (self.sizes(alpha, calibration, known, *given) for known in (False, True))
-        return [np.stack(pair, axis=-1) for pair in zip(*both, strict=True)]
 
     def _holds(self, scenario: bytes) -> bool:
         return not self.design or self.design.holds(np.frombuffer(scenario)[None]).item()
@@ -110,37 +74,39 @@ class OneStep:
 
     def predict(self, inputs: Inputs, query: Query) -> Prediction:
         """For each of n cases."""
-        mean, covariance, novelty, *chance = self.evaluate(inputs, query)
         known, beyond = (flags[:, 0] for flags in self.placed(inputs))
-        tables = self._tables_of(query.alpha, query.calibration, *inputs)
-        gamma, half_widths, beyond_evidence, moves, too_few_moves = tables
-        entries = known.astype(int)  # each case's place in those tables
+        timed = np.count_nonzero(known)
+        if 0 < timed < len(known):
+            return by_kind(known, lambda kind: self.predict(inputs.take(kind), query))
+        outputs = self.evaluate(inputs, query)
+        mean, covariance, novelty = outputs[:3]
+        chance = POSSIBLE.impose(outputs[3]) if outputs[3:] else None
+        size = self.sizes(query.alpha, query.calibration, bool(timed), *inputs)
         # Arrays are k × n from here on, as numpy is slow on a short last axis.
-        last, centers = inputs["window"][:, -1].T.copy(), mean.T.copy()
-        sigmas = np.sqrt(covariance.diagonal(0, 1, 2).T, order="C")
-        limits = self.physics.band_limits(last)
-        reach = half_widths.take(entries, axis=-1) * sigmas
+        guess = Guess(
+            last=inputs["window"][:, -1].T.copy(),
+            mean=mean.T.copy(),
+            sigma=np.sqrt(covariance.diagonal(0, 1, 2).T, order="C"),
+            chance=[] if chance is None else chance.T.copy(),
+        )
+        gamma, interval, if_changed = size.bands(guess)
+        limits = self.physics.band_limits(guess.last)
         assert query.calibration
-        result = Prediction(
+        return Prediction(
             self.manifest.name,
             query.alpha,
             query.calibration,
             mean,
             covariance,
-            ellipse_of(mean, covariance, gamma.take(entries)),
-            _intervals(centers - reach, centers + reach, limits),
+            ellipse_of(mean, covariance, np.full(len(mean), gamma)),
+            _intervals(interval, limits),
             (novelty <= 1) & self.plausible(inputs) & ~beyond,
             beyond,
-            beyond_evidence=any(beyond_evidence),
-            chance_of_change=POSSIBLE.impose(chance[0]) if chance else None,
+            beyond_evidence=size.beyond_evidence,
+            chance_of_change=chance,
+            interval_if_changed=_intervals(if_changed, limits) if if_changed else None,
+            too_few_moves=size.too_few_moves[None].repeat(len(mean), 0) if if_changed else None,
         )
-        if self.manifest.moves:
-            # `moves` is k × fields × 2, and each field of `size` is k × n.
-            size = MoveSize(*moves.swapaxes(0, 1).take(entries, axis=-1))
-            lows, highs = size.ends(last, centers, sigmas, chance[0].T)
-            result.interval_if_changed = _intervals(lows, highs, limits)
-            result.too_few_moves = too_few_moves.T.take(entries, axis=0)
-        return result
 
     def predict_one(self, inputs: Inputs, query: Query) -> Prediction:
         """`predict` for one case, to the same bits. On so few numbers, floats outrun arrays."""
@@ -158,25 +124,21 @@ class OneStep:
         mean, covariance, manifest = outputs[0][row], outputs[1][row], self.manifest
         columns = inputs["window"][0].T.tolist()
         beyond = "step" in inputs and inputs["step"].item() not in self._steps
-        asked = query.alpha, query.calibration, not beyond
-        gamma, widths, beyond_evidence, moves, too_few_moves = self.sizes(*asked, *inputs)
+        size = self.sizes(query.alpha, query.calibration, not beyond, *inputs)
         least, most = POSSIBLE
         chances = outputs[3:] and [
             least if own < least else most if own > most else own
             for own in outputs[3][row].tolist()
         ]
-        interval: list[float] = []
-        if_changed: list[float] = []
-        rows = covariance.tolist()
-        for channel, center in enumerate(mean.tolist()):
-            if not (abs(center) < LARGEST_OUTPUT and rows[channel][channel] < LARGEST_OUTPUT):
+        centers, rows = mean.tolist(), covariance.tolist()
+        last, sigmas = [], []
+        for channel, center in enumerate(centers):
+            variance = rows[channel][channel]
+            if not (abs(center) < LARGEST_OUTPUT and variance < LARGEST_OUTPUT):
                 raise self.too_large(inputs, query)
-            sigma, last = math.sqrt(rows[channel][channel]), columns[channel][-1]
-            reach, band = widths[channel] * sigma, self.physics.rules[channel].band
-            interval += band(center - reach, center + reach, last)
-            if moves:
-                low, high = moves[channel].ends(last, center, sigma, chances[channel])
-                if_changed += band(low, high, last)
+            last.append(columns[channel][-1])
+            sigmas.append(math.sqrt(variance))
+        gamma, interval, if_changed = size.bands(Guess(last, centers, sigmas, chances))
         familiar = outputs[2].item(row) <= 1 and not beyond
         lawful = self.limits.plainly_hold(columns) or bool(self.limits.hold(inputs["window"]))
         designed = "scenario" not in inputs or self._in_design(inputs["scenario"].tobytes())
@@ -188,14 +150,22 @@ class OneStep:
             mean,
             covariance,
             ellipse_of(mean, covariance, gamma),
-            np.array(interval).reshape(-1, 2),
+            self._interval_of_one(interval, last),
             familiar and lawful and designed,
             beyond,
-            beyond_evidence=beyond_evidence,
+            beyond_evidence=size.beyond_evidence,
             chance_of_change=np.array(chances) if chances else None,
-            interval_if_changed=np.array(if_changed).reshape(-1, 2) if moves else None,
-            too_few_moves=too_few_moves.copy() if moves else None,
+            interval_if_changed=self._interval_of_one(if_changed, last) if if_changed else None,
+            too_few_moves=size.too_few_moves.copy() if if_changed else None,
         )
+
+    def _interval_of_one(self, ends: list[Ends], last: list[float]) -> Floats:
+        """`k × 2`, with each end moved within the limits."""
+        flat: list[float] = []
+        for channel, rule in enumerate(self.physics.rules):
+            low, high = ends[channel]
+            flat += rule.band(low, high, last[channel])
+        return np.array(flat).reshape(-1, 2)
 
     def too_large(self, inputs: Inputs, query: Query) -> InputError:
         """Names the largest of the values that the caller gave."""
@@ -215,9 +185,12 @@ class OneStep:
         )
 
 
-def _intervals(lows: Floats, highs: Floats, limits: Limits) -> Floats:
-    """`n × k × 2`, from `k × n` low and high ends, which are moved within the limits."""
-    intervals = np.empty((*lows.T.shape, 2))
-    for channel, ends in enumerate(zip(limits.impose(lows), limits.impose(highs), strict=True)):
-        intervals[:, channel, 0], intervals[:, channel, 1] = ends
+def _intervals(ends: list[Ends], limits: Limits) -> Floats:
+    """`n × k × 2`, from each channel's n low and high ends, which are moved within the limits."""
+    k, count = limits.least.shape
+    intervals = np.empty((count, k, 2))
+    for channel, (lows, highs) in enumerate(ends):
+        own = Limits(limits.least[channel], limits.most[channel])
+        intervals[:, channel, 0] = own.impose(lows)
+        intervals[:, channel, 1] = own.impose(highs)
     return intervals

@@ -1,11 +1,12 @@
 """What `Emulator` and `Client` return. The fields are the keys of the HTTP responses."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..uncertainty.ellipse import Ellipse
 from .card import Calibration
 
@@ -110,9 +111,9 @@ class Forecast(Rollout):
 
 
 def case_of(batch: Any, index: Any) -> Any:
-    """One case's part of a batch's result. Of a rollout, `index` may also list several."""
+    """One case's part of a batch's result. `index` may also list several."""
     if isinstance(batch, np.ndarray):
-        return batch.item(index) if batch.ndim == 1 else batch[index]
+        return batch.item(index) if batch.ndim == 1 and np.isscalar(index) else batch[index]
     if isinstance(batch, dict):
         return {name: case_of(value, index) for name, value in batch.items()}
     if isinstance(batch, Prediction | Ellipse):
@@ -134,6 +135,13 @@ def concatenate(parts: list[Any]) -> Any:
         names = _present(first).keys() - {"time"}
         return replace(first, **concatenate([{n: getattr(p, n) for n in names} for p in parts]))
     return first
+
+
+def by_kind(is_marked: Bools, answer: Callable[[Ints], Any]) -> Any:
+    """A batch's result, where `answer` takes the marked cases apart from the others."""
+    kinds = np.flatnonzero(is_marked), np.flatnonzero(~is_marked)
+    parts = [answer(kind) for kind in kinds]
+    return case_of(concatenate(parts), np.concatenate(kinds).argsort())
 
 
 def _present(result: Any) -> dict[str, Any]:

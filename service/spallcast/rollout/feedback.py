@@ -65,7 +65,7 @@ class MeanFeedback:
         np.logical_and.accumulate(familiar, axis=1, out=familiar)
         steps = Distribution(
             Spread.symmetric(mean, covariance),
-            model.law(inputs, query.calibration),
+            model.uniform.law(*inputs).under(query.calibration),
             model.placed(inputs, horizon)[0].astype(int),
             model.physics,
             inputs["window"][:, -1],

@@ -153,7 +153,7 @@ class OneStepScores:
         distance = self.rows.distance
 
         def inside(alpha: float) -> Bools:
-            law = self._model.law(self._inputs, calibration)
+            law = self._model.uniform.law(*self._inputs).under(calibration)
             return distance <= law.size(alpha, 1 * self._known).gamma
 
         return inside
