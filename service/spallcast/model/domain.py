@@ -6,6 +6,7 @@ from ..arrays import Bools, Floats
 from ..physics import Physics
 from .manifest import Manifest
 
+BLOCK = 512  # windows checked at a time, so that their arrays stay in the cache
 ROUNDING = 1e-9  # of a channel's range: interpolation may miss a bound by so much
 
 
@@ -36,9 +37,15 @@ class WindowLimits:
 
     def hold(self, windows: Floats) -> Bools | bool:
         """For each of n windows; just True if they hold for all."""
-        flat, k = windows.reshape(len(windows), self._low.size), self._k
-        outside = (flat < self._low) | (flat > self._high)
-        falls = flat[:, k:] < flat[:, :-k] + self._drop
-        if np.count_nonzero(outside) or np.count_nonzero(falls):
-            return ~(outside.any(axis=1) | falls.any(axis=1))
-        return True
+        flat = windows.reshape(len(windows), self._low.size)
+        blocks = [flat[start : start + BLOCK] for start in range(0, len(flat), BLOCK)]
+        if not any(np.count_nonzero(self._faults(block)) for block in blocks):
+            return True
+        return np.concatenate([~self._faults(block).any(axis=1) for block in blocks])
+
+    def _faults(self, flat: Floats) -> Bools:
+        """Whether each value of the flat windows is outside its range, or has fallen too far."""
+        k = self._k
+        faults = (flat < self._low) | (flat > self._high)
+        faults[:, k:] |= flat[:, k:] < flat[:, :-k] + self._drop
+        return faults
