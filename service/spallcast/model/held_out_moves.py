@@ -1,4 +1,4 @@
-"""Calibrates `interval_if_changed` on held-out runs: in training, and as an older bundle opens."""
+"""Calibrates `interval_if_changed` on held-out runs, as a bundle of format 2 or 3 opens."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from .manifest import Manifest
 MOST_STEPS = 50_000
 
 
-def laws_of(last: Floats, answer: Sequence[Floats], truth: Floats, runs: Ints) -> list[MoveLaw]:
+def _laws_of(last: Floats, answer: Sequence[Floats], truth: Floats, runs: Ints) -> list[MoveLaw]:
     """Each channel's law, from an `answer` of mean, covariance and chance of change."""
     mean, covariance, chance = answer
     by_channel = zip(last.T, mean.T, deviations(covariance).T, chance.T, truth.T, strict=True)
@@ -36,7 +36,7 @@ def calibrate_moves(graph: Graph, held_out: list[Run], window: int) -> dict[str,
     last, truth = inputs["window"][:, -1], np.concatenate(rows)
     runs = np.repeat(np.arange(len(rows)), [len(part) for part in rows])
     return {
-        given.context(True): laws_of(
+        given.context(True): _laws_of(
             last, graph(given, "mean", "covariance", "chance_of_change"), truth, runs
         )
         for given in inputs.variants()
@@ -51,7 +51,7 @@ def with_moves(manifest: Manifest, graphs: dict[str, bytes], runs: list[Run]) ->
     """
     made = manifest.provenance
     can_gain = manifest.gives_chance_of_change and not manifest.drives and len(runs) == made.runs
-    if manifest.moves or not can_gain:
+    if manifest.gives_interval_if_changed or not can_gain:
         return manifest
     order = np.random.default_rng(made.seed).permutation(len(runs))
     held_out = [runs[index] for index in np.sort(order[: made.held_out_runs])]

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from ..quantities import Record
 from ..uncertainty.conformal import Thresholds
+from ..uncertainty.hurdle import MoveTable
 from ..uncertainty.moves import MoveLaw
 from ..uncertainty.shape import Shape
 from .card import Card
@@ -94,8 +95,9 @@ class Manifest(Card):
     baselines: Baselines | None = None  # of one step
     plausible: Matrix | None = None  # each channel's least and greatest value that is in domain
     design: DesignLimits | None = None
-    calibration: dict[str, Thresholds] = {}  # of one step
-    moves: dict[str, list[MoveLaw]] = {}  # of one step, a law for each channel
+    calibration: dict[str, Thresholds] = {}  # of one step, with one size for all situations
+    move_tables: dict[str, list[MoveTable]] = {}  # of one step: each channel's, and the distance's
+    moves: dict[str, list[MoveLaw]] = {}  # in their place before format 5: a law for each channel
     analogs: dict[str, AnalogSettings] = {}
     free_run: dict[str, FreeRunSettings] = {}
     forecast: ForecastSettings | None = None

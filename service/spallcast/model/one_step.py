@@ -17,21 +17,25 @@ from .bundle import Bundle
 from .design import DesignRegion
 from .domain import WindowLimits
 from .graph import one_step_graph
-from .inputs import Inputs
+from .inputs import Inputs, context_of
+from .learnt_sizes import LearntSize
 from .query import Query
 from .results import Prediction, by_kind
-from .sizes import Ends, Guess, UniformSizes
+from .sizes import Guess, UniformSize, UniformSizes
 
 LARGEST_OUTPUT = 1e290  # leaves room to multiply a variance by gamma
 POSSIBLE = Limits(LEAST_CHANCE, 1 - LEAST_CHANCE)  # the graph rounds a far chance to 0 or 1
+CHANCES, KNOTS = slice(3, 5), 5  # their places among `OneStep.outputs`, where a graph has them
 
 
 class OneStep:
     """Answers for the next row.
 
     Attributes:
+        outputs: The names of the graph's outputs that a step reads.
         uniform: The calibration in which one size serves every situation.
-        sizes: Gives the calibrated size for a level, as `UniformSizes.at` does, and keeps it.
+        sizes: Gives the calibrated size for a level, and keeps it. Its arguments are those of
+            `UniformSizes.at`.
     """
 
     def __init__(self, bundle: Bundle, design: DesignRegion | None) -> None:
@@ -39,12 +43,23 @@ class OneStep:
         self.graph, self.physics = one_step_graph(bundle.graphs), Physics(manifest.channels)
         self.limits = WindowLimits(manifest)
         self.design = design
-        self._outputs = ["mean", "covariance", "novelty"]
-        self._outputs += ["chance_of_change"] * manifest.gives_chance_of_change
+        self.outputs = ["mean", "covariance", "novelty"]
+        self.outputs += ["chance_of_change"] * manifest.gives_chance_of_change
+        self.outputs += ["chance_of_any_change", "knots"] * bool(manifest.move_tables)
         self._steps = range(manifest.window, manifest.domain.steps)
         self.uniform = UniformSizes(manifest)
-        self.sizes = lru_cache(maxsize=128)(self.uniform.at)
+        self.sizes = lru_cache(maxsize=128)(self._size)
         self._in_design = lru_cache(maxsize=64)(self._holds)  # a host repeats its scenario
+
+    def _size(
+        self, alpha: float, calibration: str, known: bool, *given: str
+    ) -> UniformSize | LearntSize:
+        uniform = self.uniform.at(alpha, calibration, known, *given)
+        if not self.manifest.move_tables:
+            return uniform
+        tables = self.manifest.move_tables[context_of(given, known)]
+        spans = self.manifest.domain.spans.tolist()
+        return LearntSize(alpha, tables, spans, uniform, is_normal=calibration == "gaussian")
 
     def _holds(self, scenario: bytes) -> bool:
         return not self.design or self.design.holds(np.frombuffer(scenario)[None]).item()
@@ -65,8 +80,8 @@ class OneStep:
         return held
 
     def evaluate(self, inputs: Inputs, query: Query) -> Any:
-        """Mean, covariance and novelty; then the chance of change, if the graph has it."""
-        outputs = self.graph(inputs, *self._outputs)
+        """Mean, covariance and novelty; then the chances and the knots, if the graph has them."""
+        outputs = self.graph(inputs, *self.outputs)
         for output in outputs[:2]:
             if np.count_nonzero(abs(output) < LARGEST_OUTPUT) < output.size:  # NaN fails too
                 raise self.too_large(inputs, query)
@@ -82,15 +97,10 @@ class OneStep:
         mean, covariance, novelty = outputs[:3]
         chance = POSSIBLE.impose(outputs[3]) if outputs[3:] else None
         size = self.sizes(query.alpha, query.calibration, bool(timed), *inputs)
-        # Arrays are k × n from here on, as numpy is slow on a short last axis.
-        guess = Guess(
-            last=inputs["window"][:, -1].T.copy(),
-            mean=mean.T.copy(),
-            sigma=np.sqrt(covariance.diagonal(0, 1, 2).T, order="C"),
-            chance=[] if chance is None else chance.T.copy(),
-        )
+        guess = _guess_of_batch(inputs["window"], outputs)
         gamma, interval, if_changed = size.bands(guess)
         limits = self.physics.band_limits(guess.last)
+        gives_moves = self.manifest.gives_interval_if_changed
         assert query.calibration
         return Prediction(
             self.manifest.name,
@@ -104,18 +114,18 @@ class OneStep:
             beyond,
             beyond_evidence=size.beyond_evidence,
             chance_of_change=chance,
-            interval_if_changed=_intervals(if_changed, limits) if if_changed else None,
-            too_few_moves=size.too_few_moves[None].repeat(len(mean), 0) if if_changed else None,
+            interval_if_changed=_intervals(if_changed, limits) if gives_moves else None,
+            too_few_moves=size.too_few_moves[None].repeat(len(mean), 0) if gives_moves else None,
         )
 
     def predict_one(self, inputs: Inputs, query: Query) -> Prediction:
         """`predict` for one case, to the same bits. On so few numbers, floats outrun arrays."""
-        return self._finished(self.graph(inputs, *self._outputs), 0, inputs, query)
+        return self._finished(self.graph(inputs, *self.outputs), 0, inputs, query)
 
     def predict_each(self, cases: list[Inputs], query: Query) -> list[Prediction]:
         """`predict_one` for cases with the same kinds of input, in one call of the graph."""
         joined = {name: np.concatenate([case[name] for case in cases]) for name in cases[0]}
-        outputs = self.graph(joined, *self._outputs)
+        outputs = self.graph(joined, *self.outputs)
         return [self._finished(outputs, row, case, query) for row, case in enumerate(cases)]
 
     def _finished(
@@ -126,9 +136,10 @@ class OneStep:
         beyond = "step" in inputs and inputs["step"].item() not in self._steps
         size = self.sizes(query.alpha, query.calibration, not beyond, *inputs)
         least, most = POSSIBLE
-        chances = outputs[3:] and [
+        chances = [
             least if own < least else most if own > most else own
-            for own in outputs[3][row].tolist()
+            for output in outputs[CHANCES]
+            for own in output[row].tolist()
         ]
         centers, rows = mean.tolist(), covariance.tolist()
         last, sigmas = [], []
@@ -138,7 +149,9 @@ class OneStep:
                 raise self.too_large(inputs, query)
             last.append(columns[channel][-1])
             sigmas.append(math.sqrt(variance))
-        gamma, interval, if_changed = size.bands(Guess(last, centers, sigmas, chances))
+        knots = outputs[KNOTS][row].tolist() if len(outputs) > KNOTS else None
+        guess = Guess(last, centers, sigmas, rows, chances, knots)
+        gamma, interval, if_changed = size.bands_of_one(guess)
         familiar = outputs[2].item(row) <= 1 and not beyond
         lawful = self.limits.plainly_hold(columns) or bool(self.limits.hold(inputs["window"]))
         designed = "scenario" not in inputs or self._in_design(inputs["scenario"].tobytes())
@@ -154,12 +167,12 @@ class OneStep:
             familiar and lawful and designed,
             beyond,
             beyond_evidence=size.beyond_evidence,
-            chance_of_change=np.array(chances) if chances else None,
+            chance_of_change=np.array(chances[: len(last)]) if chances else None,
             interval_if_changed=self._interval_of_one(if_changed, last) if if_changed else None,
             too_few_moves=size.too_few_moves.copy() if if_changed else None,
         )
 
-    def _interval_of_one(self, ends: list[Ends], last: list[float]) -> Floats:
+    def _interval_of_one(self, ends: list[tuple[float, float]], last: list[float]) -> Floats:
         """`k × 2`, with each end moved within the limits."""
         flat: list[float] = []
         for channel, rule in enumerate(self.physics.rules):
@@ -185,12 +198,26 @@ class OneStep:
         )
 
 
-def _intervals(ends: list[Ends], limits: Limits) -> Floats:
-    """`n × k × 2`, from each channel's n low and high ends, which are moved within the limits."""
-    k, count = limits.least.shape
+def _guess_of_batch(windows: Floats, outputs: Sequence[np.ndarray]) -> Guess:
+    """With the channel first and the case last, as numpy is slow on a short last axis."""
+    mean, covariance = outputs[:2]
+    chances = [chance.T for chance in outputs[CHANCES]]
+    return Guess(
+        last=windows[:, -1].T.copy(),
+        mean=mean.T.copy(),
+        sigma=np.sqrt(covariance.diagonal(0, 1, 2).T, order="C"),
+        covariance=covariance.transpose(1, 2, 0),
+        chance=POSSIBLE.impose(np.concatenate(chances)) if chances else [],
+        knots=outputs[KNOTS] if len(outputs) > KNOTS else None,
+    )
+
+
+def _intervals(ends: Any, limits: Limits) -> Floats:
+    """`n × k × 2`, from `k × 2 × n` low and high ends, which are moved within `k × n` limits."""
+    confined = Limits(limits.least[:, None], limits.most[:, None]).impose(np.asarray(ends))
+    k, _, count = confined.shape
     intervals = np.empty((count, k, 2))
-    for channel, (lows, highs) in enumerate(ends):
-        own = Limits(limits.least[channel], limits.most[channel])
-        intervals[:, channel, 0] = own.impose(lows)
-        intervals[:, channel, 1] = own.impose(highs)
+    for channel, (lows, highs) in enumerate(confined):  # quicker than one transposed copy
+        intervals[:, channel, 0] = lows
+        intervals[:, channel, 1] = highs
     return intervals

@@ -24,9 +24,10 @@ class Prediction:
         alpha: The share of outcomes that the ellipse, and each interval, should hold.
         calibration: Where the size of both comes from.
         mean: k values.
-        covariance: k × k, symmetric positive definite. Use it with the ellipse's `gamma`.
-        ellipse: The region that holds all channels at once.
-        interval: k × (low, high): each channel's own.
+        covariance: k × k, symmetric positive definite. For one step of a bundle of format 5 or
+            later, it is the prediction's variance. Else use it only with the ellipse's `gamma`.
+        ellipse: The region that holds all channels at once. Its `gamma` may differ by case.
+        interval: k × (low, high): each channel's own. It may be lopsided about the mean.
         in_domain: False if the inputs are unlike the training data. Then trust nothing above.
         beyond_training: Whether the step or the horizon lies outside the training runs.
         beyond_evidence: Whether `alpha` is above m / (m + 1), for the m runs that calibrated
@@ -113,7 +114,7 @@ class Forecast(Rollout):
 def case_of(batch: Any, index: Any) -> Any:
     """One case's part of a batch's result. `index` may also list several."""
     if isinstance(batch, np.ndarray):
-        return batch.item(index) if batch.ndim == 1 and np.isscalar(index) else batch[index]
+        return batch.item(index) if batch.ndim == 1 and np.ndim(index) == 0 else batch[index]
     if isinstance(batch, dict):
         return {name: case_of(value, index) for name, value in batch.items()}
     if isinstance(batch, Prediction | Ellipse):

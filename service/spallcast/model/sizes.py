@@ -3,6 +3,7 @@
 The ellipse has one gamma, and each interval reaches a fixed number of σ from the mean.
 """
 
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -14,8 +15,6 @@ from ..uncertainty.moves import MoveSize
 from .inputs import context_of
 from .manifest import Manifest
 
-Ends = tuple[Any, Any]  # of an interval: low, high
-
 
 class Guess(NamedTuple):
     """The last row, and what the graph says of the next. The channel is each field's first index.
@@ -26,18 +25,21 @@ class Guess(NamedTuple):
     last: Any
     mean: Any
     sigma: Any
-    chance: Any  # empty, if the graph gives none
+    covariance: Any
+    chance: Any  # empty, if the graph gives none. With knots, that of any change comes last.
+    knots: Any  # since format 5, as the graph gives them
 
 
 class Bands(NamedTuple):
     """The regions around a `Guess`, before the declared physics is imposed."""
 
     gamma: Any
-    interval: list[Ends]
-    if_changed: list[Ends]  # empty, if the model gives none
+    interval: Any  # for each channel, its low and its high end
+    if_changed: Any  # empty, if the model gives none
 
 
-class UniformSize(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class UniformSize:
     """What calibration says of one level, for one set of given inputs."""
 
     gamma: float
@@ -56,6 +58,8 @@ class UniformSize(NamedTuple):
             for c, size in enumerate(self.moves)
         ]
         return Bands(self.gamma, interval, if_changed)
+
+    bands_of_one = bands  # its arithmetic suits floats too
 
 
 class UniformSizes:

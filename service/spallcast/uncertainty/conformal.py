@@ -44,10 +44,10 @@ class Thresholds(BaseModel):
         count = min(len(scores) for scores in (mahalanobis_sq, *score_sizes))
         highest = supported_level(count)
         levels = [*(level for level in LEVELS if level < highest), highest]
-        by_channel = [_order_statistics(scores, levels) for scores in score_sizes]
+        by_channel = [_rounded_quantiles(scores, levels) for scores in score_sizes]
         return cls(
             levels=levels,
-            gamma=_order_statistics(mahalanobis_sq, levels),
+            gamma=_rounded_quantiles(mahalanobis_sq, levels),
             half_widths=[list(row) for row in zip(*by_channel, strict=True)],
             runs=runs,
         )
@@ -72,8 +72,13 @@ def supported_level(count: int) -> float:
     return count / (count + 1)
 
 
-def _order_statistics(scores: Floats, levels: list[float]) -> list[float]:
-    """The ⌈(n + 1) level⌉-th smallest of n scores, rounded up to five digits."""
-    ranks = np.ceil((len(scores) + 1) * np.array(levels) - 1e-9).astype(int)
-    chosen = np.maximum(np.sort(scores)[ranks - 1], 1e-24)
+def conformal_quantiles(scores: Floats, levels: Floats) -> Floats:
+    """The ⌈(n + 1) level⌉-th smallest of n scores, for levels that they support."""
+    ranks = np.ceil((len(scores) + 1) * levels - 1e-9).astype(int)
+    return np.sort(scores)[ranks - 1]
+
+
+def _rounded_quantiles(scores: Floats, levels: list[float]) -> list[float]:
+    """Of scores that are sizes: positive, and rounded up to five digits."""
+    chosen = np.maximum(conformal_quantiles(scores, np.array(levels)), 1e-24)
     return [float(f"{score * 1.0001:.5g}") for score in chosen]

@@ -104,6 +104,29 @@ def mahalanobis_sq(error: Floats, covariance: Floats) -> Floats:
     return eliminate(error, covariance)[0]
 
 
+def mahalanobis_sq_by_entry(error: list[Any], covariance: Any) -> Any:
+    """As `mahalanobis_sq`, from the entries `error[i]` and `covariance[i][j]`.
+
+    The entries are floats for one case, or arrays for many. Both give the same bits.
+    """
+    if len(error) == 2:  # the usual case, unrolled
+        (x, y), ((xx, xy), (_, yy)) = error, covariance
+        multiplier = xy / xx
+        across = y - multiplier * x
+        return x * x / xx + across * across / (yy - multiplier * xy)
+    error = list(error)
+    rows = [list(row) for row in covariance]
+    squared: Any = 0.0
+    for index, row in enumerate(rows):
+        squared = squared + error[index] * error[index] / row[index]
+        for later in range(index + 1, len(rows)):
+            multiplier = row[later] / row[index]
+            error[later] = error[later] - multiplier * error[index]
+            for column in range(later, len(rows)):
+                rows[later][column] = rows[later][column] - multiplier * row[column]
+    return squared
+
+
 def deviations(covariance: Floats) -> Floats:
     """Each channel's standard deviation, `... × k`."""
     return np.sqrt(covariance.diagonal(0, -2, -1))

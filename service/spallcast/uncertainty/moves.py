@@ -1,5 +1,7 @@
 """How far a channel goes if it moves: an interval that is calibrated on moves alone.
 
+This serves bundles of formats 2 to 4. Later ones read it from the distribution in `hurdle.py`.
+
 A crack rests on most steps, so a region that holds 95 % of the steps can ignore its moves. One
 step's mean is last + p × move, where p is the chance of change. That gives the move back, and
 
