@@ -14,6 +14,9 @@ from ..cancel import checkpoint
 from ..errors import BundleError
 
 GRAPH, WITH_SCENARIO, FORECASTER = "model.onnx", "with-scenario.onnx", "forecast.onnx"
+# Since format 5, free runs have graphs of their own, as onnxruntime runs every node of a graph.
+FREE_RUN = {GRAPH: "free-run.onnx", WITH_SCENARIO: "free-run-with-scenario.onnx"}
+FREE_RUN_OUTPUTS = "memory", "growth"
 BLOCK = 512  # cases a call; the activations of larger blocks fall out of the cache
 # Before onnxruntime 1.26, these make an operator that has no float64 kernel.
 _BROKEN_FUSIONS = ["MatMulScaleFusion", "MatmulTransposeFusion"]
@@ -54,6 +57,12 @@ class Graph:
 
 def one_step_graph(graphs: dict[str, bytes]) -> Graph:
     return Graph(*(graphs[name] for name in (GRAPH, WITH_SCENARIO) if name in graphs))
+
+
+def free_run_graph(graphs: dict[str, bytes]) -> Graph | None:
+    """None, if the one-step graph serves a free run too."""
+    models = [graphs[name] for name in FREE_RUN.values() if name in graphs]
+    return Graph(*models) if models else None
 
 
 def _session(model: bytes) -> onnxruntime.InferenceSession:

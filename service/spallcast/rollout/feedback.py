@@ -9,6 +9,7 @@ from ..arrays import Bools, Floats
 from ..cancel import checkpoint
 from ..errors import InputError
 from ..model.card import Card
+from ..model.graph import Graph
 from ..model.inputs import Inputs
 from ..model.one_step import OneStep
 from ..model.query import Query
@@ -22,13 +23,13 @@ LONE_CALL = 32  # a call of the graph on one window costs as much as so many win
 
 
 def fed_back(
-    model: OneStep, inputs: Inputs, horizon: int, *outputs: str
+    graph: Graph, card: Card, inputs: Inputs, horizon: int, *outputs: str
 ) -> Iterator[Sequence[np.ndarray]]:
     """The graph's mean and other `outputs` for each row ahead, as each mean joins the window."""
-    windows, check = inputs["window"], DivergenceCheck(model.manifest)
+    windows, check = inputs["window"], DivergenceCheck(card)
     for ahead in range(horizon):
         checkpoint()
-        answers = model.graph(inputs.later(ahead, windows), "mean", *outputs)
+        answers = graph(inputs.later(ahead, windows), "mean", *outputs)
         next_rows = answers[0][:, None]
         check(next_rows, ahead)
         windows = np.concatenate([windows[:, 1:], next_rows], axis=1)
@@ -59,7 +60,8 @@ class MeanFeedback:
             raise InputError('exceed needs paths, and method "mean" draws none. Use "sample".')
         mean, covariance, _ = Spread.empty(inputs.count, horizon, len(card.channels))
         familiar = np.empty((inputs.count, horizon), dtype=bool)
-        for row, answers in enumerate(fed_back(model, inputs, horizon, "covariance", "novelty")):
+        rows = fed_back(model.graph, card, inputs, horizon, "covariance", "novelty")
+        for row, answers in enumerate(rows):
             mean[:, row], covariance[:, row], novelty = answers
             familiar[:, row] = novelty <= 1
         np.logical_and.accumulate(familiar, axis=1, out=familiar)

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Floats
 from ..cancel import checkpoint
 from ..model.bundle import Bundle
+from ..model.graph import FREE_RUN_OUTPUTS, free_run_graph
 from ..model.inputs import Inputs
 from ..model.one_step import OneStep
 from ..model.query import Query
@@ -36,6 +37,7 @@ class FreeRun:
 
     def __init__(self, model: OneStep, bundle: Bundle) -> None:
         self._model, domain = model, bundle.manifest.domain
+        self._graph = free_run_graph(bundle.graphs) or model.graph
         self._laws = {
             context: law_of(bundle, settings.thresholds, settings.shapes)
             for context, settings in bundle.manifest.free_run.items()
@@ -78,7 +80,9 @@ class FreeRun:
         """Each row's mean, memory and growth, `n × horizon × k`, and its novelty."""
         mean, memory, growth = np.empty((3, inputs.count, horizon, len(self._no_growth)))
         novelty = np.empty((inputs.count, horizon))
-        rows = fed_back(self._model, inputs, horizon, "memory", "growth", "novelty")
+        rows = fed_back(
+            self._graph, self._model.manifest, inputs, horizon, *FREE_RUN_OUTPUTS, "novelty"
+        )
         for row, answers in enumerate(rows):
             mean[:, row], memory[:, row], growth[:, row], novelty[:, row] = answers
         return mean, memory, growth, novelty
