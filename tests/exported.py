@@ -45,7 +45,7 @@ class Library:
         self.gives_moves = hasattr(self._library, "model_predict_moves")
         self.gamma = self._library.model_gamma
 
-    def predict(self, windows, drives=None, scenarios=None, steps=None, status=0):
+    def predict(self, windows, drives=None, scenarios=None, steps=None, status=0, with_gamma=True):
         n, _, k = windows.shape
         found = {
             "mean": np.zeros((n, k)),
@@ -60,6 +60,9 @@ class Library:
                 "interval_if_changed": np.zeros((n, k, 2)),
             }
             function = self._library.model_predict_moves
+        if self.gives_moves and with_gamma:
+            found["gamma"] = np.zeros(n)
+            function = self._library.model_predict_all
         given = [
             x if x is None else np.ascontiguousarray(x) for x in (windows, drives, scenarios, steps)
         ]

@@ -14,7 +14,7 @@ ELEMENTWISE = {
     *("Abs", "Add", "Asinh", "Cast", "Clip", "Div", "Exp", "IsNaN", "Max", "Min", "Mul", "Pow"),
     *("Relu", "Sigmoid", "Softsign", "Sqrt", "Sub", "Where"),
 }
-ALONG_AN_AXIS = {"Concat", "Gather", "ReduceMax", "ReduceMin", "Softmax"}
+ALONG_AN_AXIS = {"Concat", "Gather", "ReduceMax", "ReduceMin", "Softmax", "Split"}
 
 
 def cells_last(model: ModelProto, cells: int) -> ModelProto:
@@ -46,7 +46,8 @@ class _Rewriter:
     def rewrite(self, node: NodeProto) -> None:
         if moved := self._moved(node):
             self.nodes.append(moved)
-            self.made_last(node.output[0])
+            for name in node.output:
+                self.made_last(name)
             return
         self.nodes.append(node)
         for name in filter(self._has_cells, node.output):
@@ -86,7 +87,7 @@ class _Rewriter:
             settings["transA"] = 1
         else:
             return None
-        return helper.make_node(kind, inputs, [self.last(output)], **settings)
+        return helper.make_node(kind, inputs, list(map(self.last, node.output)), **settings)
 
     def _operand(self, name: str, rank: int) -> str:
         """One that broadcasts against a tensor of this rank."""

@@ -11,8 +11,10 @@ import numpy as np
 from ..model.bundle import Bundle, digest
 from ..model.card import Card
 from ..model.graph import GRAPH, WITH_SCENARIO
-from ..model.inputs import SCENARIO, STEP, taken
+from ..model.inputs import SCENARIO, STEP, context_of, taken
+from ..model.learnt_sizes import JITTER, LEAST_RADIUS
 from ..model.one_step import POSSIBLE, OneStep
+from ..uncertainty.hurdle import KNOTS, MoveTable, sure_above
 from ..uncertainty.moves import CHANCE_FLOOR
 from . import text
 from .check import Trial, beyond_evidence, too_few_moves
@@ -58,7 +60,7 @@ def sources_of(bundle: Bundle, step: OneStep, trials: list[Trial], prefix: str) 
         "alpha": answer.alpha,
         "calibration": answer.calibration,
         "beyond_evidence": beyond_evidence(trials),
-        "compiled": _compiled(bundle),
+        "compiled": _compiled(bundle, _read_outputs(step)),
         "kernels": KERNELS,
         "step": step,
         "design_points": step.design and np.unique(step.design.points, axis=0),
@@ -66,7 +68,7 @@ def sources_of(bundle: Bundle, step: OneStep, trials: list[Trial], prefix: str) 
         "trials": trials,
         "ranges": card.domain.spans,
         "too_few_moves": too_few_moves(trials, card),
-        "chance_floor": CHANCE_FLOOR,
+        "gives_moves": card.gives_interval_if_changed,
         "least_chance": POSSIBLE.least,
         **_sizes(step, answer.alpha),
     }
@@ -80,14 +82,13 @@ def sources_of(bundle: Bundle, step: OneStep, trials: list[Trial], prefix: str) 
     return {name: _templates.get_template(own).render(fields) for name, own in files.items()}
 
 
-def _compiled(bundle: Bundle) -> Compiled:
+def _compiled(bundle: Bundle, outputs: list[str]) -> Compiled:
     card, linker = bundle.manifest, Linker()
     graphs = {n == WITH_SCENARIO: bundle.graphs[n] for n in _READ if n in bundle.graphs}
     k = len(card.channels)
     numbers = sum(np.prod(entry.shape(card, 1), dtype=int) for entry in taken(card)) + k * (k + 2)
     cell = 8 * (int(numbers) + 4)  # bytes of inputs, outputs and notes
-
-    outputs = ["mean", "covariance", "novelty"] + ["chance_of_change"] * bool(card.moves)
+    cell += 4 * ((k + 1) * KNOTS + 1) * bool(card.move_tables)
 
     def stack(programs: dict[bool, Program], lanes: int) -> int:
         return lanes * cell + max(program.stack for program in programs.values())
@@ -111,16 +112,41 @@ def _compiled(bundle: Bundle) -> Compiled:
     return Compiled(weights, functions, networks, lanes, stack(programs[lanes], lanes))
 
 
+def _read_outputs(step: OneStep) -> list[str]:
+    """Those of the graph that the code reads. It gives a chance only beside a move's interval."""
+    gives_moves = step.manifest.gives_interval_if_changed
+    return [name for name in step.outputs if gives_moves or name != "chance_of_change"]
+
+
 def _sizes(step: OneStep, alpha: float) -> dict[str, Any]:
     """The calibrated sizes, by whether a scenario is given, and then whether the step is known."""
-    card, sizes = step.manifest, []
-    for with_scenario, known in product((False, True), repeat=2):
+    card, uniform, contexts = step.manifest, [], []
+    for with_scenario, with_step in product((False, True), repeat=2):
         given = [entry.name for entry in taken(card) if with_scenario or entry is not SCENARIO]
-        sizes.append(step.sizes(alpha, card.calibrations[0], known and STEP.name in given, *given))
+        known = with_step and STEP.name in given
+        uniform.append(step.uniform.at(alpha, card.calibrations[0], known, *given))
+        contexts.append(context_of(given, known))
+    gammas = {"gammas": [own.gamma for own in uniform]}
+    if card.move_tables:
+        return gammas | _learnt_sizes([card.move_tables[context] for context in contexts], alpha)
+    return gammas | {
+        "half_widths": [own.half_widths for own in uniform],
+        "move_sizes": [own.moves for own in uniform],
+        "chance_floor": CHANCE_FLOOR,
+    }
+
+
+def _learnt_sizes(tables: list[list[MoveTable]], alpha: float) -> dict[str, Any]:
+    """From each context's tables: those of the channels, and then that of the distance."""
     return {
-        "gammas": [own.gamma for own in sizes],
-        "half_widths": [own.half_widths for own in sizes],
-        "move_sizes": [own.moves for own in sizes],
+        "knots": KNOTS,
+        "units": [table.unit for table in tables[0][:-1]],
+        "levels": np.array([[table.levels for table in own] for own in tables]),
+        "places": [[table.places for table in own] for own in tables],
+        "is_reached": [[table.reaches(alpha) for table in own[:-1]] for own in tables],
+        "sure": sure_above(alpha),
+        "jitter": JITTER,
+        "least_radius": LEAST_RADIUS,
     }
 
 
