@@ -5,13 +5,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from spallcast.arrays import Floats, Ints
+from spallcast.arrays import Bools, Floats, Ints, spread
 from spallcast.model.inputs import INPUTS, Inputs
 from spallcast.run import Run
 
 CHUNK = 8192
 TEST_SHARE = 0.2  # the paper's
 HIDDEN_SHARE = 0.4  # of the examples are shown without each optional input
+ALIKE, FEWEST_ALIKE = 1e-6, 3  # rows are the same within this share of the spread, in so many runs
 T = TypeVar("T")
 
 
@@ -40,6 +41,15 @@ class Windows:
     def channels(self) -> int:
         return self.rows.shape[1]
 
+    def is_certain(self, among: Sequence[Run]) -> Bools:
+        """For each window, whether those runs all have the same row at its step.
+
+        A driven row never is, as it depends on its load.
+        """
+        if self.driven:
+            return np.zeros(len(self), dtype=bool)
+        return _shared_steps(among, self.steps.max() + 1)[self.steps]
+
     def take(self, which: slice | Ints, horizon: int = 1) -> tuple[Inputs, Floats]:
         """The inputs to predict `horizon` rows, and those rows. A run's last row is held."""
         offsets = np.minimum(np.arange(-self.window, horizon), self.rows_left[which, None] - 1)
@@ -66,6 +76,17 @@ class Windows:
 
     def sample(self, most: int) -> tuple[Inputs, Floats]:
         return self.one_step(self.some(most))
+
+
+def _shared_steps(runs: Sequence[Run], count: int) -> Bools:
+    """For each of so many steps, whether all runs have the same row, as before a wave arrives."""
+    rows = np.concatenate([run.rows[:count] for run in runs])
+    steps = np.concatenate([np.arange(len(run))[:count] for run in runs])
+    low, high = np.full((count, rows.shape[1]), np.inf), np.full((count, rows.shape[1]), -np.inf)
+    np.minimum.at(low, steps, rows)
+    np.maximum.at(high, steps, rows)
+    is_shared = np.bincount(steps, minlength=count) >= FEWEST_ALIKE
+    return is_shared & (high - low <= ALIKE * spread(rows)).all(axis=1)
 
 
 def flat_rows(inputs: Inputs) -> Floats:

@@ -1,12 +1,12 @@
 """One-step scores of an exported bundle, through the same code that serves it."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from spallcast import InputError
+from spallcast import Prediction
 from spallcast.arrays import Bools, Floats
 from spallcast.model.bundle import Bundle
 from spallcast.model.design import DesignRegion
@@ -23,6 +23,8 @@ from . import bootstrap
 from .baselines import predict_linear
 from .metrics import VENTILES, gaussian_nll, plain, r_squared, rmse, within
 from .moves import MoveScores
+from .situations import LEVELS, Held, Steps, score_situations
+from .worst_tenth import seen_beforehand
 
 PARTS = 5
 
@@ -66,10 +68,10 @@ class NextRows:
         return float(np.median(volume(covariance, float(np.quantile(distance, DEFAULT_ALPHA)))))
 
     def scores(self, channels: Bools) -> dict[str, Any]:
-        distance, k = self.distance, self.truth.shape[1]
+        gammas = [gaussian_gamma(alpha, self.truth.shape[1]) for alpha in VENTILES]
         return self.accuracy() | {
             "median_area_at_equal_coverage": plain(self.area(channels)),
-            "coverage": {"gaussian": _coverage(lambda a: distance <= gaussian_gamma(a, k))},
+            "coverage": {"gaussian": _coverage(self.distance[:, None] <= gammas)},
         }
 
     def all_channels_inside(self) -> list[float]:
@@ -87,19 +89,11 @@ def baseline_rows(fitted: Baselines, inputs: Inputs, truth: Floats) -> dict[str,
     return {n: NextRows(truth, mean, np.broadcast_to(c, shape)) for n, (mean, c) in means.items()}
 
 
-def _by_ventile(inside: Callable[[float], Bools]) -> Floats:
-    """`rows × ventiles`, with NaN for the levels that calibration does not reach."""
-    columns: list[Any] = []
-    try:
-        columns.extend(inside(alpha) for alpha in VENTILES)
-    except InputError:
-        columns += [columns[0] * np.nan] * (len(VENTILES) - len(columns))
-    return np.column_stack(columns)
-
-
-def _coverage(inside: Callable[[float], Bools]) -> dict[str, Any]:
-    observed = _by_ventile(inside).mean(axis=0)
-    return {"observed": plain(observed), "worst_error": plain(np.nanmax(abs(observed - VENTILES)))}
+def _coverage(inside: Bools, most: Any = VENTILES) -> dict[str, Any]:
+    """Of `rows × ventiles` flags. A share that lies between its ventile and `most` has no error."""
+    observed = inside.mean(axis=0)
+    errors = np.maximum(VENTILES - observed, observed - most).clip(0)
+    return {"observed": plain(observed), "most": plain(most), "worst_error": plain(errors.max())}
 
 
 def _share(flags: Bools) -> Any:
@@ -126,14 +120,12 @@ class OneStepScores:
             OneStep(bundle, DesignRegion.of(bundle)),
             Windows(runs, card.window),
         )
-        parts, known, rivals = [], [], []
+        self._left_out = () if use_step else ("step",)
+        parts, rivals = [], []
         for inputs, truth in self._data.chunks():
-            self._inputs = inputs = inputs if use_step else inputs.without("step")
-            query = Query("predict", inputs.by_plural(), True, calibration=card.calibrations[0])
-            parts.append(self._model.predict(inputs, query))
-            known.append(self._model.placed(inputs)[0][:, 0])
+            parts.append(self._predict(inputs, DEFAULT_ALPHA))
             rivals.append(baseline_rows(card.baselines, inputs, truth))
-        self.result, self._known = concatenate(parts), np.concatenate(known)
+        self.result = concatenate(parts)
         self.rows = NextRows(
             self._data.rows[self._data.targets], self.result.mean, self.result.covariance
         )
@@ -143,27 +135,72 @@ class OneStepScores:
         last = self.baselines["persistence"].mean
         self._moved = self.rows.truth != last
         self._moves = MoveScores(last, self.rows.truth, self._data.run_of, bundle)
+        self._is_certain = self._data.is_certain(among=bundle.runs)
         self._varies = np.array(card.domain.high) > card.domain.low
         self._spanning = _independent(np.array(card.baselines.linear_covariance), self._varies)
 
     def by_run(self, values: Any) -> list[Any]:
         return np.split(values, np.flatnonzero(np.diff(self._data.run_of)) + 1)
 
-    def _inside(self, calibration: str) -> Callable[[float], Bools]:
-        distance = self.rows.distance
+    def _predict(self, inputs: Inputs, alpha: float) -> Prediction:
+        given = inputs.without(*self._left_out)
+        calibration = self._card.calibrations[0]
+        query = Query("predict", given.by_plural(), True, alpha=alpha, calibration=calibration)
+        return self._model.predict(given, query)
 
-        def inside(alpha: float) -> Bools:
-            law = self._model.uniform.law(*self._inputs).under(calibration)
-            return distance <= law.size(alpha, 1 * self._known).gamma
+    def held_at(self, levels: Sequence[float]) -> Held:
+        """How the rows fare under the default calibration."""
+        gammas, intervals = [], []
+        for inputs, truth in self._data.chunks():
+            results = [self._predict(inputs, alpha) for alpha in levels]
+            gammas.append(np.column_stack([result.ellipse.gamma for result in results]))
+            intervals.append(np.stack([within(result.interval, truth) for result in results], 1))
+        gamma = np.concatenate(gammas)
+        to_rest = self.baselines["persistence"].mean - self.rows.mean
+        holds_rest = mahalanobis_sq(to_rest, self.rows.covariance)[:, None] <= gamma
+        forced = np.maximum(holds_rest * self._chance_of_rest()[:, None], self._is_certain[:, None])
+        return Held(
+            ellipse=self.rows.distance[:, None] <= gamma,
+            most=np.maximum(levels, forced),
+            intervals=np.concatenate(intervals),
+        )
 
-        return inside
+    def _chance_of_rest(self) -> Floats:
+        """That no channel changes. A graph that does not say so still sets a limit to it."""
+        if "chance_of_any_change" not in self._model.outputs:
+            chance = self.result.chance_of_change
+            return np.zeros(len(self._moved)) if chance is None else 1 - chance.max(axis=1)
+        chunks = (inputs.without(*self._left_out) for inputs, _ in self._data.chunks())
+        chances = [self._model.graph(inputs, "chance_of_any_change")[0] for inputs in chunks]
+        return 1 - np.concatenate(chances)[:, 0].astype(float)
+
+    def situations(self) -> dict[str, Any]:
+        """The coverage in each kind of situation."""
+        names = [channel.name for channel in self._card.channels]
+        steps = Steps(
+            run=self._data.run_of,
+            share_of_run=self._share_of_run(),
+            chance=self.result.chance_of_change,
+            sigma=deviations(self.rows.covariance),
+            error=self.rows.error,
+            moved=self._moved,
+            held=self.held_at(LEVELS),
+            seen=seen_beforehand(self._card, self._data, self.result),
+        )
+        return score_situations(steps, names)
+
+    def _share_of_run(self) -> Floats:
+        """How much of its run's predicted rows lies before each row."""
+        counts = np.bincount(self._data.run_of)
+        return np.concatenate([np.arange(count) / count for count in counts])
 
     def scores(self) -> dict[str, Any]:
         """The model's scores, then the baselines'. Details use the default calibration."""
         model = self.rows.scores(self._spanning)
+        held = self.held_at(VENTILES)
         if "conformal" in self._card.calibrations:
-            model["coverage"]["conformal"] = _coverage(self._inside("conformal"))
-        model |= self._details() | {"over_runs": self._over_runs()}
+            model["coverage"]["conformal"] = _coverage(held.ellipse, held.most.mean(axis=0))
+        model |= self._details() | {"over_runs": self._over_runs(held.ellipse)}
         if self.result.chance_of_change is not None:
             model["chance_of_change"] = self._moves.chances(self.result.chance_of_change)
         if self.result.interval_if_changed is not None:
@@ -176,7 +213,7 @@ class OneStepScores:
         truth, interval, gamma = self.rows.truth, self.result.interval, self.result.ellipse.gamma
         inside = self.rows.distance <= gamma
         held = within(interval, truth)
-        part = np.concatenate([np.arange(n := len(run)) * PARTS // n for run in self.by_run(truth)])
+        part = (PARTS * self._share_of_run()).astype(int)
         return {
             "median_area": plain(np.median(volume(self.rows.covariance, gamma))),
             "ellipse_coverage": _share(inside),
@@ -189,11 +226,10 @@ class OneStepScores:
             "in_domain": _share(np.asarray(self.result.in_domain)),
         }
 
-    def _over_runs(self) -> dict[str, Any]:
+    def _over_runs(self, inside: Bools) -> dict[str, Any]:
         errors = [rows.error for rows in self.baselines.values()]
         better = np.where(np.less(*(np.sum(error**2, axis=0) for error in errors)), *errors)
         ours = np.where(self._varies, self.rows.error, np.nan)
-        inside = _by_ventile(self._inside(self._card.calibrations[0]))
         return {
             "coverage": bootstrap.share(self.by_run(inside)),
             "rmse_ratio": bootstrap.error_ratio(self.by_run(ours), self.by_run(better)),

@@ -48,6 +48,7 @@ def score(
         "free_run": score_free_runs(bundle, runs) if card.drives else None,
         "forecast": score_forecasts(bundle, runs) if card.forecasts and data.scenario else None,
         "one_step": one_step and one_step.scores(),
+        "situations": one_step and one_step.situations(),
         "rollouts": [score_rollouts(bundle, runs, start, use_step) for start in starts],
         "sensitivity": sobol_indices_of(bundle) if card.forecasts else None,
         "warnings": warnings,

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from .metrics import VENTILES
+from .situation_faults import situation_faults
 
 WELL_CALIBRATED = 0.05  # the worst error of a coverage, or of a tenth of the chances
-LEAST_LOCAL_COVERAGE = 0.90  # of the 95 % ellipse, in any part of the run
+LEAST_LOCAL_COVERAGE = 0.90  # of the 95 % ellipse, on the steps where a channel moves
 LEAST_BAND_COVERAGE = 0.80  # of a rollout's 90 % intervals
 LEAST_IN_DOMAIN = 0.95
 MOST_SURE_AND_WRONG = 0.02  # of the chances under 2 % or over 98 %
 LEVEL = 0.05  # errors within this share of each other count as level
 MOST_LISTED = 6  # channels, whose RMSE a verdict gives one by one
 TOO_FEW = "too few runs to tell"
-_FIFTHS = ("first", "second", "third", "fourth", "last")
 
 Scores = dict[str, Any]
 
@@ -56,13 +56,18 @@ def _with_ends(estimate: Any, form: str, unit: str = "") -> str:
     return f"{value:{form}}{unit}" + ("" if np.isnan(low) else f" ({low:{form}}–{high:{form}})")
 
 
-def _is_calibrated(coverage: Scores, levels: Any, reason: str) -> dict[str, Any]:
-    """Yes, if the interval over runs also rules out twice the error that is allowed."""
+def _is_calibrated(coverage: Scores, levels: Any, reason: str, most: Any = None) -> dict[str, Any]:
+    """Yes, if the interval over runs also rules out twice the error that is allowed.
+
+    Where rests make a band hold more than its level, it may rightly hold up to `most`.
+    """
     index, value, low, high = _known(coverage).T
-    level = np.broadcast_to(levels, len(coverage["value"]))[index.astype(int)]
-    sure = len(value) and (np.maximum(level - low, high - level) <= 2 * WELL_CALIBRATED).all()
-    plainly_off = (low > level + WELL_CALIBRATED) | (high < level - WELL_CALIBRATED)
-    off = abs(value - level) > WELL_CALIBRATED
+    count, judged = len(coverage["value"]), index.astype(int)
+    level = np.broadcast_to(levels, count)[judged]
+    most = np.broadcast_to(levels if most is None else most, count)[judged]
+    sure = len(value) and (np.maximum(level - low, high - most) <= 2 * WELL_CALIBRATED).all()
+    plainly_off = (low > most + WELL_CALIBRATED) | (high < level - WELL_CALIBRATED)
+    off = np.maximum(level - value, value - most) > WELL_CALIBRATED
     if plainly_off.any():
         answer, off = "no", plainly_off
     else:
@@ -106,10 +111,9 @@ def _beats(
 def _one_step_answers(scores: Scores) -> dict[str, Any]:
     model, *baselines = (scores["one_step"][name] for name in ("model", "persistence", "linear"))
     coverage, size = model["over_runs"]["coverage"], "median_area_at_equal_coverage"
-    worst, (index, *held) = (
-        model["coverage"][scores["calibration"]]["worst_error"],
-        _known(coverage)[-1],
-    )
+    by_ventile = model["coverage"][scores["calibration"]]
+    worst = by_ventile["worst_error"]
+    index, *held = _known(coverage)[-1]
     reason = (
         f"The {scores['calibration']} {100 * VENTILES[int(index)]:g} % ellipse holds "
         f"{_with_ends(100 * np.array(held), '.1f', ' %')} of the rows. "
@@ -119,7 +123,7 @@ def _one_step_answers(scores: Scores) -> dict[str, Any]:
     area = model[size] / best if best and model[size] else None
     rival = "the better of persistence and the linear fit"
     return {
-        "calibrated": _is_calibrated(coverage, VENTILES, reason),
+        "calibrated": _is_calibrated(coverage, VENTILES, reason, by_ventile["most"]),
         "beats_baselines": _beats(
             model["over_runs"]["rmse_ratio"], scores["channels"], rival, area
         ),
@@ -179,19 +183,22 @@ def _chance_weaknesses(model: Scores | None, opening: str, names: list[str]) -> 
 
 def _one_step_weaknesses(scores: Scores) -> Iterator[str]:
     model, names = scores["one_step"]["model"], scores["channels"]
-    places = [f"in the {fifth} fifth of the run" for fifth in _FIFTHS]
-    places += [f"on steps where {name} moves" for name in names]
-    shares = model["ellipse_coverage_by_part"] + model["ellipse_coverage_when_moving"]
-    for place, share in zip(places, shares, strict=True):
-        if share is not None and share < LEAST_LOCAL_COVERAGE:
-            yield f"The 95 % ellipse holds only {_percent(share)} {place}."
-    for name, share in zip(names, model["interval_coverage_when_moving"], strict=True):
-        if share is not None and share < LEAST_LOCAL_COVERAGE:
-            yield f"The 95 % interval of {name} alone holds only {_percent(share)} of its moves."
+    yield from situation_faults(scores["situations"], names)
+    if "interval_if_changed" not in model:  # with it, a band may rightly leave out a rare move
+        yield from _missed_moves(model, names)
     if model["nll"] is None or model["nll"] > (scores["one_step"]["linear"]["nll"] or 0) + LEVEL:
         yield "Its mean NLL is above the linear fit's: some rows lie far outside their ellipse."
     if model["in_domain"] < LEAST_IN_DOMAIN:
         yield f"{_percent(1 - model['in_domain'])} of the windows are unlike the training data."
+
+
+def _missed_moves(model: Scores, names: list[str]) -> Iterator[str]:
+    for name, share in zip(names, model["ellipse_coverage_when_moving"], strict=True):
+        if share is not None and share < LEAST_LOCAL_COVERAGE:
+            yield f"The 95 % ellipse holds only {_percent(share)} on steps where {name} moves."
+    for name, share in zip(names, model["interval_coverage_when_moving"], strict=True):
+        if share is not None and share < LEAST_LOCAL_COVERAGE:
+            yield f"The 95 % interval of {name} alone holds only {_percent(share)} of its moves."
 
 
 def _move_weaknesses(model: Scores, names: list[str]) -> Iterator[str]:

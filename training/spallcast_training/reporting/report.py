@@ -16,6 +16,7 @@ from ..evaluation.metrics import within
 from ..evaluation.rollouts import BAND, rolled_out
 from . import figures, result_figures, tables
 from .pages import TEMPLATES, embedded
+from .situation_figure import situation_figure
 
 
 def _forecast_figures(model: Emulator, runs: list[Run], shown: Run) -> dict[str, Figure]:
@@ -77,11 +78,14 @@ def _window_sections(model: Emulator, run: Run, evaluation: dict[str, Any]) -> d
             fans[start] = embedded(figures.fan_figure(card, run.rows, start, rollout))
         except DivergenceError:
             fans[start] = None
+    has_groups = bool(evaluation["situations"]["groups"])
     return {
         "sweep": embedded(figures.sweep_figure(card, run.rows, sweep)),
         "covariance": embedded(figures.covariance_figure(card, sweep)),
         "plane": len(card.channels) > 1 and embedded(figures.plane_figure(card, run.rows, sweep)),
         "coverage": embedded(figures.coverage_figure(evaluation["one_step"])),
+        "situations": has_groups and embedded(situation_figure(evaluation)),
+        "situation_tables": list(tables.situation_tables(evaluation)),
         "fans": fans,
         "one_step_tables": tables.one_step_tables(evaluation),
         "ventile_table": tables.ventile_table(evaluation),

@@ -2,6 +2,8 @@
 
 import shutil
 from collections.abc import Iterator
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from spallcast.model.card import Card
@@ -179,8 +181,6 @@ def one_step_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
     model = scores["model"]
     rows = [["", "ellipse", *(f"interval of {name}" for name in names)]]
     rows.append(["all rows", *_cells([model["ellipse_coverage"], *model["interval_coverage"]])])
-    for part, share in enumerate(model["ellipse_coverage_by_part"], 1):
-        rows.append([f"fifth {part} of the run", *_cells([share]), *[""] * len(names)])
     for index, name in enumerate(names):
         own = [""] * len(names)
         [own[index]] = _cells([model["interval_coverage_when_moving"][index]])
@@ -203,6 +203,46 @@ def one_step_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
             "interval score ÷ the training moves'": (moves["score_ratio"]["value"], ".3f"),
         }
         yield _by_channel("Interval if changed, at alpha = 0.95", names, measures)
+
+
+def situation_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
+    """One for each way of grouping the rows. A group by one channel shows that one's interval."""
+    situations, names = evaluation["situations"], evaluation["channels"]
+    levels = ", ".join(map(str, situations["levels"]))
+
+    def shares(values: list[float | None]) -> str:
+        return " ".join(_cells(values, ".2f"))
+
+    def row(label: str, group: dict[str, Any], channels: list[str]) -> list[str]:
+        by_channel = dict(zip(names, zip(*group["intervals"]["value"], strict=True), strict=True))
+        intervals = [shares(list(by_channel[name])) for name in channels]
+        return [label, f"{group['rows']:,}", shares(group["ellipse"]["value"]), *intervals]
+
+    for (by, channel), groups in groupby(situations["groups"], itemgetter("by", "channel")):
+        shown = [channel] if channel else names
+        rows = [[grouping(by, channel), "rows", "ellipse", *(f"interval of {n}" for n in shown)]]
+        rows[0] += ["RMS error ÷ σ"] * (by == "chance")
+        for group in groups:
+            rows.append(row(group["label"], group, shown))
+            if by == "chance":
+                ratio = group["error_over_sigma"]
+                rows[-1] += _cells([ratio and ratio["value"]], ".2f")
+        yield Table(f"Coverage at alpha = {levels}, by {grouping(by, channel)}", rows)
+    if tenths := situations["worst_tenths"]:
+        rows = [["sought at alpha", "rows", "ellipse", *(f"interval of {n}" for n in names)]]
+        for level, tenth in zip(situations["levels"], tenths, strict=True):
+            rows.append(row(str(level), tenth, names))
+        yield Table(f"Coverage at alpha = {levels}, in a classifier's worst tenth", rows)
+
+
+def grouping(by: str, channel: str | None) -> str:
+    """The name of a way of grouping rows into situations."""
+    names = {
+        "chance": f"chance that {channel} changes",
+        "part": "tenth of the run",
+        "sigma": f"fifth of σ of {channel}",
+    }
+    return names[by]
 
 
 def ventile_table(evaluation: dict[str, Any]) -> Table:
@@ -255,6 +295,7 @@ def evaluation_text(evaluation: dict[str, Any]) -> str:
     if evaluation["one_step"]:
         tables = (
             *one_step_tables(evaluation),
+            *situation_tables(evaluation),
             ventile_table(evaluation),
             *rollout_tables(evaluation),
         )
