@@ -8,7 +8,7 @@ from pydantic import Field
 from ..arrays import Floats
 from ..quantities import Channel, Quantity, Record
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._+-]{0,99}$"  # safe in a URL and a metrics label
 
 Calibration = Literal["conformal", "gaussian"]

@@ -1,33 +1,92 @@
-"""Calibrates a driven model. Its error network is fitted anew for each fold that it is to judge."""
-
-from typing import Any
+"""Calibrates a driven model. Each network of errors is fitted anew for each fold that it judges."""
 
 import numpy as np
 
 from spallcast.arrays import Bools, Floats, Ints
-from spallcast.model.held_out_moves import laws_of
 from spallcast.model.inputs import Inputs
 from spallcast.model.manifest import FreeRunSettings
 from spallcast.physics import Physics
 from spallcast.rollout.free_run import free_spread
-from spallcast.uncertainty.conformal import Thresholds
-from spallcast.uncertainty.ellipse import deviations
-from spallcast.uncertainty.moves import MoveLaw
-from spallcast.uncertainty.spread import Spread, correlation_of
+from spallcast.uncertainty.hurdle import KNOTS
+from spallcast.uncertainty.spread import correlation_of
 
 from ..data.windows import Windows
-from ..networks.features import with_defaults
+from ..networks.backend import tf
 from ..networks.free_run_errors import ErrorNetwork, FreeRuns, fit_errors
 from ..networks.response import ResponseNetwork
+from ..networks.response_errors import (
+    AnsweredSteps,
+    ResponseErrors,
+    fit_response_errors,
+    with_means,
+)
 from ..networks.trunk import Encoder
-from .floor import variance_floor
-from .routine import Trials, calibrate, calibrate_steps, folds_of
+from .routine import Trials, calibrate, folds_of
+from .step import StepTrials
 
 
-class DrivenCalibration:
-    """Cross-fits a driven model's error network, and calibrates its free runs and its one step.
+def cross_fit_steps(
+    response: ResponseNetwork,
+    encoder: Encoder,
+    physics: Physics,
+    data: Windows,
+    chosen: Ints,
+    folds: Ints,
+    seed: int,
+    epochs: int | None,
+) -> tuple[ResponseErrors, dict[str, StepTrials]]:
+    """The served network of one step's errors, and trials of the `chosen` windows by context.
 
-    `free_runs` are those of left-out runs, by context. The first context has every input.
+    Each copy of the response gets a network of its own, and the two are tried on the fold that
+    both lack. The network learns from its own copy's errors, which show that copy's bias, and from
+    left-out errors, which show how much larger they are on new runs.
+    """
+    (inputs, truth), runs = data.one_step(chosen), data.run_of[chosen]
+    contexts = {given.context(False): given for given in inputs.variants()}
+
+    def answered(given: Inputs, copies: Ints) -> AnsweredSteps:
+        return AnsweredSteps(with_means(response, given, copies, data, physics), truth, runs)
+
+    left_out = {name: answered(given, folds[runs] + 1) for name, given in contexts.items()}
+    scales = AnsweredSteps.joined(list(left_out.values()))
+
+    def fitted(copy: int) -> ResponseErrors:
+        own = [answered(given, np.full(len(runs), copy)) for given in contexts.values()]
+        steps = AnsweredSteps.joined([*own, *left_out.values()])
+        network = ResponseErrors(data, encoder, scales, seed)
+        fit_response_errors(
+            network, steps.take(folds[steps.runs] + 1 != copy), len(runs), seed, epochs
+        )
+        return network
+
+    count, k = truth.shape
+    trials = {
+        name: StepTrials(
+            run=runs,
+            last=inputs["window"][:, -1],
+            truth=truth,
+            mean=steps.inputs["mean"],
+            covariance=np.empty((count, k, k)),
+            knots=np.empty((count, k + 1, KNOTS)),
+            is_certain=np.zeros(count, dtype=bool),
+        )
+        for name, steps in left_out.items()
+    }
+    for fold in np.unique(folds[runs]).tolist():
+        lacking, rows = fitted(fold + 1), folds[runs] == fold
+        for name, steps in left_out.items():
+            answer = lacking.outputs(
+                {n: tf.constant(x) for n, x in steps.inputs.take(rows).items()}
+            )
+            trials[name].covariance[rows] = answer["covariance"]
+            trials[name].knots[rows] = answer["knots"]
+    return fitted(0), trials
+
+
+class FreeRunCalibration:
+    """Cross-fits the network of a free run's errors, and calibrates its bands.
+
+    `free_runs` are those of left-out runs, by context. `unit` is the error after one step.
 
     Attributes:
         served: The error network that is fitted to all of them.
@@ -37,22 +96,22 @@ class DrivenCalibration:
         self,
         response: ResponseNetwork,
         encoder: Encoder,
+        unit: Floats,
         free_runs: dict[str, FreeRuns],
         data: Windows,
         seed: int,
         epochs: int | None,
     ) -> None:
         self._free_runs, self._data, self._seed = free_runs, data, seed
-        self._folds = folds_of(len(data.runs), seed)
 
         def fitted(among: Bools) -> ErrorNetwork:
             known = [runs.take(among[runs.runs]) for runs in free_runs.values()]
-            return fit_errors(response, encoder, known, seed, epochs)
+            return fit_errors(response, encoder, unit, known, seed, epochs)
 
         self.served = fitted(np.ones(len(data.runs), dtype=bool))
-        self._lacking = {fold.tobytes(): fitted(~fold) for fold in self._folds}
+        self._lacking = {fold.tobytes(): fitted(~fold) for fold in folds_of(len(data.runs), seed)}
 
-    def free_run(self, context: str, physics: Physics) -> FreeRunSettings:
+    def settings(self, context: str, physics: Physics) -> FreeRunSettings:
         """The calibrated bands of free runs in one context."""
         runs = self._free_runs[context]
 
@@ -75,58 +134,6 @@ class DrivenCalibration:
             predict, len(self._data.runs), physics, self._seed, f"free runs from {context}"
         )
         return FreeRunSettings(correlation=correlation(self.served, runs).tolist(), **dict(bands))
-
-    def one_step(
-        self, runs: Ints, truth: Floats, given: dict[str, Inputs], means: dict[str, Floats]
-    ) -> dict[str, Thresholds]:
-        """One step's thresholds by context, from the left-out `means` of the inputs `given`.
-
-        It also sets the correlation and the floor of every error network.
-        """
-        fullest, served = next(iter(given)), self.served
-        inputs, error = given[fullest], truth - means[fullest]
-        correlation = _correlation(error / deviations(self._output(served, "covariance", inputs)))
-        networks = served, *self._lacking.values()
-        for network in networks:
-            network.correlation = correlation
-        covariance, sizes = (
-            self._output(served, "covariance", inputs),
-            (len(self._data), served.parameters),
-        )
-
-        def floor_of(rows: Bools) -> Floats:
-            overall = error[rows].T @ error[rows] / np.count_nonzero(rows) + served.floor
-            return variance_floor(error[rows], covariance[rows], overall, *sizes)
-
-        predicted = {c: Spread.symmetric(means[c], self.covariance(given[c], runs)) for c in given}
-        floor, tables = calibrate_steps(runs, truth, predicted, floor_of, self._seed)
-        for network in networks:
-            network.floor = network.floor + floor
-        return tables
-
-    def moves(self, runs: Ints, truth: Floats, inputs: Inputs, mean: Floats) -> list[MoveLaw]:
-        """The laws of the moves in one context. It follows `one_step`, which sets the floors."""
-        answer = (
-            mean,
-            self.covariance(inputs, runs),
-            self._left_out("chance_of_change", inputs, runs),
-        )
-        return laws_of(inputs["window"][:, -1], answer, truth, runs)
-
-    def covariance(self, inputs: Inputs, runs: Ints) -> Floats:
-        return self._left_out("covariance", inputs, runs)
-
-    def _left_out(self, output: str, inputs: Inputs, runs: Ints) -> Floats:
-        """A one-step output for each row, from the network that lacked its run."""
-        rows = [np.flatnonzero(fold[runs]) for fold in self._folds]
-        parts = [
-            self._output(self._lacking[fold.tobytes()], output, inputs.take(own))
-            for fold, own in zip(self._folds, rows, strict=True)
-        ]
-        return np.concatenate(parts)[np.concatenate(rows).argsort()]
-
-    def _output(self, network: ErrorNetwork, name: str, inputs: Inputs) -> Any:
-        return network.outputs(with_defaults(inputs, self._data))[name].numpy()
 
 
 def _correlation(standardised: Floats) -> Floats:

@@ -1,9 +1,6 @@
-"""Cross-conformal calibration: no run is scored by anything that was tuned on it.
+"""Cross-conformal calibration of whole runs: no run is scored by anything that was tuned on it.
 
-    split the runs ─▶ tune on the others ─▶ floor σ ─▶ fit the errors' shape ─▶ score ─▶ thresholds
-
-Whole runs take every stage, in `calibrate`. One step has no shape, and its floor is tuned and goes
-into its graph: that is `calibrate_steps`.
+split the runs ─▶ tune on the others ─▶ floor σ ─▶ fit the errors' shape ─▶ score ─▶ thresholds
 """
 
 from collections.abc import Callable, Sequence
@@ -89,7 +86,7 @@ def calibrate(
     fitted = [_shaped(trials, channel, physics, fold_of, rng) for channel in channels]
     shapes = [shape for shape, _ in fitted]
     scores = np.column_stack([channel_scores for _, channel_scores in fitted])
-    distance = _distances(trials.truth, trials.spread)
+    distance = squared_distances(trials.truth - trials.spread.mean, trials.spread.covariance)
 
     longest, is_active = int(trials.horizon.max()), sigma > QUIET * floor
     ends = [3**power for power in range(9) if by_horizon and 1.5 * 3**power < longest] + [longest]
@@ -101,39 +98,10 @@ def calibrate(
     return ByHorizon(floor=floor.tolist(), shapes=shapes, horizons=ends, thresholds=tables)
 
 
-def calibrate_steps(
-    runs: Ints,
-    truth: Floats,
-    predicted: dict[str, Spread],
-    floor_of: Callable[[Bools], Floats],
-    seed: int,
-) -> tuple[Floats, dict[str, Thresholds]]:
-    """The covariance to add to every step's, and the thresholds by context.
-
-    Args:
-        runs, truth: Each predicted row's run, and its true values.
-        predicted: The rows' spreads by context, with no floor yet.
-        floor_of: Tunes the floor on the marked rows.
-        seed: Splits the runs.
-    """
-    floors, tables = np.empty((*truth.shape, truth.shape[1])), {}
-    folds = folds_of(int(runs.max()) + 1, seed)
-    for fold in progress_of(folds, FOLDS, "calibrating one step", "fold"):
-        floors[fold[runs]] = floor_of(~fold[runs])
-    for context, (mean, covariance, _) in predicted.items():
-        floored, every = (
-            Spread.symmetric(mean, covariance + floors),
-            np.ones(truth.shape, dtype=bool),
-        )
-        tables[context] = _table(runs, _distances(truth, floored), floored.misses(truth), every)
-    return floor_of(np.ones(len(runs), dtype=bool)), tables
-
-
-def _distances(truth: Floats, predicted: Spread) -> Floats:
-    """Squared Mahalanobis distances, a block at a time, as each takes several covariances' room."""
-    error, starts = truth - predicted.mean, range(0, len(truth), BLOCK)
-    blocks = (slice(start, start + BLOCK) for start in starts)
-    return np.concatenate([mahalanobis_sq(error[b], predicted.covariance[b]) for b in blocks])
+def squared_distances(error: Floats, covariance: Floats) -> Floats:
+    """Mahalanobis², a block of rows at a time, as each takes several covariances' room."""
+    blocks = (slice(start, start + BLOCK) for start in range(0, len(error), BLOCK))
+    return np.concatenate([mahalanobis_sq(error[b], covariance[b]) for b in blocks])
 
 
 def _table(runs: Ints, distance: Floats, scores: Floats, is_active: Bools) -> Thresholds:

@@ -6,10 +6,11 @@ from collections.abc import Callable
 import numpy as np
 import onnx
 import tf2onnx
+from onnx.utils import Extractor
 
 from spallcast.arrays import spread
 from spallcast.errors import TrainingError
-from spallcast.model.graph import GRAPH, WITH_SCENARIO, Graph
+from spallcast.model.graph import FREE_RUN, FREE_RUN_OUTPUTS, GRAPH, WITH_SCENARIO, Graph
 from spallcast.model.inputs import UNKNOWN_STEP, Inputs
 from spallcast.physics import Physics
 from spallcast.uncertainty.ellipse import deviations
@@ -18,7 +19,7 @@ from ..data.windows import Windows
 from ..progress import announce
 from .backend import tf
 from .features import Tensors, last_row
-from .fusing import fuse
+from .fusing import fuse, join_heads
 from .network import Network
 from .physics import confined
 
@@ -29,21 +30,36 @@ Forward = Callable[[Tensors], Tensors]
 def export_one_step(networks: list[Network], data: Windows, physics: Physics) -> dict[str, bytes]:
     """Graphs by file name, each with the outputs of all the networks; of two alike, the larger.
 
+    The first network gives the mean, which the others may read as an input.
     Calls that give a scenario get a graph of their own, so that the others do not pay for it.
     """
 
     def forward(inputs: Tensors) -> Tensors:
-        found: Tensors = {}
-        for network in networks:
-            for name, values in network.outputs(inputs).items():
+        found = networks[0].outputs(inputs)
+        found["mean"] = confined(found["mean"], last_row(inputs), physics)
+        for network in networks[1:]:
+            for name, values in network.outputs(inputs | {"mean": found["mean"]}).items():
                 found[name] = tf.maximum(found[name], values) if name in found else values
-        return found | {"mean": confined(found["mean"], last_row(inputs), physics)}
+        return found
 
     example, scale = data.sample(1000)[0], spread(data.rows)
     graphs = {GRAPH: export(forward, example.without("scenario"), scale)}
     return graphs | (
         {WITH_SCENARIO: export(forward, example, scale)} if "scenario" in example else {}
     )
+
+
+def with_free_runs_apart(graphs: dict[str, bytes]) -> dict[str, bytes]:
+    """Cuts each of a driven model's graphs in two: one for a step, and one for a free run."""
+    parts = {}
+    for name, content in graphs.items():
+        model = onnx.shape_inference.infer_shapes(onnx.load_from_string(content))
+        inputs = [entry.name for entry in model.graph.input]
+        of_a_step = [own.name for own in model.graph.output if own.name not in FREE_RUN_OUTPUTS]
+        of_a_free_run = ["mean", *FREE_RUN_OUTPUTS, "novelty"]
+        for part, outputs in ((name, of_a_step), (FREE_RUN[name], of_a_free_run)):
+            parts[part] = Extractor(model).extract_model(inputs, outputs).SerializeToString()
+    return parts
 
 
 def export(forward: Forward, example: Inputs, scale: np.ndarray) -> bytes:
@@ -64,6 +80,7 @@ def export(forward: Forward, example: Inputs, scale: np.ndarray) -> bytes:
     finally:
         logging.disable(logging.NOTSET)
     fuse(model)
+    join_heads(model)
     _name_interface(model, list(expected))
     content = model.SerializeToString()
     check_agreement(Graph(content), example, expected, scale)
@@ -94,6 +111,8 @@ def check_agreement(
         allowed["mean"] = allowed["mean"] + 0.01 * sigma
         half = 2 * allowed["mean"][:, :, None] * sigma[:, None, :]
         allowed["covariance"] = half + half.swapaxes(1, 2)
+    if "knots" in expected:
+        allowed["knots"] = allowed["knots"] + 0.01 * np.ptp(expected["knots"], axis=2)[:, :, None]
     if "growth" in expected:
         allowed["growth"] = 0.02 * expected["growth"] + (1e-4 * scale) ** 2
     served = dict(zip(expected, graph(inputs, *expected), strict=True))

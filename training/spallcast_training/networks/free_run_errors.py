@@ -1,4 +1,4 @@
-"""How wrong a driven model is, after one step and in a free run. It learns from left-out runs."""
+"""How wrong a driven model is in a free run. It learns from left-out runs."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from ..data.windows import Windows
 from .backend import Tensor, tf
 from .features import Tensors, flat_tensor, with_defaults
 from .fitting import Cases, Schedule, annealed, fit
-from .network import Network, outer
+from .network import Network
 from .response import FOLDS, ResponseNetwork, segments
 from .trunk import Encoder, Trunk
 
@@ -32,7 +32,6 @@ class FreeRuns(NamedTuple):
     inputs: Inputs  # with the whole drive
     truth: Floats  # NaN past the end of a run
     free: Floats
-    one_step: Floats  # predicted from the true windows
     runs: Ints  # n
     from_rest: Bools  # n
 
@@ -67,25 +66,19 @@ def left_out_free_runs(
         inputs, truth = segments(data, chosen, horizon)
         tensors = with_defaults(inputs.without(*without), data)
         free = tf.function(network.free_run)(tensors, fold + 1).numpy()
-        observed = tensors | {"rows": tf.constant(np.nan_to_num(truth))}
-        steps = [
-            network.next_row(
-                every_window({n: x[i : i + 32] for n, x in observed.items()}), fold + 1
-            )
-            for i in range(0, len(chosen), 32)
-        ]
         filled = Inputs({name: x.numpy() for name, x in tensors.items()})
         origin = data.run_of[chosen], data.steps[chosen] == data.window
-        parts.append((filled, truth, free, np.concatenate(steps).reshape(truth.shape), *origin))
+        parts.append((filled, truth, free, *origin))
     given, *arrays = zip(*parts, strict=True)
     joined = Inputs({name: np.concatenate([one[name] for one in given]) for name in given[0]})
     return FreeRuns(joined, *map(np.concatenate, arrays))
 
 
-def every_window(inputs: Tensors, rows: str = "rows") -> Tensors:
-    """The one-step inputs of each of the `n × horizon` rows that follow the windows."""
-    (_, d, k), horizon = inputs["window"].shape, inputs[rows].shape[1]
-    ahead, series = np.arange(horizon)[:, None], tf.concat([inputs["window"], inputs[rows]], axis=1)
+def _every_window(inputs: Tensors) -> Tensors:
+    """The one-step inputs of each of the `n × horizon` `free` rows that follow the windows."""
+    (_, d, k), horizon = inputs["window"].shape, inputs["free"].shape[1]
+    ahead = np.arange(horizon)[:, None]
+    series = tf.concat([inputs["window"], inputs["free"]], axis=1)
     drives = tf.gather(inputs["drive"], ahead + np.arange(d + 1), axis=1)
     found = {
         "window": tf.reshape(tf.gather(series, ahead + np.arange(d), axis=1), (-1, d, k)),
@@ -97,21 +90,17 @@ def every_window(inputs: Tensors, rows: str = "rows") -> Tensors:
 
 
 class ErrorNetwork(Network):
-    """The one-step variance and chance of change, and a free run's `memory` and `growth`."""
+    """A free run's `memory` and `growth`. `unit` is each channel's error after one step."""
 
     def __init__(
-        self, response: ResponseNetwork, encoder: Encoder, trials: FreeRuns, seed: int
+        self, response: ResponseNetwork, encoder: Encoder, unit: Floats, seed: int
     ) -> None:
         super().__init__(seed)
         self._activity, self._scale = response.activity, response.scale
-        k = len(response.scale)
-        missed = (trials.truth - trials.one_step).reshape(-1, k)
-        self.unit = np.maximum(np.sqrt(np.nanmean(missed**2, axis=0)), FLOOR * self._scale)
-        self.floor = np.diag((FLOOR * self._scale) ** 2)  # calibration raises it
-        self.correlation = np.eye(k)  # of one-step errors; calibration sets it
+        self.unit = np.maximum(unit, FLOOR * self._scale)
         self.trunk = Trunk(self, encoder, WIDTHS)
-        self.sigma, self.growth = self.dense(WIDTHS[1], k, 0.0), self.dense(WIDTHS[1], k, 0.0)
-        self.loss, self.chance = self.dense(WIDTHS[1], k, -3.0), self.dense(WIDTHS[1], k, 2.0)
+        self.growth = self.dense(WIDTHS[1], len(unit), 0.0)
+        self.loss = self.dense(WIDTHS[1], len(unit), -3.0)
 
     def _heads(self, inputs: Tensors) -> Tensors:
         """In units of the one-step error. At rest, no error arises and none is forgotten."""
@@ -120,26 +109,21 @@ class ErrorNetwork(Network):
             self._activity.gate(self._activity.values(flat_tensor(inputs))),
         )
         return {
-            "sigma": gate * _positive(self.sigma(hidden)),
             "growth": gate * _positive(self.growth(hidden)) ** 2,
             "memory": 1 - gate * self.loss(hidden, tf.sigmoid),
-            "logit": self.chance(hidden),
         }
 
     def outputs(self, inputs: Tensors) -> Tensors:
-        heads, k = self._heads(inputs), len(self.unit)
-        sigma, growth = (tf.cast(heads[name], tf.float64) for name in ("sigma", "growth"))
-        covariance = outer(sigma, self.unit) * self.correlation.ravel() + self.floor.ravel()
+        heads = self._heads(inputs)
+        growth = tf.cast(heads["growth"], tf.float64)
         return {
-            "covariance": tf.reshape(covariance, (-1, k, k)),
-            "chance_of_change": tf.cast(tf.sigmoid(heads["logit"]), tf.float64),
             "memory": heads["memory"],
             "growth": growth @ np.diag(self.unit**2) + (FLOOR * self._scale) ** 2,
         }
 
-    def variances(self, inputs: Tensors, rows: str) -> Tensor:
+    def variances(self, inputs: Tensors) -> Tensor:
         """Along a free run, `n × horizon × k`, in units of the one-step error."""
-        heads, shape = self._heads(every_window(inputs, rows)), (-1, *inputs[rows].shape[1:])
+        heads, shape = self._heads(_every_window(inputs)), (-1, *inputs["free"].shape[1:])
         least = ((FLOOR * self._scale / self.unit) ** 2).astype(np.float32)
         memory, growth = (
             tf.transpose(tf.reshape(heads[n], shape), (1, 0, 2)) for n in ("memory", "growth")
@@ -150,29 +134,14 @@ class ErrorNetwork(Network):
     def variances_of(self, trials: FreeRuns) -> Floats:
         inputs, along = Inputs(trials.inputs, free=trials.free), tf.function(self.variances)
         pieces = (inputs.take(slice(start, start + 50)) for start in range(0, inputs.count, 50))
-        return np.concatenate([along(dict(piece), "free") for piece in pieces]) * self.unit**2
+        return np.concatenate([along(dict(piece)) for piece in pieces]) * self.unit**2
 
     def objective(self, inputs: Tensors, targets: Tensor, training: bool) -> Tensor:
         """`targets` is 1 for the rows before a run's end."""
-        truth, shape = inputs["truth"], inputs["truth"].shape
-        heads = {
-            n: tf.reshape(x, shape) for n, x in self._heads(every_window(inputs, "truth")).items()
-        }
-        previous = tf.concat([inputs["window"][:, -1:], truth[:, :-1]], axis=1)
-        loss = tf.nn.sigmoid_cross_entropy_with_logits(
-            tf.cast(truth != previous, tf.float32), heads["logit"]
-        )
-        for name, variance in (
-            ("one_step", heads["sigma"] ** 2),
-            ("free", self.variances(inputs, "free")),
-        ):
-            squares = tf.cast((truth - inputs[name]) / self.unit, tf.float32) ** 2
-            variance += 1e-4
-            loss += (
-                tf.math.log(variance)
-                + (FREEDOM + 1) * tf.math.log1p(squares / variance / (FREEDOM - 2))
-            ) / 2
-        return loss * targets
+        squares = tf.cast((inputs["truth"] - inputs["free"]) / self.unit, tf.float32) ** 2
+        variance = self.variances(inputs) + 1e-4
+        tail = (FREEDOM + 1) * tf.math.log1p(squares / variance / (FREEDOM - 2))
+        return targets * (tf.math.log(variance) + tail) / 2
 
 
 def _positive(values: Tensor) -> Tensor:
@@ -182,15 +151,16 @@ def _positive(values: Tensor) -> Tensor:
 def fit_errors(
     response: ResponseNetwork,
     encoder: Encoder,
+    unit: Floats,
     trials: list[FreeRuns],
     seed: int,
     epochs: int | None,
 ) -> ErrorNetwork:
-    network, rng = ErrorNetwork(response, encoder, trials[0], seed), np.random.default_rng(seed)
+    network, rng = ErrorNetwork(response, encoder, unit, seed), np.random.default_rng(seed)
     d, epochs = trials[0].inputs["window"].shape[1], min(epochs or EPOCHS, EPOCHS)
 
     def cases(epoch: int) -> Iterator[Cases]:
-        inputs, truth, free, one_step, *_ = trials[epoch % len(trials)]
+        inputs, truth, free, *_ = trials[epoch % len(trials)]
         chosen, rows = (
             rng.integers(len(truth), size=BATCH * BATCHES_PER_EPOCH),
             slice(TRAINED_HORIZON),
@@ -198,10 +168,9 @@ def fit_errors(
         found, going = inputs.take(chosen), ~np.isnan(truth[chosen, rows])
         found["drive"] = found["drive"][:, : d + TRAINED_HORIZON]
         found["free"] = free[chosen, rows]
-        for name, values in (("truth", truth), ("one_step", one_step)):
-            found[name] = np.where(going, values[chosen, rows], found["free"])
+        found["truth"] = np.where(going, truth[chosen, rows], found["free"])
         yield found, going.astype(np.float32)
 
     optimizer = annealed(PEAK_RATE, epochs * BATCHES_PER_EPOCH, WEIGHT_DECAY)
-    fit(network, Schedule(optimizer, BATCH, epochs, "learning the errors"), cases)
+    fit(network, Schedule(optimizer, BATCH, epochs, "learning a free run's errors"), cases)
     return network

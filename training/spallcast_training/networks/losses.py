@@ -1,8 +1,10 @@
-"""Negative log-likelihoods of `n × k` errors under `n × k × k` covariances, in float64."""
+"""Losses. Most are of `n × k` errors under `n × k × k` covariances, in float64."""
 
 import math
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from .backend import Tensor, tf
 
@@ -44,6 +46,18 @@ def _terms(error: Tensor, covariance: Tensor) -> tuple[tuple[Tensor, Tensor], Ca
         return 2 * weighted, by_covariance - weighted[:, :, None] * solved[:, None]
 
     return (tf.reduce_sum(error * solved, axis=1), log_determinant), gradient
+
+
+def mahalanobis(covariance: Tensor, *errors: Tensor) -> list[Tensor]:
+    """√(eᵀΣ⁻¹e) of each of the errors, as `n × 1`, with no gradient."""
+    inverse = _solved(errors[0], tf.stop_gradient(covariance))[0]
+    squares = (tf.reduce_sum(e[:, :, None] * inverse * e[:, None], axis=(1, 2)) for e in errors)
+    return [tf.stop_gradient(tf.sqrt(tf.abs(square)))[:, None] for square in squares]
+
+
+def pinball(excess: Tensor, levels: np.ndarray) -> Tensor:
+    """max(τ x, (τ − 1) x), for an outcome's excess x over a guess. The τ-quantile minimises it."""
+    return tf.maximum(levels * excess, (levels - 1) * excess)
 
 
 def gaussian_nll(error: Tensor, covariance: Tensor) -> Tensor:

@@ -1,31 +1,32 @@
-"""The one-step network of recipe `calibrated`. docs/method.md gives the reasons for its form."""
+"""The one-step networks of recipe `calibrated`. docs/method.md gives the reasons for their form."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
 
-from spallcast.arrays import Floats, spread
+from spallcast.arrays import spread
+from spallcast.model.inputs import Inputs
 
 from ..calibration.effort import affordable
 from ..data.windows import HIDDEN_SHARE, Windows, partly_hidden
 from ..evaluation.baselines import fit_linear, linear_errors
+from . import step_errors
 from .backend import Tensor, keras, tf
 from .features import Affine, Tensors, flat_tensor, last_row
-from .fitting import BATCHES_PER_CALL, Schedule, annealed, fit, shuffled
+from .fitting import BATCHES_PER_CALL, Cases, Schedule, annealed, fit, shuffled
 from .losses import student_nll
 from .network import Network, outer
+from .step_errors import Sketch, StepErrors, fit_step_errors
+from .surprises import unseen_surprise
 from .trunk import Encoder, Trunk
 
 WIDTHS = 64, 64
 FREEDOM = 20.0  # of the Student-t loss
 FLOOR, CEILING = 1e-3, 60.0  # limits on σ, in units of the linear model's error
-TAIL = 0.6  # σ falls with this power of a small chance; 0.5 would be the plain variance
-UNSURE, MARGIN = (0.15, 0.8), 3.0  # between these chances, σ is so many times the move's size
-# From this chance on, an unlikely move adds a share of the linear model's error to σ. The network
-# sizes a move by the usual ones, but a crack that joins another jumps a hundred times as far.
-POSSIBLE, SURPRISE = 0.004, 0.07
+LEAST_SCALE = (
+    FLOOR / CEILING / 10
+)  # under a sketch's scale, as a graph rounds a smaller one coarsely
 PRIOR = 3e-3  # the weight that holds a move that is never seen to the linear model's error
 INDEPENDENCE = 1e-4  # added to correlations: with none, proportional channels derail the fit
 DROPOUT, MASKS = 0.1, 4096
@@ -49,12 +50,11 @@ class NextRowNetwork(Network):
         k, linear, hidden = data.channels, fit_linear(data), WIDTHS[1]
         errors = linear_errors(linear, data)
         typical = np.maximum(np.sqrt(np.mean(errors**2, axis=0)), 1e-6 * spread(data.rows))
-        self.unit, self._least = CEILING * typical, np.diag((FLOOR * typical) ** 2)
+        self.unit, self.least_covariance = CEILING * typical, np.diag((FLOOR * typical) ** 2)
         linear[-k - 1 : -1] -= np.eye(k)  # the change, not the row
         self._linear = Affine(linear.T / self.unit[:, None])
         rests = np.mean(data.rows[data.targets] == data.rows[data.targets - 1], axis=0)
-        self.floor = self._least.copy()  # calibration raises it
-        self.linear_covariance = errors.T @ errors / len(errors) + self.floor
+        self.linear_covariance = errors.T @ errors / len(errors) + self.least_covariance
 
         self.trunk = Trunk(self, encoder, WIDTHS)
         # Dropout from a stock of masks: fresh random numbers would triple the training time.
@@ -72,70 +72,73 @@ class NextRowNetwork(Network):
         self.roots = self.add_weight((3, k, k), "zeros")
         self.roots.assign([root, together, signs * together])
 
-    def _move(self, inputs: Tensors, mask: Tensor | None = None) -> Move:
+    def move(self, inputs: Tensors, mask: Tensor | None = None) -> Move:
         hidden = self.trunk(inputs, mask)
         sigma = self.sigma(hidden, tf.sigmoid)
         linear = self.gate(hidden, tf.sigmoid) * self._linear(flat_tensor(inputs))
         change = linear + tf.stop_gradient(sigma) * self.shift(hidden)
         return Move(hidden, change, sigma, self.blend(hidden, tf.nn.softmax))
 
-    def _covariance(self, sigma: Tensor, blend: Tensor, floor: Floats) -> Tensor:
+    def correlation(self, blend: Tensor) -> Tensor:
+        """Of the moves' errors, flattened to `n × k²`."""
         k, roots = len(self.unit), tf.cast(self.roots, tf.float64)
         roots /= tf.sqrt(tf.reduce_sum(roots * roots, axis=2, keepdims=True))
         matrices = tf.reduce_sum(roots[:, :, None] * roots[:, None], axis=3)
         matrices += INDEPENDENCE * np.eye(k)
-        correlation = tf.cast(blend, tf.float64) @ tf.reshape(matrices, (3, k * k))
-        flat = outer(tf.cast(sigma, tf.float64), self.unit) * correlation + floor.ravel()
+        return tf.cast(blend, tf.float64) @ tf.reshape(matrices, (3, k * k))
+
+    def _covariance(self, sigma: Tensor, blend: Tensor) -> Tensor:
+        k, correlation = len(self.unit), self.correlation(blend)
+        flat = (
+            outer(tf.cast(sigma, tf.float64), self.unit) * correlation
+            + self.least_covariance.ravel()
+        )
         return tf.reshape(flat, (-1, k, k))
 
-    def _size(self, hidden: Tensor, move: Tensor) -> Tensor:
-        """σ, from the size of a `move`. It follows the chance, and peaks at even odds.
-
-        For the logit z of the chance, and  rise(p) = sigmoid(2 (z − logit p)),  it is
-
-            move · (sigmoid(TAIL · z) + MARGIN · (rise(low) − rise(high)))
-                 + SURPRISE · (rise(POSSIBLE) − rise(high))
-
-        That is written as two layers, as a graph's cost for one window lies in its nodes.
-        """
-        k = len(self.unit)
-
-        def per_channel(weights: list[Any]) -> np.ndarray:
-            return np.kron(weights, np.eye(k)).astype(np.float32)
-
-        slopes = per_channel([TAIL, 2, 2, 2])
-        shifts = np.repeat([0, *-2 * logit([*UNSURE, POSSIBLE])], k).astype(np.float32)
-        kernel, bias = self.chance.kernel @ slopes, (self.chance.bias[None] @ slopes)[0] + shifts
-        rises, surprise = tf.sigmoid(hidden @ kernel + bias), SURPRISE / CEILING
-        share = rises @ per_channel([[1], [MARGIN], [-MARGIN], [0]])
-        return share * move + rises @ per_channel([[0], [0], [-surprise], [surprise]])
-
     def outputs(self, inputs: Tensors) -> Tensors:
-        hidden, change, sigma, blend = self._move(inputs)
-        chance = self.chance(hidden, tf.sigmoid)
-        expected = chance * change
-        # Should the channel move, it lands `change − expected` from the mean, give or take σ.
-        size = self._size(hidden, sigma + tf.abs(change - expected))
-        return {
-            "mean": tf.cast(expected, tf.float64) @ np.diag(self.unit) + last_row(inputs),
-            "covariance": self._covariance(size, blend, self.floor),
-            "chance_of_change": tf.cast(chance, tf.float64),
-        }
+        move = self.move(inputs)
+        expected = self.chance(move.hidden, tf.sigmoid) * move.change
+        return {"mean": tf.cast(expected, tf.float64) @ np.diag(self.unit) + last_row(inputs)}
 
     def objective(self, inputs: Tensors, targets: Tensor, training: bool) -> Tensor:
         mask = None
         if training:
             mask = tf.gather(self._masks, keras.random.randint((BATCH,), 0, MASKS, seed=self.seeds))
-        hidden, change, sigma, blend = self._move(inputs, mask)
+        hidden, change, sigma, blend = self.move(inputs, mask)
         observed = targets - last_row(inputs)
         moved = tf.cast(observed != 0, tf.float32)
         whether = tf.nn.sigmoid_cross_entropy_with_logits(moved, self.chance(hidden))
         # A resting channel drops out: it gets no error, no correlation and a fixed variance.
-        covariance = self._covariance(sigma * moved, blend, self._least)
+        covariance = self._covariance(sigma * moved, blend)
         error = observed - tf.cast(change * moved, tf.float64) * self.unit
         prior = PRIOR * (1 - moved) * tf.math.log(CEILING**2 * (sigma**2 + change**2) + 1e-12) ** 2
         how_far = student_nll(error, covariance, FREEDOM)
         return tf.cast(tf.reduce_sum(whether + prior, axis=1), tf.float64) + how_far
+
+
+class NextRowErrors(StepErrors):
+    """Its sketch is a trained network's `Move`, and it reads that network's last layer."""
+
+    def __init__(self, mean: NextRowNetwork, windows: int, seed: int) -> None:
+        floor = unseen_surprise(mean.linear_covariance, windows, mean.parameters)
+        super().__init__(mean.unit, floor + mean.least_covariance, seed)
+        # Holding only its methods keeps that network's weights out of this one's training.
+        self._move, self._logit = mean.move, mean.chance.__call__
+        self._correlation = mean.correlation
+        self.first = self.dense(WIDTHS[1], step_errors.WIDTHS[0])
+        self.second = self.dense(*step_errors.WIDTHS)
+
+    def sketch(self, inputs: Tensors) -> Sketch:
+        move = self._move(inputs)
+        logit = self._logit(move.hidden)
+        return Sketch(
+            hidden=self.second(self.first(move.hidden, tf.nn.relu), tf.nn.relu),
+            expected=tf.sigmoid(logit) * move.change,
+            move=move.change,
+            scale=move.sigma + LEAST_SCALE,
+            logit=logit,
+            correlation=self._correlation(move.blend),
+        )
 
 
 def fit_next_row(
@@ -147,4 +150,21 @@ def fit_next_row(
     inputs, targets = validation.sample(affordable(20_000, fitted.channels))
     held_out = partly_hidden(inputs, HIDDEN_SHARE, rng), targets
     fit(network, schedule, lambda _: shuffled(fitted, count, HIDDEN_SHARE, rng, count), held_out)
+    return network
+
+
+def fit_next_row_errors(
+    mean: NextRowNetwork, data: Windows, seed: int, epochs: int | None
+) -> NextRowErrors:
+    """`data` should include runs that the mean was not fitted to, as only those show surprises."""
+    network, rng = NextRowErrors(mean, len(data), seed), np.random.default_rng(seed)
+    is_certain = data.is_certain(among=data.runs).astype(float)
+
+    def draw(count: int) -> Cases:
+        chosen = rng.integers(len(data), size=count)
+        inputs, targets = data.one_step(chosen)
+        shown = partly_hidden(inputs, HIDDEN_SHARE, rng)
+        return Inputs(shown, is_certain=is_certain[chosen]), targets
+
+    fit_step_errors(network, draw, len(data), epochs)
     return network

@@ -4,27 +4,28 @@ from typing import Any
 
 import numpy as np
 
-from spallcast.arrays import Floats
 from spallcast.errors import TrainingError
 from spallcast.model.inputs import Inputs
 from spallcast.physics import Physics
 from spallcast.reading import Dataset
 
-from ..calibration.driven import DrivenCalibration
+from ..calibration.driven import FreeRunCalibration, cross_fit_steps
+from ..calibration.effort import affordable
+from ..calibration.step import calibrate_steps
 from ..data.windows import Windows, fold_numbers
 from ..evaluation.baselines import fit_baselines, linear_free_run
-from ..evaluation.metrics import plain, r_squared
+from ..evaluation.metrics import plain, r_squared, rmse
 from ..evaluation.one_step import NextRows, baseline_rows
-from ..networks.export import export_one_step
-from ..networks.features import with_defaults
+from ..networks.export import export_one_step, with_free_runs_apart
 from ..networks.free_run_errors import FreeRuns, left_out_free_runs
 from ..networks.novelty import fit_novelty
-from ..networks.response import FOLDS, ResponseNetwork, fit_response
+from ..networks.response import FOLDS, fit_response
 from ..networks.trunk import Encoder
 from .plan import Fitted, Plan
 from .single_steps import FEWEST_CALIBRATION_WINDOWS
 
-MOST_ROWS = 50_000
+MOST_ROWS = 50_000  # of free runs, from which the domain is learnt
+MOST_STEPS = 200_000  # from which one step's errors are. Moves may be a small share of them.
 
 
 def driven(data: Dataset, plan: Plan) -> Fitted:
@@ -35,28 +36,26 @@ def driven(data: Dataset, plan: Plan) -> Fitted:
         )
     folds, encoder = fold_numbers(len(data.runs), FOLDS, plan.seed), Encoder(windows, 0)
     response = fit_response(windows, folds, encoder, physics, plan.seed, plan.epochs)
-    chosen = np.random.default_rng(plan.seed).permutation(len(windows))[:MOST_ROWS]
+    most_steps = affordable(MOST_STEPS, windows.channels)
+    chosen = np.random.default_rng(plan.seed).permutation(len(windows))[:most_steps]
     (inputs, truth), runs = windows.one_step(chosen), windows.run_of[chosen]
     given = {context.context(False): context for context in inputs.variants()}  # the fullest first
+    fullest = next(iter(given))
+
+    step_errors, step_trials = cross_fit_steps(
+        response, encoder, physics, windows, chosen, folds, plan.seed, plan.epochs
+    )
+    fields = calibrate_steps(step_trials, step_errors)
+    one_step = NextRows(truth, step_trials[fullest].mean, step_trials[fullest].covariance)
+
     free_runs = {
         name: left_out_free_runs(response, windows, folds, tuple(inputs.keys() - own), plan.seed)
         for name, own in given.items()
     }
-    means = {
-        name: _left_out_means(response, own, folds[runs], windows, physics)
-        for name, own in given.items()
-    }
-
-    fullest = next(iter(given))
-    errors = DrivenCalibration(response, encoder, free_runs, windows, plan.seed, plan.epochs)
-    fields: dict[str, Any] = {
-        "calibrations": ["conformal", "gaussian"],
-        "gives_chance_of_change": True,
-        "calibration": errors.one_step(runs, truth, given, means),
-        "gives_interval_if_changed": True,
-        "moves": {name: errors.moves(runs, truth, given[name], means[name]) for name in given},
-        "free_run": {name: errors.free_run(name, physics) for name in given},
-    }
+    free_errors = FreeRunCalibration(
+        response, encoder, rmse(truth, one_step.mean), free_runs, windows, plan.seed, plan.epochs
+    )
+    fields["free_run"] = {name: free_errors.settings(name, physics) for name in given}
 
     known, held_out = (
         Windows(data.subset(np.flatnonzero(f)).runs, plan.window) for f in (folds > 0, folds == 0)
@@ -65,21 +64,11 @@ def driven(data: Dataset, plan: Plan) -> Fitted:
     first = folds[trials.runs] == 0
     free = trials.windows(MOST_ROWS, ~first), trials.windows(MOST_ROWS, first)
     novelty = fit_novelty(known, held_out, encoder, plan.seed, plan.epochs, free)
-    graphs = export_one_step([response, errors.served, *novelty], windows, physics)
-    one_step = NextRows(truth, means[fullest], errors.covariance(inputs, runs))
+    networks = [response, step_errors, free_errors.served]
+    graphs = with_free_runs_apart(export_one_step([*networks, *novelty], windows, physics))
     scores = _scores(data, plan.window, folds, inputs, folds[runs], one_step, trials)
-    parameters = response.parameters + errors.served.parameters
+    parameters = sum(network.parameters for network in networks)
     return Fitted(graphs, parameters, len(data.runs), scores, fields)
-
-
-def _left_out_means(
-    response: ResponseNetwork, inputs: Inputs, folds: np.ndarray, data: Windows, physics: Physics
-) -> Floats:
-    mean = np.empty((inputs.count, data.channels))
-    for fold in np.unique(folds).tolist():
-        given = with_defaults(inputs.take(folds == fold), data)
-        mean[folds == fold] = response.next_row(given, fold + 1)
-    return physics.confine(mean, inputs["window"][:, -1])
 
 
 def _scores(

@@ -2,28 +2,19 @@
 
 from typing import Any
 
-import numpy as np
-
-from spallcast.arrays import Bools, Floats
 from spallcast.errors import TrainingError
 from spallcast.model.graph import Graph, one_step_graph
-from spallcast.model.held_out_moves import calibrate_moves
-from spallcast.model.inputs import Inputs
 from spallcast.physics import Physics
 from spallcast.reading import Dataset
 from spallcast.run import Run
-from spallcast.uncertainty.conformal import Thresholds
-from spallcast.uncertainty.spread import Spread
 
-from ..calibration.floor import MOST_ROWS, variance_floor
-from ..calibration.routine import calibrate_steps
+from ..calibration.step import MOST_ROWS, StepTrials, calibrate_steps
 from ..data.windows import TEST_SHARE, Windows, split
 from ..evaluation.baselines import fit_baselines
 from ..evaluation.metrics import r_squared
 from ..evaluation.one_step import NextRows, baseline_rows
 from ..networks.export import export_one_step
-from ..networks.features import with_defaults
-from ..networks.next_row import NextRowNetwork, fit_next_row
+from ..networks.next_row import fit_next_row, fit_next_row_errors
 from ..networks.novelty import fit_novelty
 from ..networks.paper import fit_paper
 from ..networks.trunk import Encoder
@@ -63,54 +54,27 @@ def calibrated(data: Dataset, plan: Plan) -> Fitted:
     network = fit_next_row(
         Windows(fitted, d), Windows(validation, d), encoder, plan.seed, plan.epochs
     )
-    physics, windows = Physics(data.channels), len(known) + len(calibration)
-    floor, tables = _calibrated(
-        network, physics, Windows(validation, d), calibration, windows, plan
-    )
-    network.floor += floor
-
+    errors = fit_next_row_errors(network, known, plan.seed, plan.epochs)
     novelty = fit_novelty(known, calibration, encoder, plan.seed, plan.epochs)
-    graphs = export_one_step([network, *novelty], known, physics)
+    graphs = export_one_step([network, errors, *novelty], known, Physics(data.channels))
     _check_converged(served := one_step_graph(graphs), known, data)
-    fields = {
-        "calibrations": ["conformal", "gaussian"],
-        "gives_chance_of_change": True,
-        "gives_interval_if_changed": True,
-        "calibration": tables,
-        "moves": calibrate_moves(served, held_out, d),
-    }
-    return Fitted(
-        graphs, network.parameters, len(held_out), _scores(served, known, held_out), fields
-    )
+    fields = calibrate_steps(_trials(served, calibration, kept), errors)
+    parameters = network.parameters + errors.parameters
+    return Fitted(graphs, parameters, len(held_out), _scores(served, known, held_out), fields)
 
 
-def _calibrated(
-    network: NextRowNetwork,
-    physics: Physics,
-    validation: Windows,
-    held_out: Windows,
-    windows: int,
-    plan: Plan,
-) -> tuple[Floats, dict[str, Thresholds]]:
-    """The validation runs help to tune the floor, as surprises are rare. `windows` counts all."""
-
-    def predict(given: Inputs) -> Spread:
-        found = network.outputs(with_defaults(given, held_out))
-        mean = physics.confine(found["mean"].numpy(), given["window"][:, -1])
-        return Spread.symmetric(mean, found["covariance"].numpy())
-
+def _trials(graph: Graph, held_out: Windows, known: list[Run]) -> dict[str, StepTrials]:
+    """The graph's answers to the held-out windows, by context."""
     chosen = held_out.some(MOST_ROWS)
-    (inputs, truth), (more, more_truth) = held_out.one_step(chosen), validation.sample(MOST_ROWS)
-    predicted = {given.context(True): predict(given) for given in inputs.variants()}
-    tuning = Spread.joined([predicted[inputs.context(True)], predict(more)])
-    error = np.concatenate([truth, more_truth]) - tuning.mean
-
-    def floor_of(rows: Bools) -> Floats:
-        rows = np.pad(rows, (0, len(more_truth)), constant_values=True)
-        plain, sizes = network.linear_covariance, (windows, network.parameters)
-        return variance_floor(error[rows], tuning.covariance[rows], plain, *sizes)
-
-    return calibrate_steps(held_out.run_of[chosen], truth, predicted, floor_of, plan.seed)
+    inputs, truth = held_out.one_step(chosen)
+    runs, last = held_out.run_of[chosen], inputs["window"][:, -1]
+    is_certain = held_out.is_certain(among=known)[chosen]
+    trials = {}
+    for given in inputs.variants():
+        mean, covariance, knots = graph(given, "mean", "covariance", "knots")
+        own = StepTrials(runs, last, truth, mean, covariance, knots, is_certain)
+        trials[given.context(True)] = own
+    return trials
 
 
 def _scores(graph: Graph, known: Windows, held_out: list[Run]) -> dict[str, Any]:
