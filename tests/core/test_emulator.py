@@ -30,6 +30,7 @@ def test_a_window_gets_the_same_answer_alone_or_in_any_batch(model, windows):
             assert (alone.mean == batch.mean[place]).all()
             assert (alone.covariance == batch.covariance[place]).all()
             assert (alone.interval == batch.interval[place]).all()
+            assert alone.ellipse.gamma == batch.ellipse.gamma[place]
             assert (alone.ellipse.semi_axes == batch.ellipse.semi_axes[place]).all()
             assert alone.ellipse.angle == batch.ellipse.angle[place]
             assert alone.in_domain == batch.in_domain[place]

@@ -12,9 +12,9 @@ from exported import Library
 from servers import ROOT
 from spallcast import Emulator
 from spallcast.model.bundle import read_bundle
-from spallcast.uncertainty.ellipse import deviations
+from spallcast.uncertainty.ellipse import deviations, mahalanobis_sq
 from spallcast_training import train
-from spallcast_training.data.windows import Windows
+from spallcast_training.data.windows import Windows, split
 from toys import sliders, write_csvs
 
 BUNDLES = sorted(
@@ -66,13 +66,28 @@ def check_agreement(bundle, folder, alpha=0.95):
             assert (
                 abs(found["interval_if_changed"] - ends) <= (allowed + 0.01 * reach)[..., None]
             ).all()
-        gammas = expected.ellipse.gamma[expected.in_domain]
-        assert (gammas == library.gamma(with_steps, with_scenarios)).all()
+            plain = library.predict(**own, with_gamma=False)
+            np.testing.assert_equal(plain | {"gamma": found["gamma"]}, found)
+            radii = np.sqrt([found["gamma"], expected.ellipse.gamma])
+            assert (abs(radii[0] - radii[1]) <= 1e-3 * radii[1] + (allowed / sigma).sum(1)).all()
+        if not bundle.manifest.move_tables:
+            gammas = expected.ellipse.gamma[expected.in_domain]
+            assert (gammas == library.gamma(with_steps, with_scenarios)).all()
 
 
 @pytest.mark.parametrize("path", BUNDLES, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_a_stored_bundle_agrees_on_real_and_random_inputs(path, tmp_path):
     check_agreement(read_bundle(path), tmp_path)
+
+
+def test_the_one_gamma_of_a_released_program_still_holds_alpha_on_average(tmp_path):
+    bundle = read_bundle("flyer-plate")
+    held_out = split(bundle.runs, 0.25, seed=0)[1]
+    inputs, truth = Windows(held_out, 20).sample(10_000)
+    library = Library(bundle, tmp_path)
+    found = library.predict(inputs["window"], steps=inputs["step"])
+    distances = mahalanobis_sq(truth - found["mean"], found["covariance"])
+    assert np.mean(distances <= library.gamma(1, 0)) == pytest.approx(0.95, abs=0.01)
 
 
 def test_the_other_recipe_agrees_with_a_drive_and_another_alpha(tmp_path):

@@ -61,7 +61,8 @@ def test_it_has_no_state_and_needs_only_libm(objects):
         symbols = re.findall(r" (\w) (\S+)$", run("nm", path).stdout, re.M)
         assert {kind for kind, _ in symbols} <= set("TtrU")
         public = {name for kind, name in symbols if kind == "T"}
-        assert public == {f"{path.stem}_{name}" for name in ("predict", "predict_moves", "gamma")}
+        functions = "predict", "predict_moves", "predict_all", "gamma"
+        assert public == {f"{path.stem}_{name}" for name in functions}
         used = {name for kind, name in symbols if kind == "U"}
         of_libm, of_the_compiler = r"(asinh|exp|log|pow|sqrt)f?|fe\w+", r"mem\w+|__(cpu|stack)_\w+"
         assert all(
@@ -87,16 +88,16 @@ def test_two_models_serve_fortran_threads_on_small_stacks(objects, tmp_path, com
         needs(*compilers), *flags.split(), *modules, HERE / "two_models.f90", *objects, cwd=tmp_path
     )
     printed = run(tmp_path / "a.out", env={"OMP_NUM_THREADS": "8", "OMP_STACKSIZE": "48K"}).stdout
-    failures, layers, plates, damage, gamma = map(float, printed.split())
+    failures, layers, plates, damage, gamma, for_all = map(float, printed.split())
     drive = 0.1 + 0.01 * np.arange(1, 6)[:, None]
     assert (failures, layers) == (0, 50)
     assert plates > 25
     assert damage == pytest.approx(
         Emulator("layer-damage").predict([[0]] * 4, drive=drive).mean[0], abs=1e-6
     )
-    assert (
-        gamma == Emulator().predict([[0.45, 0]] * 20, 30, scenario=[0.5, 0.35, 0.8]).ellipse.gamma
-    )
+    case = {"window": [[0.45, 0]] * 20, "step": 70, "scenario": [0.7, 0.35, 0.8]}
+    assert gamma == pytest.approx(Emulator().predict(**case).ellipse.gamma, rel=1e-3)
+    assert for_all == Emulator().rollout(**case, horizon=1, method="mean").ellipse.gamma[0]
 
 
 def test_the_manuals_program_runs_with_every_trap_on(objects, tmp_path):

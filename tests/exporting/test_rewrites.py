@@ -8,7 +8,7 @@ from spallcast.exporting.layout import LANES, cells_last
 from spallcast.model.bundle import read_bundle
 from spallcast.model.graph import GRAPH, WITH_SCENARIO
 
-OUTPUTS = "mean", "covariance", "novelty", "chance_of_change"
+OUTPUTS = "mean", "covariance", "novelty", "chance_of_change", "knots"
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ program two_models
    integer, parameter :: cells = 50, blocks = 64
    double precision, save :: damages(1, layer_damage_window, cells) = 0, tensions(1, layer_damage_window + 1, cells)
    double precision, save :: windows(flyer_plate_channels, flyer_plate_window, cells), scenarios(3, cells)
-   double precision, save :: damage(cells, 0:blocks), interval(2, 2, cells, 0:blocks)
+   double precision, save :: damage(cells, 0:blocks), interval(2, 2, cells, 0:blocks), gamma(cells, 0:blocks)
    integer(c_int64_t), save :: steps(cells)
    integer, save :: in_domain(cells, 2, 0:blocks)
    integer :: i, row, failures
@@ -27,7 +27,7 @@ program two_models
       if (any(abs(damage(:, i) - damage(:, 0)) > 0)) failures = failures + 1
       if (any(abs(interval(:, :, :, i) - interval(:, :, :, 0)) > 0)) failures = failures + 1
    end do
-   print *, failures, sum(in_domain(:, :, blocks), 1), damage(cells, blocks), flyer_plate_gamma(1, 1)
+   print *, failures, sum(in_domain(:, :, blocks), 1), damage(cells, blocks), gamma(cells, blocks), flyer_plate_gamma(1, 1)
 
 contains
 
@@ -35,7 +35,7 @@ contains
       integer, intent(in) :: block
       both = layer_damage_predict(cells, damages, tensions, mean=damage(:, block), in_domain=in_domain(:, 1, block)) + &
              flyer_plate_predict(cells, windows, scenarios=scenarios, steps=steps, interval=interval(:, :, :, block), &
-                                 in_domain=in_domain(:, 2, block))
+                                 in_domain=in_domain(:, 2, block), gamma=gamma(:, block))
    end function
 
 end program

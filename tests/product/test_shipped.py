@@ -78,6 +78,17 @@ def test_the_interval_if_changed_holds_the_moves_and_is_sharp(scores):
     assert max(moves["score_ratio"]["value"]) < 0.7
 
 
+def test_the_bands_hold_where_the_fracture_is(scores):
+    """So few runs show only gross faults. benchmarks/situations.py has the figures."""
+    situations = scores["situations"]
+    levels, groups = np.array(situations["levels"]), situations["groups"]
+    assert sum(group["by"] == "chance" and group["channel"] == "L_long" for group in groups) >= 4
+    for group in groups:
+        assert (group["ellipse"]["value"] > levels - [0.13, 0.13, 0.06]).all(), group["where"]
+        intervals = np.min(group["intervals"]["value"], axis=1)
+        assert (intervals > levels - [0.13, 0.13, 0.06]).all(), group["where"]
+
+
 def test_forecasts_beat_a_linear_regression(scores):
     model, linear = (scores["forecast"][who] for who in ("model", "linear"))
     assert (np.divide(model["error"], linear["error"]) < 0.8).all()
