@@ -79,5 +79,6 @@ def test_a_released_bundle_is_found_out_in_words_in_json_and_in_a_figure(tmp_pat
     worst = min(groups, key=lambda group: group["ellipse"]["value"][0])
     assert worst["ellipse"]["value"][0] < 0.42
     assert any("too few" in weakness for weakness in found.verdict["weaknesses"])
+    assert "in some situations it holds far less" in found.verdict["calibrated"]["reason"]
     assert "in a classifier's worst tenth" in str(found)
     assert 'alt="Coverage in each kind of situation"' in report.read_text("utf-8")

@@ -29,6 +29,11 @@ def situation_faults(situations: Scores, names: list[str]) -> Iterator[str]:
     yield from _wrong_variance([group for group in groups if group.get("error_over_sigma")])
 
 
+def fails_somewhere(situations: Scores) -> bool:
+    """Whether the ellipse holds too little in any group."""
+    return any(_narrowest(situations["groups"]))
+
+
 def _coverage(group: Scores, channel: int | None = None) -> Floats:
     """The value, and the low and high ends over runs, at each level. Few runs give NaN ends."""
     estimate = group["ellipse"] if channel is None else group["intervals"]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .metrics import VENTILES
-from .situation_faults import situation_faults
+from .situation_faults import fails_somewhere, situation_faults
 
 WELL_CALIBRATED = 0.05  # the worst error of a coverage, or of a tenth of the chances
 LEAST_LOCAL_COVERAGE = 0.90  # of the 95 % ellipse, on the steps where a channel moves
@@ -119,6 +119,8 @@ def _one_step_answers(scores: Scores) -> dict[str, Any]:
         f"{_with_ends(100 * np.array(held), '.1f', ' %')} of the rows. "
         f"Over the 19 ventiles, coverage is off by at most {100 * worst:.1f} points."
     )
+    if fails_somewhere(scores["situations"]):
+        reason += " That is on average: in some situations it holds far less."
     best = min(baseline[size] or 0 for baseline in baselines)
     area = model[size] / best if best and model[size] else None
     rival = "the better of persistence and the linear fit"
