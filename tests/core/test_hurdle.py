@@ -128,6 +128,13 @@ def test_the_ellipse_takes_in_a_rest_that_is_all_but_certain_and_differs_by_case
         assert len(set(result.ellipse.gamma)) > 100
 
 
+def test_a_move_of_a_kind_that_no_run_showed_may_land_anywhere(emulator, windows):
+    alone, batch = emulator.predict(windows[0], 20), emulator.predict_batch(windows[:1], [20])
+    assert alone.chance_of_change[0] < 1e-4
+    assert np.diff(alone.interval_if_changed[0]) > 28
+    np.testing.assert_array_equal(batch.interval_if_changed[0], alone.interval_if_changed)
+
+
 def test_calibration_gaussian_is_symmetric_and_leaves_the_moves_alone(emulator, window):
     ours, normal = (emulator.predict(window, 280, calibration=c) for c in ("conformal", "gaussian"))
     reach = norm.ppf(0.975) * deviations(normal.covariance)

@@ -17,9 +17,22 @@ def pinned(content: bytes, cells: int, wanted: Sequence[str]) -> ModelProto:
     outputs = [entry for name in wanted for entry in graph.output if entry.name == name]
     for entry in (*graph.input, *outputs):
         entry.type.tensor_type.shape.dim[0].dim_value = cells
+    for name in wanted:
+        _copy_if_read(graph, name)
     model = rebuilt(model, graph.node, graph.input, outputs, constants)
     _name_products(model.graph)
     return model
+
+
+def _copy_if_read(graph: GraphProto, output: str) -> None:
+    """Makes an output a copy, if a node reads it. Strict C99 cannot pass its array on as const."""
+    if not any(output in node.input for node in graph.node):
+        return
+    inner = f"{output}_inner"
+    for node in graph.node:
+        node.input[:] = [inner if name == output else name for name in node.input]
+        node.output[:] = [inner if name == output else name for name in node.output]
+    graph.node.append(onnx.helper.make_node("Identity", [inner], [output]))
 
 
 def _name_products(graph: GraphProto) -> None:

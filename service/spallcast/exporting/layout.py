@@ -11,8 +11,8 @@ from .graphs import rebuilt, shapes_of
 
 LANES = 16  # cells at a time: an AVX-512 vector. Twice as many gain a tenth, for twice the stack.
 ELEMENTWISE = {
-    *("Abs", "Add", "Asinh", "Cast", "Clip", "Div", "Exp", "IsNaN", "Max", "Min", "Mul", "Pow"),
-    *("Relu", "Sigmoid", "Softsign", "Sqrt", "Sub", "Where"),
+    *("Abs", "Add", "Asinh", "Cast", "Clip", "Div", "Exp", "Identity", "IsNaN", "Max", "Min"),
+    *("Mul", "Pow", "Relu", "Sigmoid", "Softsign", "Sqrt", "Sub", "Where"),
 }
 ALONG_AN_AXIS = {"Concat", "Gather", "ReduceMax", "ReduceMin", "Softmax", "Split"}
 

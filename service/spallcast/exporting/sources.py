@@ -143,7 +143,7 @@ def _learnt_sizes(tables: list[list[MoveTable]], alpha: float) -> dict[str, Any]
         "units": [table.unit for table in tables[0][:-1]],
         "levels": np.array([[table.levels for table in own] for own in tables]),
         "places": [[table.places for table in own] for own in tables],
-        "is_reached": [[table.reaches(alpha) for table in own[:-1]] for own in tables],
+        "least_known": [[table.least_known_chance(alpha) for table in own[:-1]] for own in tables],
         "sure": sure_above(alpha),
         "jitter": JITTER,
         "least_radius": LEAST_RADIUS,

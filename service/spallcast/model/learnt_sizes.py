@@ -25,7 +25,7 @@ class LearntSize:
     Args:
         alpha: The level.
         tables: Of each channel, and then of the distance.
-        spans: Each channel's range, which `if_changed` spans where its moves are too few.
+        spans: Each channel's range, which `if_changed` reaches each way where nothing is known.
         uniform: The size for all situations, which knows how many runs calibration had.
         is_normal: Whether the ellipse and the intervals are to be those of `uniform`.
     """
@@ -44,7 +44,9 @@ class LearntSize:
         self._normal = uniform if is_normal else None
         self._units = [table.unit for table in channels]
         self._unit_array = np.array(self._units)[:, None, None]
-        self._spanned = {c: spans[c] for c in range(k) if not channels[c].reaches(alpha)}
+        self._spans = spans
+        self._span_array = np.outer(spans, [-1, 1])[:, :, None]
+        self._least_known = [table.least_known_chance(alpha) for table in channels]
         self.beyond_evidence = uniform.beyond_evidence
         self.too_few_moves = np.array([not table.vouches_for(alpha) for table in channels])
 
@@ -53,9 +55,9 @@ class LearntSize:
         k, count = guess.last.shape
         last = guess.last[:, None]
         moves = self._quantiles.of_moves(guess.knots)
-        if_changed = last + self._unit_array * moves[:-1].reshape(k, 2, count)
-        for channel, span in self._spanned.items():
-            if_changed[channel] = last[channel] + [[-span], [span]]
+        is_unknown = guess.chance[:k, None] < np.array(self._least_known)[:, None, None]
+        changes = self._unit_array * moves[:-1].reshape(k, 2, count)
+        if_changed = last + np.where(is_unknown, self._span_array, changes)
         if self._normal:
             return self._normal.bands(guess)._replace(if_changed=if_changed)
 
@@ -76,10 +78,11 @@ class LearntSize:
         if_changed, to_rest = [], []
         for c, unit in enumerate(self._units):
             last = lasts[c]
-            if_changed.append((last + unit * moves[2 * c], last + unit * moves[2 * c + 1]))
+            if chances[c] < self._least_known[c]:
+                if_changed.append((last - self._spans[c], last + self._spans[c]))
+            else:
+                if_changed.append((last + unit * moves[2 * c], last + unit * moves[2 * c + 1]))
             to_rest.append(last - means[c])
-        for c, span in self._spanned.items():
-            if_changed[c] = lasts[c] - span, lasts[c] + span
         if self._normal:
             return self._normal.bands(guess)._replace(if_changed=if_changed)
 

@@ -26,6 +26,7 @@ from .conformal import supported_level
 
 KNOTS = 7
 SURE = 0.999  # a move that is likelier is taken for certain, unless a tail is as small as its rest
+UNSEEN = 1e-4  # where a move is less likely, hardly any was seen, and its knots mean nothing
 _STRIDE = 2.0  # between the levels of one table and the next, where they are joined
 
 
@@ -47,6 +48,10 @@ class MoveTable(Record):
     def reaches(self, alpha: float) -> bool:
         """Whether the moves were enough to show both tails of an interval that holds `alpha`."""
         return (1 + alpha) / 2 <= supported_level(self.moves) + 1e-12
+
+    def least_known_chance(self, alpha: float) -> float:
+        """The chance below which nothing is known of the interval that holds `alpha` of moves."""
+        return UNSEEN if self.reaches(alpha) else 1.0
 
     def vouches_for(self, alpha: float) -> bool:
         return self.reaches(alpha) and alpha <= supported_level(self.runs)
