@@ -79,8 +79,8 @@ def one_step(name: str, paper: str, runs: list[Run]) -> Rows:
         return gamma * np.median(areas[scores is ours][kept])
 
     distances, areas = (
-        [s.rows.distance for s in (theirs, ours)],
-        [volume(s.rows.covariance, 1) for s in (theirs, ours)],
+        [s.regions.distance for s in (theirs, ours)],
+        [volume(s.regions.covariance, 1) for s in (theirs, ours)],
     )
     ratio = over_runs(
         lambda counts: median_area(theirs, counts) / median_area(ours, counts), np.eye(len(runs))

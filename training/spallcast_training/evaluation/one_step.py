@@ -1,7 +1,7 @@
 """One-step scores of an exported bundle, through the same code that serves it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -139,6 +139,12 @@ class OneStepScores:
         self._varies = np.array(card.domain.high) > card.domain.low
         self._spanning = _independent(np.array(card.baselines.linear_covariance), self._varies)
 
+    @property
+    def regions(self) -> NextRows:
+        """The rows, with each covariance scaled to its own 95 % ellipse, as gammas may differ."""
+        gammas = np.asarray(self.result.ellipse.gamma)[:, None, None]
+        return replace(self.rows, covariance=gammas * self.rows.covariance)
+
     def by_run(self, values: Any) -> list[Any]:
         return np.split(values, np.flatnonzero(np.diff(self._data.run_of)) + 1)
 
@@ -197,6 +203,7 @@ class OneStepScores:
     def scores(self) -> dict[str, Any]:
         """The model's scores, then the baselines'. Details use the default calibration."""
         model = self.rows.scores(self._spanning)
+        model["median_area_at_equal_coverage"] = plain(self.regions.area(self._spanning))
         held = self.held_at(VENTILES)
         if "conformal" in self._card.calibrations:
             model["coverage"]["conformal"] = _coverage(held.ellipse, held.most.mean(axis=0))
