@@ -41,8 +41,8 @@ def test_the_shipped_check_passes_with_no_warning(folder, tmp_path, compiler, mo
 
 
 def test_the_check_notices_a_wrong_band(folder, tmp_path):
-    code = (folder / "layer_damage.c").read_text().replace("widths[c] *", "1.1 * widths[c] *")
-    (tmp_path / "wrong.c").write_text(code)
+    code = (folder / "layer_damage.c").read_text()
+    (tmp_path / "wrong.c").write_text(code.replace("units[c] * quant", "1.1 * units[c] * quant"))
     run(needs("cc"), f"-I{folder}", "wrong.c", folder / "layer_damage_check.c", "-lm", cwd=tmp_path)
     ended = run(tmp_path / "a.out", check=False)
     assert ended.returncode == 1

@@ -75,7 +75,7 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(cli, work):
     cli("evaluate", work / "my model", work / "test", "--report", work / "out/report.html")
     page = Page((work / "out/report.html").read_text("utf-8"))
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
-    assert len(sources) == 6
+    assert len(sources) == 7
     assert all(source.startswith("data:image/png") for source in sources)
     assert not {"b", "script", "link"} & {tag for tag, _ in page.tags}
     assert MARKUP in page.text
