@@ -35,6 +35,8 @@ class Calls:
         *,
         alpha: float = DEFAULT_ALPHA,
         calibration: Calibration | None = None,
+        draw: int | None = None,
+        cell: int | None = None,
         **given: Unpack[One],
     ) -> Prediction:
         """Predict the row after one window.
@@ -49,12 +51,15 @@ class Calls:
             scenario: The run's fixed values by name, if the card has a `scenario`. Optional.
             drive: The imposed series, if the card has `drives`: one row of m for each row of the
                 window, and one for the row to predict.
+            draw: For a driven model, a whole number from 1 that picks one plausible law. The
+                answer gains that law's `sample`, which a host feeds back in place of the mean.
+            cell: With a draw, the number from 0 that names the material point for the whole run.
 
         Returns:
             The mean, covariance, ellipse and intervals, and whether they can be trusted.
         """
-        inputs = {"window": window, "step": step, **given}
-        return self._answer(Query("predict", inputs, False, alpha, calibration))
+        inputs = {"window": window, "step": step, "cell": cell, **given}
+        return self._answer(Query("predict", inputs, False, alpha, calibration, draw=draw))
 
     def predict_batch(
         self,
@@ -63,20 +68,22 @@ class Calls:
         *,
         alpha: float = DEFAULT_ALPHA,
         calibration: Calibration | None = None,
+        draw: int | None = None,
+        cells: ArrayLike | None = None,
         **given: Unpack[Many],
     ) -> Prediction:
         """`predict` for each of n windows, with the same answer as alone.
 
         Args:
             windows: n × d × k.
-            steps: One for each window; likewise `scenarios` and `drives`.
-            alpha, calibration: As for `predict`.
+            steps: One for each window; likewise `scenarios`, `drives` and `cells`.
+            alpha, calibration, draw: As for `predict`.
 
         Returns:
             A prediction whose arrays and flags have a leading n.
         """
-        inputs = {"windows": windows, "steps": steps, **given}
-        return self._answer(Query("predict", inputs, True, alpha, calibration))
+        inputs = {"windows": windows, "steps": steps, "cells": cells, **given}
+        return self._answer(Query("predict", inputs, True, alpha, calibration, draw=draw))
 
     def sweep(
         self,

@@ -1,5 +1,6 @@
 """Answers a `Query` from a bundle. `Emulator` and all three protocols end here."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from .model.bundle import Bundle
 from .model.design import DesignRegion
+from .model.draws import Draws
 from .model.inputs import Inputs
 from .model.one_step import OneStep
 from .model.query import Query
@@ -39,6 +41,8 @@ class Predictor:
         if manifest.reads_windows:  # a checked query asks no other model for these
             self.one_step = OneStep(bundle, self.design)
             self._rollouts = _rollout_engines(self.one_step, bundle, self._forecaster)
+        if manifest.gives_draws:  # likewise
+            self._draws = Draws(bundle)
 
     @cached_property
     def set_up(self) -> "SetUp":
@@ -58,6 +62,8 @@ class Predictor:
         return self.answer_checked(query.checked(self.card), query)
 
     def answer_checked(self, inputs: Inputs, query: Query) -> Prediction:
+        if query.draw:
+            return self._with_sample(inputs, query.draw, query)
         if query.task == "predict":
             return (self.one_step.predict if query.batch else self.one_step.predict_one)(
                 inputs, query
@@ -69,6 +75,15 @@ class Predictor:
             return pooled_forecast(self._forecaster, inputs, query)
         result = (self._forecast if query.task == "forecast" else self._rollout)(inputs, query)
         return result if query.batch else case_of(result, 0)
+
+    def _with_sample(self, inputs: Inputs, draw: int, query: Query) -> Prediction:
+        given = inputs.without("cell")
+        result = self.answer_checked(given, replace(query, draw=None))
+        sample = self._draws.sample(given, draw, inputs["cell"])
+        if not np.isfinite(sample).all():
+            raise self.one_step.too_large(given, query)
+        result.sample = sample if query.batch else sample[0]
+        return result
 
     def _sweep(self, inputs: Inputs, query: Query) -> Sweep:
         d = self.card.window

@@ -13,12 +13,12 @@ from ..arrays import Floats
 from ..errors import BundleError
 from ..run import Run
 from .card import FORMAT_VERSION
-from .graph import FORECASTER, FREE_RUN, GRAPH, WITH_SCENARIO
+from .graph import DRAWS, FORECASTER, FREE_RUN, GRAPH, WITH_SCENARIO
 from .held_out_moves import with_moves
 from .manifest import Manifest, migrated
 
 MANIFEST, RUNS = "model.json", "runs.npz"
-FILES = (GRAPH, WITH_SCENARIO, *FREE_RUN.values(), FORECASTER, RUNS, MANIFEST)
+FILES = (GRAPH, WITH_SCENARIO, *FREE_RUN.values(), *DRAWS.values(), FORECASTER, RUNS, MANIFEST)
 DEFAULT_MODEL = "flyer-plate"
 PENDING = ".pending"
 
@@ -104,6 +104,8 @@ def _graph_names(manifest: Manifest) -> list[str]:
     }
     if manifest.free_run and manifest.move_tables:
         has |= {own: has[name] for name, own in FREE_RUN.items()}
+    if manifest.gives_draws:
+        has |= {own: has[name] for name, own in DRAWS.items()}
     return [name for name in has if has[name]]
 
 

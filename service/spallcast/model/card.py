@@ -62,6 +62,7 @@ class Card(Record):
     calibrations: list[Calibration] = Field(min_length=1, description="The first is the default.")
     gives_chance_of_change: bool = False
     gives_interval_if_changed: bool = False
+    gives_draws: bool = Field(False, description="Whether one step takes a draw.")
     parameters: int = Field(description="The number of weights.")
     domain: Domain
     provenance: Provenance

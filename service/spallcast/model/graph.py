@@ -17,6 +17,8 @@ GRAPH, WITH_SCENARIO, FORECASTER = "model.onnx", "with-scenario.onnx", "forecast
 # Since format 5, free runs have graphs of their own, as onnxruntime runs every node of a graph.
 FREE_RUN = {GRAPH: "free-run.onnx", WITH_SCENARIO: "free-run-with-scenario.onnx"}
 FREE_RUN_OUTPUTS = "memory", "growth"
+DRAWS = {GRAPH: "draws.onnx", WITH_SCENARIO: "draws-with-scenario.onnx"}  # likewise
+DRAW_OUTPUTS = "unconfined", "loadings"
 BLOCK = 512  # cases a call; the activations of larger blocks fall out of the cache
 # Before onnxruntime 1.26, these make an operator that has no float64 kernel.
 _BROKEN_FUSIONS = ["MatMulScaleFusion", "MatmulTransposeFusion"]

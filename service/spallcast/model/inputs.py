@@ -6,6 +6,7 @@ protocols follow `INPUTS`. Which of them a model takes follows from its card.
 
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import compress, product
 from typing import Any, Literal, TypedDict
 
@@ -52,7 +53,7 @@ class Input:
     plural: str  # in a batch
     in_sweep: str
     description: str
-    form: Literal["rows", "counter", "record"]  # a series; a row number; named, fixed numbers
+    form: Literal["rows", "counter", "record"]  # a series; a whole number; named, fixed numbers
     absent: float | None  # what stands for it in the graph when it is left out; None if required
     taken_by: Callable[[Card], bool]
     shape: Callable[[Card, int], tuple[int, ...]]  # for one case that predicts so many rows
@@ -82,19 +83,19 @@ def _check_window(value: Any, slot: Slot) -> Floats:
     return checks.finite(array, field)
 
 
-def _check_step(value: Any, slot: Slot) -> Ints:
+def _check_counter(value: Any, slot: Slot, how_many: str, meaning: str) -> Ints:
     if not slot.lead:
         return np.array(checks.whole(value, slot.field))
     array = checks.numbers(value, slot.field)
     if array.shape != slot.lead:
         raise InputError(
-            f"steps has shape {checks.shape_text(array.shape)}, but there are {slot.lead[0]} "
-            "windows. Give one step a window, or leave steps out."
+            f"{slot.field} has shape {checks.shape_text(array.shape)}, but there are "
+            f"{slot.lead[0]} windows. Give {how_many}."
         )
     wrong = ~((array >= 0) & (array <= checks.LARGEST_STEP) & (array == np.floor(array)))
     if wrong.any():
         index = int(wrong.argmax())
-        raise InputError(f"steps[{index}] is {array[index]:g}. Give a row number, 0 or more.")
+        raise InputError(f"{slot.field}[{index}] is {array[index]:g}. Give {meaning}, 0 or more.")
     return array.astype(np.int64)
 
 
@@ -175,7 +176,9 @@ STEP = Input(
     absent=UNKNOWN_STEP,
     taken_by=lambda card: card.reads_windows and not card.drives,  # a material has no clock
     shape=lambda card, ahead: (),
-    check=_check_step,
+    check=partial(
+        _check_counter, how_many="one step a window, or leave steps out", meaning="a row number"
+    ),
 )
 SCENARIO = Input(
     name="scenario",
@@ -199,10 +202,22 @@ DRIVE = Input(
     shape=lambda card, ahead: (card.window + ahead, len(card.drives)),
     check=_check_drive,
 )
-INPUTS = {entry.name: entry for entry in (WINDOW, STEP, SCENARIO, DRIVE)}
+CELL = Input(
+    name="cell",
+    plural="cells",
+    in_sweep="cell",
+    description="with a draw, the number from 0 that names the material point for the whole run",
+    form="counter",
+    absent=0,
+    taken_by=lambda card: False,  # a draw reads it, and no network does
+    shape=lambda card, ahead: (),
+    check=partial(_check_counter, how_many="one cell a window", meaning="a whole number"),
+)
+INPUTS = {entry.name: entry for entry in (WINDOW, STEP, SCENARIO, DRIVE, CELL)}
 
 
 def taken(card: Card) -> list[Input]:
+    """Those that the model's networks read."""
     return [entry for entry in INPUTS.values() if entry.taken_by(card)]
 
 

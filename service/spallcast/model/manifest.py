@@ -58,6 +58,13 @@ class FreeRunSettings(ByHorizon):
     correlation: Matrix  # of the channels' errors
 
 
+class DrawSettings(Record):
+    """What calibration found for the draws; see `draws.py`."""
+
+    scale: list[float]  # of each channel's loadings, in its own unit
+    common_share: float = Field(ge=0, le=1)  # of the variance, which all cells have in common
+
+
 class Neighbourhood(Record):
     """Whose errors give a forecast its spread."""
 
@@ -100,6 +107,7 @@ class Manifest(Card):
     moves: dict[str, list[MoveLaw]] = {}  # in their place before format 5: a law for each channel
     analogs: dict[str, AnalogSettings] = {}
     free_run: dict[str, FreeRunSettings] = {}
+    draws: dict[str, DrawSettings] = {}
     forecast: ForecastSettings | None = None
     sha256: dict[str, str] = Field(default_factory=dict)
 

@@ -7,10 +7,11 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from ..arrays import Ints
 from ..errors import InputError, clip
 from . import checks
 from .card import Calibration, Card
-from .inputs import INPUTS, SCENARIO, STEP, WINDOW, Input, Inputs, Slot, missing
+from .inputs import CELL, DRIVE, INPUTS, SCENARIO, STEP, WINDOW, Input, Inputs, Slot, missing
 from .results import Band, Method
 
 DEFAULT_ALPHA = 0.95
@@ -26,7 +27,9 @@ def field_name(entry: Input, task: Task, batch: bool) -> str:
 
 def inputs_of(task: Task) -> tuple[Input, ...]:
     """The inputs that a task can take. The first sets the number of cases."""
-    return (SCENARIO,) if task == "forecast" else tuple(INPUTS.values())
+    if task == "forecast":
+        return (SCENARIO,)
+    return tuple(INPUTS.values()) if task == "predict" else (WINDOW, STEP, SCENARIO, DRIVE)
 
 
 _FIELDS = {
@@ -51,6 +54,7 @@ class Query:
     exceed: Mapping[str, float] | None = None
     band: Band = "row"
     pooled: bool = False  # whether a batch of scenarios is to give one forecast
+    draw: int | None = None  # the plausible law whose sample one step is to give
 
     @property
     def fields(self) -> dict[str, Input]:
@@ -96,10 +100,30 @@ class Query:
                 "One step gives no exceedance and no paths. Leave out exceed and paths, or give a "
                 "horizon: 1 rolls out the next row alone."
             )
+        if self.draw is not None:
+            check_gives_draws(card)
+            self.draw = checks.whole(self.draw, "draw", least=1)
         inputs = self._inputs(card)
+        if self.draw is not None:
+            inputs["cell"] = self._cells(card, inputs.count)
         return _with_a_past(inputs, card.window) if card.drives else inputs
 
+    def _cells(self, card: Card, count: int) -> Ints:
+        field = field_name(CELL, self.task, self.batch)
+        if (value := self.given.get(field)) is None:
+            raise InputError(
+                f"{field} is missing, which a draw needs. Number each material point from 0, and "
+                "keep its number for the whole run, on any rank and after a restart."
+            )
+        lead = (count,) if self.batch else ()
+        return CELL.check(value, Slot(card, field, lead, 1)).reshape(count)
+
     def _check_sampling(self, card: Card) -> None:
+        if self.draw is not None or self.given.keys() & {"draw", CELL.name, CELL.plural}:
+            raise InputError(
+                f"draw and cell are for one step, in a host. For the possible runs of a "
+                f"{self.task}, ask for its paths."
+            )
         if self.task == "forecast":
             check_forecasts(card)
             self.horizon = card.domain.steps
@@ -134,7 +158,7 @@ class Query:
                 if entry is WINDOW and (rows := array.shape[-2]) != card.window:
                     ahead = ahead or rows - card.window
                     card = card if rows > 1 else card.model_copy(update={"window": 1})
-            elif entry is not STEP:  # any model may be told the step
+            elif entry.form != "counter":  # any model may be told the step, and the cell
                 raise InputError(
                     f'"{card.name}" takes no {entry.name}, as it was trained without. '
                     f"Leave {field} out, or choose another model."
@@ -166,6 +190,19 @@ def check_reads_windows(card: Card) -> None:
         raise InputError(
             f'"{card.name}" only forecasts and inverts, and takes no window of observed rows. '
             f"Ask for a forecast from a scenario{remedy}."
+        )
+
+
+def check_gives_draws(card: Card) -> None:
+    if not card.drives:
+        raise InputError(
+            f'"{card.name}" takes no draw, as it has no drive by which a host could act on it. '
+            "For its possible runs, ask for a rollout with paths."
+        )
+    if not card.gives_draws:
+        raise InputError(
+            f'"{card.name}" takes no draw, as it was trained by an older spallcast or by a '
+            "paper's recipe. Train it again, with recipe calibrated."
         )
 
 

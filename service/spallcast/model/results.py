@@ -38,6 +38,7 @@ class Prediction:
             `alpha` of the moves. Likewise only where the card has `gives_interval_if_changed`.
         too_few_moves: Beside it, for each channel: whether calibration saw too few moves, or
             too few runs with moves, to vouch for `alpha`.
+        sample: k values: the next row under the law that `draw` picked, if one was given.
     """
 
     model: str
@@ -53,6 +54,7 @@ class Prediction:
     chance_of_change: Floats | None = field(default=None, kw_only=True)
     interval_if_changed: Floats | None = field(default=None, kw_only=True)
     too_few_moves: Bools | None = field(default=None, kw_only=True)
+    sample: Floats | None = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, named and nested as over HTTP. Arrays stay arrays."""
