@@ -144,6 +144,8 @@ class Client(Calls):
         exceed = query.exceed_by_index(self.card)
         options = {"alpha": query.alpha, "calibration": query.calibration}
         parameters: dict[str, Any] = options | {"binary_data_output": True}
+        if query.draw:
+            parameters["draw"] = query.draw
         if not query.is_one_step:
             sampling = "horizon", "method", "samples", "seed", "band"
             parameters |= {name: getattr(query, name) for name in sampling}

@@ -30,7 +30,7 @@ def dispatch(service: Service, model: Predictor, query: Query, render: Render) -
     def run() -> Reply:
         return render(model.answer_checked(inputs, query))
 
-    if query.task == "predict" and not query.batch:
+    if query.task == "predict" and not query.batch and not query.draw:
         key = model, query.alpha, query.calibration, *inputs
         return Job(1, run, Share(key, (inputs, render), partial(_together, model, query)))
     return Job(_admit(service, model, query, inputs), run)

@@ -18,7 +18,7 @@ from ..service import Offer, Service, served
 from ..transport.exchange import Job, Operation, Refusal, Reply, Request
 from ..transport.parsing import Horizon, parse
 from .outputs import FLAGS, output_arrays, output_shapes
-from .schemas import ForecastOptions, Named
+from .schemas import Drawn, ForecastOptions, Named
 from .tensors import InputTensor, Lenient, TensorParameters, read_tensors, split_body, write_tensors
 
 VERSION = "1"  # a bundle has one version
@@ -42,7 +42,7 @@ def _thresholds(given: Any) -> Any:
         raise ValueError('give CHANNEL=VALUE, as in "L_long=14,S_yy=0.5"') from None
 
 
-class Parameters(ForecastOptions):
+class Parameters(Drawn, ForecastOptions):
     model_config = ConfigDict(extra="ignore")
 
     horizon: Horizon | None = Field(None, description="if given, roll out this many rows")

@@ -22,6 +22,8 @@ def output_shapes(card: Card, query: Query) -> dict[str, list[int]]:
             shapes["chance_of_change"] = [k]
         if card.gives_interval_if_changed:
             shapes |= {"interval_if_changed": [k, 2], "too_few_moves": [k]}
+        if query.draw:
+            shapes["sample"] = [k]
         return shapes
     if query.paths:
         shapes["paths"] = [query.samples, k]

@@ -10,7 +10,7 @@ from ...model.card import Calibration, Card
 from ...model.inputs import Input
 from ...model.query import DEFAULT_ALPHA, DEFAULT_SAMPLES, Task, field_name, inputs_of
 from ...model.results import Band, Method, Uncertainty
-from ..transport.parsing import Body, Horizon, Matrix, Samples, Stack, Step, Vector
+from ..transport.parsing import Body, Draw, Horizon, Matrix, Samples, Stack, Step, Vector
 
 # The model checks these values, since its message can give the names and ranges.
 Named = Annotated[
@@ -33,6 +33,12 @@ class Options(Body):
         None,
         description="default conformal, if the model has it; gaussian assumes normal errors, and "
         "on a calibrated model does not hold alpha",
+    )
+
+
+class Drawn(Options):
+    draw: Draw | None = Field(
+        None, description="for a driven model, picks one plausible law and gives its sample"
     )
 
 
@@ -84,7 +90,8 @@ def request(name: str, task: Task, batch: bool) -> type[Body]:
         fields["scenario"] = Stated | None, Field(None, description=f"each value, {UNCERTAIN}")
         about = "columns by name, as an inversion's, for the values that scenario leaves out"
         fields["draws"] = dict[str, Vector] | None, Field(None, description=about)
-    base: Any = {"rollout": RolloutOptions, "forecast": ForecastOptions}.get(task, Options)
+    bases = {"predict": Drawn, "rollout": RolloutOptions, "forecast": ForecastOptions}
+    base: Any = bases.get(task, Options)
     model: Any = str | None, Field(None, description="default the first served")
     return create_model(f"{name}Request", __base__=base, model=model, **fields)
 
@@ -192,9 +199,11 @@ def response(name: str, task: Task, batch: bool) -> type[BaseModel]:
         "interval_if_changed": (matrix, Field(None, description="holds alpha of the moves")),
         "too_few_moves": (_nested(bool, lead + 1), Field(None, description="to vouch for alpha")),
     }
-    if task == "sweep":
+    if task == "predict":
+        more["sample"] = vector, Field(None, description="the next row under the draw's law")
+    elif task == "sweep":
         more |= {"mahalanobis_sq": list[float], "inside": list[bool]}
-    elif task != "predict":
+    else:
         more = {"method": Method, "uncertainty": Uncertainty, "paths": (matrix, None)}
         more["exceedance"] = dict[str, number], None  # type: ignore[valid-type]
     if task == "forecast":

@@ -19,9 +19,9 @@ from ..service import Service, served
 from ..transport.exchange import Job, Operation, Refusal, Reply, Request, json_reply
 from ..transport.parsing import Body, Horizon, Matrix, parse
 from .outputs import output_arrays, output_shapes
-from .schemas import Banded, Sampling, input_field
+from .schemas import Banded, Drawn, Sampling, input_field
 
-DEFAULT_OUTPUTS = ("mean", "covariance", "interval", "gamma", "in_domain")
+DEFAULT_OUTPUTS = ("mean", "covariance", "interval", "gamma", "in_domain", "sample")
 UNSUPPORTED = ("Gradient", "ApplyJacobian", "ApplyHessian")
 PATHS = frozenset(
     f"/{name}"
@@ -29,7 +29,7 @@ PATHS = frozenset(
 )
 
 
-class Choices(Banded, Sampling):
+class Choices(Banded, Drawn, Sampling):
     horizon: Horizon | None = Field(None, description="if given, roll out this many rows")
     output: str | None = Field(None, description="the one output to return, such as mean")
 
@@ -67,7 +67,7 @@ class OutputSizes(BaseModel):
 
 
 class Output(BaseModel):
-    output: list[list[float]] = Field(description=", ".join(DEFAULT_OUTPUTS))
+    output: list[list[float]] = Field(description=f"{', '.join(DEFAULT_OUTPUTS)} (with a draw)")
 
 
 class UmBridgeProblem(BaseModel):
@@ -103,9 +103,8 @@ class Offered(NamedTuple):
         sizes = {name: rows * math.prod(s) for name, s in output_shapes(card, query).items()}
         if config.output is not None and config.output not in sizes:
             raise InputError(f"output is {clip(config.output)}. Choose from {', '.join(sizes)}.")
-        return {
-            name: sizes[name] for name in ([config.output] if config.output else DEFAULT_OUTPUTS)
-        }
+        names = [config.output] if config.output else DEFAULT_OUTPUTS
+        return {name: sizes[name] for name in names if name in sizes}
 
     def reshaped(self, vectors: Any) -> np.ndarray:
         if len(vectors) != 1 or len(vectors[0]) != math.prod(self.shape):

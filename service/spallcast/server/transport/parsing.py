@@ -54,6 +54,7 @@ Stack = Annotated[_Blocks, _PASS_ARRAYS]
 _WHOLE = BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)
 Step = Annotated[int, Field(ge=0, le=LARGEST_STEP), _WHOLE]
 Horizon = Annotated[int, Field(ge=1, le=LARGEST_STEP), _WHOLE]
+Draw = Annotated[int, Field(ge=1, le=LARGEST_STEP), _WHOLE]
 Samples = Annotated[int, Field(ge=2, le=LARGEST_STEP), _WHOLE]
 
 
