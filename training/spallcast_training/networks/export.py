@@ -10,7 +10,15 @@ from onnx.utils import Extractor
 
 from spallcast.arrays import spread
 from spallcast.errors import TrainingError
-from spallcast.model.graph import FREE_RUN, FREE_RUN_OUTPUTS, GRAPH, WITH_SCENARIO, Graph
+from spallcast.model.graph import (
+    DRAW_OUTPUTS,
+    DRAWS,
+    FREE_RUN,
+    FREE_RUN_OUTPUTS,
+    GRAPH,
+    WITH_SCENARIO,
+    Graph,
+)
 from spallcast.model.inputs import UNKNOWN_STEP, Inputs
 from spallcast.physics import Physics
 from spallcast.uncertainty.ellipse import deviations
@@ -49,15 +57,19 @@ def export_one_step(networks: list[Network], data: Windows, physics: Physics) ->
     )
 
 
-def with_free_runs_apart(graphs: dict[str, bytes]) -> dict[str, bytes]:
-    """Cuts each of a driven model's graphs in two: one for a step, and one for a free run."""
+def split_by_use(graphs: dict[str, bytes]) -> dict[str, bytes]:
+    """Cuts each of a driven model's graphs in three: for a step, for a free run, and for a draw."""
     parts = {}
     for name, content in graphs.items():
         model = onnx.shape_inference.infer_shapes(onnx.load_from_string(content))
         inputs = [entry.name for entry in model.graph.input]
-        of_a_step = [own.name for own in model.graph.output if own.name not in FREE_RUN_OUTPUTS]
-        of_a_free_run = ["mean", *FREE_RUN_OUTPUTS, "novelty"]
-        for part, outputs in ((name, of_a_step), (FREE_RUN[name], of_a_free_run)):
+        others = {*FREE_RUN_OUTPUTS, *DRAW_OUTPUTS}
+        uses = {
+            name: [own.name for own in model.graph.output if own.name not in others],
+            FREE_RUN[name]: ["mean", *FREE_RUN_OUTPUTS, "novelty"],
+            DRAWS[name]: [*DRAW_OUTPUTS, "novelty"],  # so that exported code needs no other
+        }
+        for part, outputs in uses.items():
             parts[part] = Extractor(model).extract_model(inputs, outputs).SerializeToString()
     return parts
 
@@ -113,6 +125,9 @@ def check_agreement(
         allowed["covariance"] = half + half.swapaxes(1, 2)
     if "knots" in expected:
         allowed["knots"] = allowed["knots"] + 0.01 * np.ptp(expected["knots"], axis=2)[:, :, None]
+    if "unconfined" in expected:
+        excess = np.abs(expected["unconfined"] - expected["mean"])
+        allowed["unconfined"] = allowed["mean"] + 0.01 * excess
     if "growth" in expected:
         allowed["growth"] = 0.02 * expected["growth"] + (1e-4 * scale) ** 2
     served = dict(zip(expected, graph(inputs, *expected), strict=True))

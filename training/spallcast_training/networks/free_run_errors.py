@@ -35,9 +35,13 @@ class FreeRuns(NamedTuple):
     runs: Ints  # n
     from_rest: Bools  # n
 
-    def take(self, which: Bools) -> "FreeRuns":
+    def take(self, which: Bools | Ints) -> "FreeRuns":
         arrays: list[Any] = [part[which] for part in self[1:]]
         return FreeRuns(self.inputs.take(which), *arrays)
+
+    def rmse(self) -> Floats:
+        """Of each channel, over all rows."""
+        return np.sqrt(np.nanmean((self.truth - self.free) ** 2, axis=(0, 1)))
 
     def windows(self, most: int, among: Bools) -> Inputs:
         """Some of the inputs that the network met on its way."""

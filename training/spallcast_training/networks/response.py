@@ -25,6 +25,7 @@ from .trunk import Encoder
 
 HIDDEN, FOLDS = 64, 4
 COPIES = FOLDS + 1
+EVERY_COPY, LEFT_OUT_COPIES = slice(0, COPIES), slice(1, COPIES)
 # Short free runs first, then long: rows, cases in a batch, share of the epochs, peak rate.
 STAGES = ((6, 48, 0.7, 6e-3), (48, 16, 0.3, 3e-3))
 EPOCHS, BATCHES_PER_EPOCH = 160, 50
@@ -68,17 +69,18 @@ class ResponseNetwork(Network):
     def parameters(self) -> int:
         return super().parameters // COPIES
 
-    def _layer(self, copy: int | None, index: int, values: Tensor) -> Tensor:
+    def _layer(self, copy: int | slice, index: int, values: Tensor) -> Tensor:
         kernel, bias = self.kernels[index], self.biases[index]
         if values.shape[1] < kernel.shape[1]:  # the scenario, which comes last, is left out
             kernel = kernel[:, : values.shape[1]]
-        if copy is not None:
+        if isinstance(copy, int):
             return values @ kernel[copy] + bias[copy, 0]
-        found = tf.reshape(values, (COPIES, -1, values.shape[1])) @ kernel + bias
+        shares = tf.reshape(values, (copy.stop - copy.start, -1, values.shape[1]))
+        found = shares @ kernel[copy] + bias[copy]
         return tf.reshape(found, (-1, found.shape[2]))
 
-    def next_row(self, inputs: Tensors, copy: int | None) -> Tensor:
-        """With no `copy` named, the cases are shared evenly among them, in order."""
+    def next_row(self, inputs: Tensors, copy: int | slice) -> Tensor:
+        """Several copies share the cases evenly, in order. The physics is not yet imposed."""
         flat, layer = flat_tensor(inputs), partial(self._layer, copy)
         activity, levels = self.activity.values(flat), self._levels(flat)
         thirds = tf.clip_by_value(levels, -12.0, 12.0) * (1 / 3)
@@ -91,21 +93,30 @@ class ResponseNetwork(Network):
         return tf.cast(change, tf.float64) @ np.diag(self._unit) + last_row(inputs)
 
     def outputs(self, inputs: Tensors) -> Tensors:
-        return {"mean": self.next_row(inputs, 0)}
+        row = self.next_row(inputs, 0)
+        return {"mean": row, "unconfined": row}
 
-    def free_run(self, inputs: Tensors, copy: int | None = None) -> Tensor:
+    def free_run(self, inputs: Tensors, copy: int | slice = EVERY_COPY) -> Tensor:
         """`n × horizon × k`, for as many rows as the drive covers."""
-        d, physics = inputs["window"].shape[1], self._physics
+
+        def lawful_row(now: Tensors) -> Tensor:
+            row, last = self.next_row(now, copy), now["window"][:, -1]
+            if not self._physics.declared:
+                return row
+            held = confined(row, last, self._physics)
+            return held + _drawn_back(row - last, tf.stop_gradient(row - held))
+
+        return self.fed_back(inputs, lawful_row)
+
+    def fed_back(self, inputs: Tensors, next_row: Callable[[Tensors], Tensor]) -> Tensor:
+        """The free run of any law, which `next_row` gives from one step's inputs."""
+        d = inputs["window"].shape[1]
         horizon = inputs["drive"].shape[1] - d
         drives = tf.gather(inputs["drive"], np.arange(horizon)[:, None] + np.arange(d + 1), axis=1)
         low, high = self._center - RUNAWAY * self.scale, self._center + RUNAWAY * self.scale
 
         def step(window: Tensor, drive: Tensor) -> Tensor:
-            row = self.next_row(inputs | {"window": window, "drive": drive}, copy)
-            if physics.declared:
-                held = confined(row, window[:, -1], physics)
-                row = held + _drawn_back(row - window[:, -1], tf.stop_gradient(row - held))
-            row = tf.clip_by_value(row, low, high)
+            row = tf.clip_by_value(next_row(inputs | {"window": window, "drive": drive}), low, high)
             return tf.concat([window[:, 1:], row[:, None]], axis=1)
 
         windows = tf.scan(step, tf.transpose(drives, (1, 0, 2, 3)), inputs["window"])
@@ -146,7 +157,7 @@ def segments(data: Windows, starts: Ints, horizon: int) -> tuple[Inputs, Floats]
     return inputs, rows
 
 
-def _eventful(data: Windows, horizon: int) -> Floats:
+def eventful(data: Windows, horizon: int) -> Floats:
     """Each window's weight as a start: a tenth, if nothing changes within `horizon` rows."""
     changes = np.diff(data.rows, axis=0, prepend=data.rows[:1]) / spread(data.rows)
     travelled, last = np.abs(changes).sum(axis=1).cumsum(), data.targets - 1
@@ -169,7 +180,7 @@ def fit_response(
             min(rows, int(data.rows_left.max())),
             max(1, round(share * (epochs or EPOCHS))),
         )
-        weights = _eventful(data, horizon)
+        weights = eventful(data, horizon)
         totals = [(weights * (folds[data.run_of] != fold)).cumsum() for fold in range(-1, FOLDS)]
         optimizer, title = annealed(rate, count * BATCHES_PER_EPOCH), f"free runs of {horizon} rows"
         fit(

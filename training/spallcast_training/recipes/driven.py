@@ -9,6 +9,7 @@ from spallcast.model.inputs import Inputs
 from spallcast.physics import Physics
 from spallcast.reading import Dataset
 
+from ..calibration.draws import calibrate_draws
 from ..calibration.driven import FreeRunCalibration, cross_fit_steps
 from ..calibration.effort import affordable
 from ..calibration.step import calibrate_steps
@@ -16,7 +17,8 @@ from ..data.windows import Windows, fold_numbers
 from ..evaluation.baselines import fit_baselines, linear_free_run
 from ..evaluation.metrics import plain, r_squared, rmse
 from ..evaluation.one_step import NextRows, baseline_rows
-from ..networks.export import export_one_step, with_free_runs_apart
+from ..networks.draws import DrawNetwork, fit_draws
+from ..networks.export import export_one_step, split_by_use
 from ..networks.free_run_errors import FreeRuns, left_out_free_runs
 from ..networks.novelty import fit_novelty
 from ..networks.response import FOLDS, fit_response
@@ -52,20 +54,27 @@ def driven(data: Dataset, plan: Plan) -> Fitted:
         name: left_out_free_runs(response, windows, folds, tuple(inputs.keys() - own), plan.seed)
         for name, own in given.items()
     }
+    trials, step_error = free_runs[fullest], rmse(truth, one_step.mean)
     free_errors = FreeRunCalibration(
-        response, encoder, rmse(truth, one_step.mean), free_runs, windows, plan.seed, plan.epochs
+        response, encoder, step_error, free_runs, windows, plan.seed, plan.epochs
     )
     fields["free_run"] = {name: free_errors.settings(name, physics) for name in given}
+
+    draws = DrawNetwork(response, encoder, physics, step_error, trials.rmse(), plan.seed)
+    fit_draws(draws, windows, folds, plan.seed, plan.epochs)
+    fields["draws"] = {
+        name: calibrate_draws(draws, runs, folds, plan.seed) for name, runs in free_runs.items()
+    }
+    fields["gives_draws"] = True
 
     known, held_out = (
         Windows(data.subset(np.flatnonzero(f)).runs, plan.window) for f in (folds > 0, folds == 0)
     )
-    trials = free_runs[fullest]
     first = folds[trials.runs] == 0
     free = trials.windows(MOST_ROWS, ~first), trials.windows(MOST_ROWS, first)
     novelty = fit_novelty(known, held_out, encoder, plan.seed, plan.epochs, free)
-    networks = [response, step_errors, free_errors.served]
-    graphs = with_free_runs_apart(export_one_step([*networks, *novelty], windows, physics))
+    networks = [response, step_errors, free_errors.served, draws]
+    graphs = split_by_use(export_one_step([*networks, *novelty], windows, physics))
     scores = _scores(data, plan.window, folds, inputs, folds[runs], one_step, trials)
     parameters = sum(network.parameters for network in networks)
     return Fitted(graphs, parameters, len(data.runs), scores, fields)
