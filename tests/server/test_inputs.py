@@ -56,6 +56,30 @@ def test_a_driven_rollout_is_the_same_over_every_protocol(server):
     assert umbridge.HTTPModel(server.url, name)([[0.0] * 4], config) == [expected]
 
 
+def test_a_draw_is_the_same_over_every_protocol(server):
+    window, drive, name = [[0.1]] * 4, DRIVE[3:8].tolist(), "layer-damage"
+    case = {"drive": drive, "draw": 3, "cell": 2**40}
+    expected = Emulator(name).predict(window, **case)
+    assert expected.sample != expected.mean
+    rest = server.post("/v1/predict", model=name, window=window, **case)
+    assert rest.content == to_json(expected.to_dict())
+    batch = {"windows": [window] * 300, "drives": [drive] * 300, "cells": [2**40] * 300}
+    sample = expected.sample.tolist()
+    assert (
+        server.post("/v1/predict/batch", model=name, draw=3, **batch).json()["sample"][-1] == sample
+    )
+    assert inferred(server, name, {"draw": 3}, **batch).as_numpy("sample")[-1].tolist() == sample
+    bridged = umbridge.HTTPModel(server.url, name)
+    assert bridged([[0.1] * 4], case)[-1] == sample
+    assert bridged.get_output_sizes(case) == [*bridged.get_output_sizes({}), 1]
+
+
+@pytest.mark.parametrize("parameters", [{"horizon": 1}, {"horizon": 1, "draw": 1}])
+def test_a_rollout_refuses_cells_over_open_inference(server, parameters):
+    with pytest.raises(InferenceServerException, match="ask for its paths"):
+        inferred(server, "layer-damage", parameters, windows=[[[0]]], drives=[DRIVE[:2]], cells=[0])
+
+
 def test_the_client_answers_as_the_emulator_in_any_pieces(sliders, series):
     rows, drive = np.linspace(0, 0.4, 30)[:, None], np.linspace(0, 0.5, 30)[:, None]
     limit = {"limit": 0.7}
@@ -74,6 +98,12 @@ def test_the_client_answers_as_the_emulator_in_any_pieces(sliders, series):
                 [rows[:3]] * 7, drives=[drive[:4]] * 7, scenarios=[limit] * 7
             ),
             lambda m: m.predict_batch([], drives=[]),
+        ],
+        "layer-damage": [
+            lambda m: m.predict(rows[:4], drive=DRIVE[3:8], draw=2, cell=5),
+            lambda m: m.predict_batch(
+                [rows[:4]] * 7, drives=[DRIVE[3:8]] * 7, draw=2, cells=range(7)
+            ),
         ],
     }
     with Server(*calls, "--max-windows", 3) as server:
@@ -96,6 +126,8 @@ def test_the_client_answers_as_the_emulator_in_any_pieces(sliders, series):
         ("/v1/forecast/batch", {"scenarios": [SHOT, {}]}, "scenarios[1] has no value"),
         ("/v1/forecast/batch", {"scenarios": [SHOT] * 2000}, "--max-"),
         ("/v1/predict", {"model": "layer-damage", "window": [[0]] * 4}, "drive is missing"),
+        ("/v1/predict", {"window": [[0, 0]] * 20, "draw": 1, "cell": 0}, "rollout with paths"),
+        ("/v1/predict", {"window": [[0, 0]] * 20, "draw": 0}, "draw is 0"),
         ("/v1/sweep", {"model": "layer-damage", "series": [[0]] * 9, "drive": [[0]]}, "9 x 1"),
     ],
 )

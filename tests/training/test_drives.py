@@ -5,6 +5,7 @@ import csv
 import numpy as np
 import pytest
 
+from hosts import drawn_runs
 from spallcast import Emulator
 from spallcast_training import evaluate, train
 from spallcast_training.evaluation.metrics import within
@@ -44,6 +45,17 @@ def test_the_highest_bands_hold_on_runs_that_tuned_nothing(folder):
     model, limits = Emulator(folder), design["limit"][:, None]
     found = model.rollout_batch(force[:, :1], 59, drives=stretch, scenarios=limits, alpha=0.99)
     assert 0.98 <= within(found.interval, force[:, 1:]).mean() < 0.999
+
+
+@pytest.mark.parametrize("informed", [True, False])
+def test_the_range_of_19_draws_holds_new_runs_and_stays_in_domain(folder, informed):
+    design, values = sliders(200, seed=4)
+    stretch, force = np.split(values * SCALE, 2, axis=2)
+    model, given = Emulator(folder), {"scenarios": design["limit"][:, None]} if informed else {}
+    runs, in_domain = drawn_runs(model, force[:, 0], stretch, range(1, 20), **given)
+    is_held = (runs.min(axis=0) <= force) & (force <= runs.max(axis=0))
+    assert 0.85 < is_held[:, 1:].mean() < 0.95
+    assert in_domain > drawn_runs(model, force[:, 0], stretch, [None], **given)[1] - 0.01
 
 
 def test_a_residual_force_rests_under_no_load(folder):
