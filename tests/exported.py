@@ -69,3 +69,13 @@ class Library:
         pointers = [x if x is None else x.ctypes for x in (*given, *found.values())]
         assert function(ctypes.c_size_t(n), *pointers) == status
         return found
+
+    def sample(self, windows, drives, draw, cells, scenarios=None, status=0):
+        n, _, k = windows.shape
+        sample, in_domain = np.zeros((n, k)), np.full(n, 7, np.intc)
+        given = [x if x is None else np.ascontiguousarray(x) for x in (windows, drives, scenarios)]
+        inputs = [x if x is None else x.ctypes for x in given]
+        cells = np.array(cells, np.int64)
+        rest = ctypes.c_int64(draw), cells.ctypes, sample.ctypes, in_domain.ctypes
+        assert self._library.model_sample(ctypes.c_size_t(n), *inputs, *rest) == status
+        return sample, in_domain

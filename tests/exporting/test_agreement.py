@@ -40,6 +40,25 @@ def cases(bundle, count=600):
     return inputs
 
 
+def check_draws(library, model, inputs, allowed):
+    """Each case stands for two like cells, which share the networks' answer."""
+    twice = {name: values.repeat(2, axis=0) for name, values in inputs.items()}
+    cells = np.arange(len(twice["windows"])) ** 4
+    refused = [(0, cells), (5, cells - 1)] + [(5, cells)] * (not model.card.gives_draws)
+    for draw, own in refused:
+        sample, in_domain = library.sample(**twice, draw=draw, cells=own, status=1)
+        assert np.isnan(sample).all()
+        assert not in_domain.any()
+    if model.card.gives_draws:
+        sample, in_domain = library.sample(**twice, draw=5, cells=cells)
+        assert (
+            abs(sample - model.predict_batch(**twice, draw=5, cells=cells).sample) <= allowed
+        ).all()
+        np.testing.assert_array_equal(in_domain, library.predict(**twice)["in_domain"])
+        alone = {name: values[1:2] for name, values in twice.items()}
+        np.testing.assert_array_equal(library.sample(**alone, draw=5, cells=[1])[0], sample[1:2])
+
+
 def check_agreement(bundle, folder, alpha=0.95):
     library, model, inputs = Library(bundle, folder, alpha=alpha), Emulator(bundle), cases(bundle)
     allowed = 1e-5 * np.subtract(model.card.domain.high, model.card.domain.low)
@@ -70,6 +89,8 @@ def check_agreement(bundle, folder, alpha=0.95):
             np.testing.assert_equal(plain | {"gamma": found["gamma"]}, found)
             radii = np.sqrt([found["gamma"], expected.ellipse.gamma])
             assert (abs(radii[0] - radii[1]) <= 1e-3 * radii[1] + (allowed / sigma).sum(1)).all()
+        if model.card.drives:
+            check_draws(library, model, own, allowed)
         if not bundle.manifest.move_tables:
             gammas = expected.ellipse.gamma[expected.in_domain]
             assert (gammas == library.gamma(with_steps, with_scenarios)).all()

@@ -61,7 +61,8 @@ def test_it_has_no_state_and_needs_only_libm(objects):
         symbols = re.findall(r" (\w) (\S+)$", run("nm", path).stdout, re.M)
         assert {kind for kind, _ in symbols} <= set("TtrU")
         public = {name for kind, name in symbols if kind == "T"}
-        functions = "predict", "predict_moves", "predict_all", "gamma"
+        functions = ["predict", "predict_moves", "predict_all", "gamma"]
+        functions += ["sample"] * (path.stem == "layer_damage")
         assert public == {f"{path.stem}_{name}" for name in functions}
         used = {name for kind, name in symbols if kind == "U"}
         of_libm, of_the_compiler = r"(asinh|exp|log|pow|sqrt)f?|fe\w+", r"mem\w+|__(cpu|stack)_\w+"

@@ -22,6 +22,7 @@ from ..run import Run
 
 LIFELIKE, RANDOM = 27, 8  # cases of each trial: two whole tiles, and a few that go alone
 BLENDED = 4  # windows in each lifelike case, so that the files hold no training run
+DRAW, CELLS = 7, np.arange(LIFELIKE + RANDOM) ** 7  # some cells need more than 32 bits
 UNDECIDED = 0.01  # so near to 1, rounding may put a novelty on either side
 CANNOT_BUILD = "Set CC to another C99 compiler for this machine, or to none to go unchecked."
 DISAGREES = (
@@ -41,9 +42,10 @@ class Trial:
 
 def trials_of(predictor: Predictor, alpha: float) -> list[Trial]:
     """A trial with and without each optional input."""
-    trials = []
+    trials, draw = [], DRAW if predictor.card.gives_draws else None
     for given in _cases(predictor.card, predictor.runs).variants():
-        answer = predictor.answer(Query("predict", given.by_plural(), batch=True, alpha=alpha))
+        asked = given.by_plural() | {"cells": CELLS}
+        answer = predictor.answer(Query("predict", asked, batch=True, alpha=alpha, draw=draw))
         [novelty] = predictor.one_step.graph(given, "novelty")
         in_domain = np.where(abs(novelty - 1) > UNDECIDED, answer.in_domain, -1)
         trials.append(Trial(given, answer, in_domain))

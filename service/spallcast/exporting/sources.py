@@ -1,5 +1,6 @@
 """Fills the templates: the networks, and around them the rest of `OneStep.predict`."""
 
+import math
 from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import product
@@ -10,21 +11,24 @@ import numpy as np
 
 from ..model.bundle import Bundle, digest
 from ..model.card import Card
-from ..model.graph import GRAPH, WITH_SCENARIO
+from ..model.draws import MODES, QUANTILES, SEED
+from ..model.graph import DRAW_OUTPUTS, DRAWS, GRAPH, WITH_SCENARIO
 from ..model.inputs import SCENARIO, STEP, context_of, taken
 from ..model.learnt_sizes import JITTER, LEAST_RADIUS
+from ..model.manifest import DrawSettings, Manifest
 from ..model.one_step import POSSIBLE, OneStep
 from ..uncertainty.hurdle import KNOTS, MoveTable, sure_above
 from ..uncertainty.moves import CHANCE_FLOOR
 from . import text
-from .check import Trial, beyond_evidence, too_few_moves
+from .check import CELLS, DRAW, Trial, beyond_evidence, too_few_moves
 from .compiler import Linker, Program, rewritten
 from .graphs import pinned
 from .layout import LANES, cells_last
 from .vector_kernels import KERNELS, on_kernel
 
 MARK = "Written by spallcast export"
-_READ = GRAPH, WITH_SCENARIO
+_READ = GRAPH, WITH_SCENARIO, *DRAWS.values()
+_DRAW_OUTPUTS = [*DRAW_OUTPUTS, "novelty"]
 MOST_STACK = 32 * 1024  # bytes; a model that would need more for so many takes one cell at a time
 ABSURD = 1e6  # times the largest size in training; beyond it, float32 might overflow unnoticed
 
@@ -43,7 +47,8 @@ _templates.filters["on_kernel"] = on_kernel
 class Compiled:
     weights: str
     functions: str
-    networks: dict[tuple[bool, int], str]  # calls, by whether it reads a scenario, and its cells
+    # Calls, by use, and then by whether a scenario is read and the number of cells.
+    networks: dict[str, dict[tuple[bool, int], str]]
     lanes: int
     stack: int  # bytes, about
 
@@ -70,6 +75,12 @@ def sources_of(bundle: Bundle, step: OneStep, trials: list[Trial], prefix: str) 
         "too_few_moves": too_few_moves(trials, card),
         "gives_moves": card.gives_interval_if_changed,
         "least_chance": POSSIBLE.least,
+        "draws": _draw_settings(card),
+        "modes": MODES,
+        "quantiles": QUANTILES,
+        "seed": SEED,
+        "draw": DRAW,
+        "cells": CELLS,
         **_sizes(step, answer.alpha),
     }
     files = {
@@ -82,34 +93,53 @@ def sources_of(bundle: Bundle, step: OneStep, trials: list[Trial], prefix: str) 
     return {name: _templates.get_template(own).render(fields) for name, own in files.items()}
 
 
-def _compiled(bundle: Bundle, outputs: list[str]) -> Compiled:
-    card, linker = bundle.manifest, Linker()
-    graphs = {n == WITH_SCENARIO: bundle.graphs[n] for n in _READ if n in bundle.graphs}
-    k = len(card.channels)
-    numbers = sum(np.prod(entry.shape(card, 1), dtype=int) for entry in taken(card)) + k * (k + 2)
-    cell = 8 * (int(numbers) + 4)  # bytes of inputs, outputs and notes
-    cell += 4 * ((k + 1) * KNOTS + 1) * bool(card.move_tables)
+def _compiled(bundle: Bundle, step_outputs: list[str]) -> Compiled:
+    linker = Linker()
+    graphs = {}  # each with the outputs that are read, by its use and whether it reads a scenario
+    for name in (GRAPH, WITH_SCENARIO):
+        if name in bundle.graphs:
+            graphs["step", name == WITH_SCENARIO] = bundle.graphs[name], step_outputs
+        if DRAWS[name] in bundle.graphs:
+            graphs["draw", name == WITH_SCENARIO] = bundle.graphs[DRAWS[name]], _DRAW_OUTPUTS
 
-    def stack(programs: dict[bool, Program], lanes: int) -> int:
-        return lanes * cell + max(program.stack for program in programs.values())
+    def programs_for(lanes: int) -> tuple[dict[tuple[str, bool], Program], int]:
+        """With the bytes of stack that a call then takes."""
+        programs = {}
+        for key, (graph, outputs) in graphs.items():
+            model = pinned(graph, lanes, outputs)
+            programs[key] = linker.compile(model if lanes == 1 else cells_last(model, lanes))
+        scratch = max(program.stack for program in programs.values())
+        return programs, lanes * _bytes_of_a_cell(bundle.manifest) + scratch
 
-    programs = {
-        1: {own: linker.compile(pinned(graph, 1, outputs)) for own, graph in graphs.items()},
-        LANES: {
-            own: linker.compile(cells_last(pinned(graph, LANES, outputs), LANES))
-            for own, graph in graphs.items()
-        },
-    }
-    if stack(programs[LANES], LANES) > MOST_STACK:
-        del programs[LANES]
-    networks = {
-        (own, lanes): linker.link(program)
-        for lanes, both in programs.items()
-        for own, program in both.items()
-    }
-    lanes = max(programs)
+    by_lanes = {lanes: programs_for(lanes) for lanes in (1, LANES)}
+    if by_lanes[LANES][1] > MOST_STACK:
+        del by_lanes[LANES]
+    networks: dict[str, dict[tuple[bool, int], str]] = {"step": {}, "draw": {}}
+    for lanes, (programs, _) in by_lanes.items():
+        for (use, with_scenario), program in programs.items():
+            networks[use][with_scenario, lanes] = linker.link(program)
+    lanes = max(by_lanes)
     weights, functions = map(rewritten, linker.texts())
-    return Compiled(weights, functions, networks, lanes, stack(programs[lanes], lanes))
+    return Compiled(weights, functions, networks, lanes, stack=by_lanes[lanes][1])
+
+
+def _bytes_of_a_cell(card: Manifest) -> int:
+    """Of its inputs, outputs and notes in a tile."""
+    k = len(card.channels)
+    inputs = sum(math.prod(entry.shape(card, 1)) for entry in taken(card))
+    doubles = inputs + k * (k + 2) + 4 + k * card.gives_draws
+    floats = ((k + 1) * KNOTS + 1) * bool(card.move_tables) + k * MODES * card.gives_draws
+    return 8 * doubles + 4 * floats
+
+
+def _draw_settings(card: Manifest) -> list[DrawSettings]:
+    """By whether a scenario is given. Empty, if the model has no draws."""
+    contexts = (context_of(_given(card, with_scenario), False) for with_scenario in (False, True))
+    return [card.draws[context] for context in contexts if card.gives_draws]
+
+
+def _given(card: Card, with_scenario: bool) -> list[str]:
+    return [entry.name for entry in taken(card) if with_scenario or entry is not SCENARIO]
 
 
 def _read_outputs(step: OneStep) -> list[str]:
@@ -122,7 +152,7 @@ def _sizes(step: OneStep, alpha: float) -> dict[str, Any]:
     """The calibrated sizes, by whether a scenario is given, and then whether the step is known."""
     card, uniform, contexts = step.manifest, [], []
     for with_scenario, with_step in product((False, True), repeat=2):
-        given = [entry.name for entry in taken(card) if with_scenario or entry is not SCENARIO]
+        given = _given(card, with_scenario)
         known = with_step and STEP.name in given
         uniform.append(step.uniform.at(alpha, card.calibrations[0], known, *given))
         contexts.append(context_of(given, known))
