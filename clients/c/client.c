@@ -136,6 +136,7 @@ static int read_card(spallcast_client *client, const char *card, const char *lim
         .dt = number_in(card, "dt"),
         .start_time = number_in(card, "start_time"),
         .gives_interval_if_changed = is_true_in(card, "gives_interval_if_changed"),
+        .gives_draws = is_true_in(card, "gives_draws"),
     };
     return SPALLCAST_OK;
 }

@@ -1,4 +1,5 @@
 /* Predictions, in the Open Inference Protocol's binary form, so that doubles travel exactly. */
+#include <inttypes.h>
 #include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -12,7 +13,7 @@
 #error "Binary tensors are little-endian, and this library does not swap bytes."
 #endif
 
-enum { INPUT_KINDS = 4, OUTPUT_KINDS = 11 };
+enum { INPUT_KINDS = 5, OUTPUT_KINDS = 12 };
 
 typedef struct {
     const char *name, *datatype;
@@ -45,6 +46,7 @@ static void list_inputs(call *c, const spallcast_model *model) {
         {"steps", "INT64", c->asked.steps, 0, 0},
         {"scenarios", "FP64", c->asked.scenarios, 0, (size_t)model->scenario},
         {"drives", "FP64", c->asked.drives, d + c->rows, (size_t)model->drives},
+        {"cells", "INT64", c->asked.cells, 0, 0},
     };
     for (int i = 0, used = 0; i < INPUT_KINDS; i++)
         if (all[i].data) c->inputs[used++] = all[i];
@@ -65,6 +67,7 @@ static void list_outputs(call *c, const spallcast_answers *answers, size_t k) {
         {"exceedance", answers->exceedance, real},
         {"interval_if_changed", answers->interval_if_changed, 2 * k * real},
         {"too_few_moves", answers->too_few_moves, k * c->rows},
+        {"sample", answers->sample, k * real},
     };
     for (int i = 0, used = 0; i < OUTPUT_KINDS; i++)
         if (all[i].data) c->outputs[used++] = all[i];
@@ -89,6 +92,7 @@ static void write_parameters(spallcast_client *client, const spallcast_inputs *a
     if (asked->horizon || !asked->windows)
         print(body, ",\"method\":\"%s\",\"samples\":%d,\"seed\":%d", client->method,
               client->samples, client->seed);
+    if (asked->draw) print(body, ",\"draw\":%" PRId64, asked->draw);
     if (asked->path_band) print(body, ",\"band\":\"path\"");
     if (asked->exceed_channel) {
         spallcast_json_print_number(asked->exceed_value, number, sizeof number);
@@ -165,6 +169,7 @@ static int check(spallcast_client *client, const spallcast_inputs *asked) {
 static int infer(spallcast_client *client, call *c, const spallcast_answers *answers) {
     int status = check(client, &c->asked);
     if (status || !c->asked.n) return status; /* a rank may have no cells */
+    if (answers->sample && !c->asked.draw) return REFUSE(client, "A sample needs a draw, from 1.");
     list_inputs(c, &client->model);
     list_outputs(c, answers, (size_t)client->model.channels);
     if (!c->inputs->name || !c->outputs->name)

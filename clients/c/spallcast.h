@@ -101,6 +101,7 @@ typedef struct {
     int gives_chance_of_change;
     double dt, start_time; /* row i of a forecast is at start_time + i * dt */
     int gives_interval_if_changed;
+    int gives_draws;
 } spallcast_model;
 
 int spallcast_describe(const spallcast_client *client, spallcast_model *model);
@@ -120,6 +121,9 @@ typedef struct {
     int path_band;           /* a forecast's intervals hold alpha of whole runs, not of rows */
     int exceed_channel;      /* from 1; 0 for none */
     double exceed_value;
+    /* For one step of a driven model: */
+    int64_t draw;         /* from 1, picks one plausible law; 0 for none */
+    const int64_t *cells; /* [n], with a draw: each point's own number from 0, for the whole run */
 } spallcast_inputs;
 
 typedef struct {
@@ -130,6 +134,7 @@ typedef struct {
     /* For one step, if the model gives them: */
     double *interval_if_changed;  /* [r][k][2]: where a channel lands, if it moves */
     unsigned char *too_few_moves; /* [r][k]: 1 if calibration cannot vouch for that */
+    double *sample;               /* [r][k], with a draw: feed it back in place of the mean */
 } spallcast_answers;
 
 /* One step (r is [n]) or, with a horizon, a rollout (r is [n][horizon]). */

@@ -17,6 +17,7 @@ module spallcast
       real(c_double) :: dt = 0             !< the time between rows; 0 if the model has none
       integer :: scenario = 0, drives = 0  !< p and m; 0 if the model takes none
       integer :: steps = 0                 !< T, the rows of a forecast
+      logical :: gives_draws = .false.     !< whether `predict` takes a draw
       type(connection), private :: link
    contains
       procedure :: connect, predict, predict_batch, rollout, rollout_batch, forecast, forecast_batch
@@ -68,6 +69,7 @@ contains
       self%scenario = self%link%model%scenario
       self%drives = self%link%model%drives
       self%steps = self%link%model%steps
+      self%gives_draws = self%link%model%gives_draws /= 0
       if (self%window > 0) self%dt = self%link%model%dt
    end subroutine
 
@@ -92,28 +94,30 @@ contains
       scenario_index = c_scenario_index(self%link%handle, trim(name)//c_null_char) + 1
    end function
 
-   !> `scenario` is (p), in the card's order. `drive` is (m, d + 1).
-   subroutine predict(self, window, result, status, step, alpha, scenario, drive)
+   !> `scenario` is (p), in the card's order. `drive` is (m, d + 1). With a `draw` from 1, and the
+   !> `cell`'s own number from 0, the result has the `sample` of one plausible law.
+   subroutine predict(self, window, result, status, step, alpha, scenario, drive, draw, cell)
       class(spallcast_client), intent(inout) :: self
       real(c_double), intent(in) :: window(:, :)
       type(spallcast_result), intent(out) :: result
       integer, intent(out) :: status
-      integer, intent(in), optional :: step
+      integer, intent(in), optional :: step, draw, cell
       real(c_double), intent(in), optional :: alpha, scenario(:), drive(:, :)
       type(one_case) :: case
-      call case%set(step, scenario, drive)
-      call self%predict_batch(spread(window, 3, 1), result, status, case%steps, alpha, case%scenarios, case%drives)
+      call case%set(step, scenario, drive, cell)
+      call self%predict_batch(spread(window, 3, 1), result, status, case%steps, alpha, case%scenarios, case%drives, &
+                              draw, case%cells)
    end subroutine
 
    !> `windows` is (k, d, n), `scenarios` (p, n) and `drives` (m, d + 1, n).
-   subroutine predict_batch(self, windows, result, status, steps, alpha, scenarios, drives)
+   subroutine predict_batch(self, windows, result, status, steps, alpha, scenarios, drives, draw, cells)
       class(spallcast_client), intent(inout) :: self
       real(c_double), intent(in) :: windows(:, :, :)
       type(spallcast_result), intent(out) :: result
       integer, intent(out) :: status
-      integer, intent(in), optional :: steps(:)
+      integer, intent(in), optional :: steps(:), draw, cells(:)
       real(c_double), intent(in), optional :: alpha, scenarios(:, :), drives(:, :, :)
-      call infer(self%link, result, status, windows, steps, scenarios, drives, alpha=alpha)
+      call infer(self%link, result, status, windows, steps, scenarios, drives, alpha=alpha, draw=draw, cells=cells)
    end subroutine
 
    !> `drive` is (m, d + horizon). With `exceed_channel`, from 1, and `exceed_value`, the result

@@ -17,7 +17,7 @@ module spallcast_c
       integer(c_size_t) :: size = 0
       integer(c_int) :: window = 0, channels = 0, scenario = 0, drives = 0, steps = 0, gives_chance = 0
       real(c_double) :: dt = 0, start_time = 0
-      integer(c_int) :: gives_interval_if_changed = 0
+      integer(c_int) :: gives_interval_if_changed = 0, gives_draws = 0
    end type
 
    type, bind(c) :: c_inputs
@@ -26,13 +26,15 @@ module spallcast_c
       type(c_ptr) :: windows = c_null_ptr, steps = c_null_ptr, scenarios = c_null_ptr, drives = c_null_ptr
       integer(c_int) :: horizon = 0, path_band = 0, exceed_channel = 0
       real(c_double) :: exceed_value = 0
+      integer(c_int64_t) :: draw = 0
+      type(c_ptr) :: cells = c_null_ptr
    end type
 
    type, bind(c) :: c_answers
       integer(c_size_t) :: size
       type(c_outputs) :: rows
       type(c_ptr) :: chance_of_change = c_null_ptr, exceedance = c_null_ptr
-      type(c_ptr) :: interval_if_changed = c_null_ptr, too_few_moves = c_null_ptr
+      type(c_ptr) :: interval_if_changed = c_null_ptr, too_few_moves = c_null_ptr, sample = c_null_ptr
    end type
 
    interface

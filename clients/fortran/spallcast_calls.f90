@@ -21,6 +21,7 @@ module spallcast_calls
       real(c_double), allocatable :: time(:)                 !< (T); from a forecast
       real(c_double), allocatable :: interval_if_changed(:, :, :)  !< (2, k, r); one step, if the model gives it
       logical, allocatable :: too_few_moves(:, :)            !< (k, r); beside it
+      real(c_double), allocatable :: sample(:, :)            !< (k, r); with `draw`
    end type
 
    type, public :: connection
@@ -31,7 +32,7 @@ module spallcast_calls
 
    !> One case as a batch. What is not given stays unallocated, and so is passed on as absent.
    type, public :: one_case
-      integer, allocatable :: steps(:)
+      integer, allocatable :: steps(:), cells(:)
       real(c_double), allocatable :: scenarios(:, :), drives(:, :, :)
    contains
       procedure :: set
@@ -39,13 +40,14 @@ module spallcast_calls
 
 contains
 
-   subroutine set(self, step, scenario, drive)
+   subroutine set(self, step, scenario, drive, cell)
       class(one_case), intent(out) :: self
-      integer, intent(in), optional :: step
+      integer, intent(in), optional :: step, cell
       real(c_double), intent(in), optional :: scenario(:), drive(:, :)
       if (or_else(step, SPALLCAST_NO_STEP) /= SPALLCAST_NO_STEP) self%steps = [step]
       if (present(scenario)) self%scenarios = spread(scenario, 2, 1)
       if (present(drive)) self%drives = spread(drive, 3, 1)
+      if (present(cell)) self%cells = [cell]
    end subroutine
 
    integer(c_int) function or_else(value, default)
@@ -57,16 +59,16 @@ contains
 
    !> With no windows, a forecast.
    subroutine infer(link, result, status, windows, steps, scenarios, drives, horizon, alpha, method, &
-                    samples, seed, exceed_channel, exceed_value, band)
+                    samples, seed, exceed_channel, exceed_value, band, draw, cells)
       type(connection), intent(inout) :: link
       type(spallcast_result), intent(inout), target :: result
       integer, intent(out) :: status
       real(c_double), intent(in), optional :: windows(:, :, :), scenarios(:, :), drives(:, :, :)
-      integer, intent(in), optional :: steps(:), horizon, samples, seed, exceed_channel
+      integer, intent(in), optional :: steps(:), horizon, samples, seed, exceed_channel, draw, cells(:)
       real(c_double), intent(in), optional :: alpha, exceed_value
       character(*), intent(in), optional :: method, band
       real(c_double), allocatable, target :: own_windows(:, :, :), own_scenarios(:, :), own_drives(:, :, :)
-      integer(c_int64_t), allocatable, target :: own_steps(:)
+      integer(c_int64_t), allocatable, target :: own_steps(:), own_cells(:)
       integer(c_int8_t), allocatable, target :: flags(:), too_few(:, :)
       character(:), allocatable :: method_name
       type(c_inputs) :: inputs
@@ -94,11 +96,13 @@ contains
          if (status == 0) allocate (result%too_few_moves(k, n), source=.true., stat=status)
          if (status == 0) allocate (too_few(k, n), stat=status)
       end if
+      if (status == 0 .and. present(draw)) allocate (result%sample(k, n), source=0.0_c_double, stat=status)
       ! Copies, since the caller's arrays need not be contiguous.
       if (status == 0 .and. present(windows)) allocate (own_windows, source=windows, stat=status)
       if (status == 0 .and. present(scenarios)) allocate (own_scenarios, source=scenarios, stat=status)
       if (status == 0 .and. present(drives)) allocate (own_drives, source=drives, stat=status)
       if (status == 0 .and. present(steps)) allocate (own_steps(size(steps)), stat=status)
+      if (status == 0 .and. present(cells)) allocate (own_cells, source=int(cells, c_int64_t), stat=status)
       if (status /= 0) then
          status = SPALLCAST_NO_MEMORY
          link%complaint = spallcast_status_text(status)
@@ -116,6 +120,7 @@ contains
          if (present(windows)) call expect("A window", shape(windows(:, :, :0)), [model%channels, model%window], &
                                            "channels first, then rows")
          if (present(steps)) call expect("steps", shape(steps), [n], "one step a window")
+         if (present(cells)) call expect("cells", shape(cells), [n], "one cell a window")
          if (present(scenarios)) call expect("scenarios", shape(scenarios), [model%scenario, n], &
                                              "the card's values first, then cases")
          if (present(drives)) call expect("drives", shape(drives), [model%drives, model%window + rows, n], &
@@ -128,11 +133,13 @@ contains
       inputs%n = n
       inputs%horizon = or_else(horizon, 0)
       inputs%exceed_channel = or_else(exceed_channel, 0)
+      inputs%draw = or_else(draw, 0)
       if (present(alpha)) inputs%alpha = alpha
       if (present(exceed_value)) inputs%exceed_value = exceed_value
       if (present(windows)) inputs%windows = c_loc(own_windows)
       if (present(scenarios)) inputs%scenarios = c_loc(own_scenarios)
       if (present(drives)) inputs%drives = c_loc(own_drives)
+      if (present(cells)) inputs%cells = c_loc(own_cells)
       if (present(steps)) then
          own_steps(:) = steps
          inputs%steps = c_loc(own_steps)
@@ -143,6 +150,7 @@ contains
       if (k == 2) answers%rows%angle = c_loc(result%angle)
       if (allocated(result%chance_of_change)) answers%chance_of_change = c_loc(result%chance_of_change)
       if (allocated(result%exceedance)) answers%exceedance = c_loc(result%exceedance)
+      if (allocated(result%sample)) answers%sample = c_loc(result%sample)
       if (allocated(too_few)) then
          answers%interval_if_changed = c_loc(result%interval_if_changed)
          answers%too_few_moves = c_loc(too_few)

@@ -16,6 +16,7 @@ def test_every_call_of_the_module(drivers, server, emulator, windows):
     one = emulator.predict(three[0], 280, alpha=0.9)
     whole = emulator.forecast(SHOT, band="path", exceed={"L_long": 14})
     informed, drive = emulator.predict(three[0], 280, scenario=SHOT), np.arange(14)[:, None] / 4
+    drawn = Emulator("layer-damage").predict([[0]] * 4, drive=drive[3:8], draw=3, cell=11)
     for name, parts in {
         "shape": [2, 20, 0.0025],
         "predict": [
@@ -37,11 +38,14 @@ def test_every_call_of_the_module(drivers, server, emulator, windows):
             informed.too_few_moves,
         ],
         "driven": [Emulator("layer-damage").rollout([[0]] * 4, 10, drive=drive).interval],
+        "drawn": [drawn.sample, drawn.mean],
         "history": [-1, 280, three[0]],
     }.items():
         assert list(map(float, lines[name].split())) == np.concatenate(parts, None).tolist(), name
     assert lines["unconnected"].startswith("1 The client is not connected")
     assert lines["transposed"].startswith("1 F A window has shape (20, 2)")
+    assert lines["nameless"].startswith("1 cells is missing")
+    assert lines["undrawn"].startswith("1 A sample needs a draw")
     assert lines["long"].startswith("1 drives has shape (1, 14, 1), but the model takes (1, 5, 1)")
 
 

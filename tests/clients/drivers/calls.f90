@@ -68,6 +68,12 @@ contains
       print numbers, "driven", next%interval
       call law%predict(rest, next, status, drive=drive)
       print '(a, i0, 1x, a)', "long ", status, law%message()
+      call law%predict(rest, next, status, drive=drive(:, 4:8), draw=3, cell=11)
+      print numbers, "drawn", next%sample, next%mean
+      call law%predict(rest, next, status, drive=drive(:, 4:8), draw=3)
+      print '(a, i0, 1x, a)', "nameless ", status, law%message()
+      call law%predict(rest, next, status, drive=drive(:, 4:8), draw=0, cell=11)
+      print '(a, i0, 1x, a)', "undrawn ", status, law%message()
       call law%close()
    end subroutine
 end program
