@@ -64,11 +64,12 @@ def test_it_follows_the_2d_solver_on_a_new_shot(start, server, speed):
     assert emulated < 0.06 * truth.max() < intact / 3
 
 
-def test_ranks_and_a_restart_change_nothing(start, server, tmp_path):
-    alone, saved = printed(start(1, server.url)), tmp_path / "saved"
+@pytest.mark.parametrize("law", [(), ("--draw", 3)], ids=["mean", "draw"])
+def test_ranks_and_a_restart_change_nothing(start, server, tmp_path, law):
+    alone, saved = printed(start(1, server.url, *law)), tmp_path / "saved"
     assert re.search(r"emulated 9\d{3}, .* failed calls 0", alone)
-    assert printed(start(2, server.url)) == alone
-    before = printed(start(2, server.url, "--until", 0.75, "--checkpoint", saved))
+    assert printed(start(2, server.url, *law)) == alone
+    before = printed(start(2, server.url, *law, "--until", 0.75, "--checkpoint", saved))
     assert before.partition("#")[0] + printed(start(3, server.url, "--restart", saved)) == alone
 
 
@@ -78,6 +79,27 @@ def test_it_gives_the_same_with_the_model_compiled_in(start, server, examples_wi
     alone, served = printed(start(1, "", **compiled)), printed(start(1, server.url))
     np.testing.assert_allclose(velocity(alone), velocity(served), atol=1e-5)
     assert printed(start(3, "", **compiled)) == alone
+
+
+def test_draws_differ_and_are_the_same_compiled_in(start, server, examples_without_curl):
+    compiled = {"program": examples_without_curl / "hydrocode_exported"}
+    first, second = (printed(start(1, "", "--draw", draw, **compiled)) for draw in (1, 2))
+    assert abs(velocity(first) - velocity(second)).max() > 1e-3
+    served = printed(start(1, server.url, "--draw", 1))
+    np.testing.assert_allclose(velocity(first), velocity(served), atol=1e-5)
+    assert printed(start(2, "", "--draw", 1, **compiled)) == first
+
+
+def test_a_restart_refuses_another_draw_and_opens_a_checkpoint_with_no_note(
+    start, examples_without_curl, tmp_path
+):
+    program, saved = examples_without_curl / "hydrocode_exported", tmp_path / "saved"
+    printed(start(1, "", "--until", 0.75, "--checkpoint", saved, program=program))
+    rest = printed(start(1, "", "--restart", saved, program=program))
+    saved.write_bytes(saved.read_bytes()[:-64])
+    assert printed(start(2, "", "--restart", saved, program=program)) == rest
+    command = "mpirun", "-n", 1, program, "--restart", saved, "--draw", 2
+    assert "made with another --draw" in run(*command, env=OPEN_MPI, check=False).stderr
 
 
 def test_a_full_disk_ends_all_ranks_and_keeps_the_last_checkpoint(start, examples, tmp_path):

@@ -1,6 +1,6 @@
 !> The emulator, compiled in by `spallcast export`. served_model.f90 is the same module, on a server.
 module damage_model
-   use, intrinsic :: iso_c_binding, only: c_int
+   use, intrinsic :: iso_c_binding, only: c_int, c_int64_t
    use layer_damage
    use setup
    implicit none
@@ -13,19 +13,26 @@ module damage_model
 
 contains
 
-   subroutine open_model(window, time_step)
+   subroutine open_model(window, time_step, gives_draws)
       integer, intent(out) :: window
       real(dp), intent(out) :: time_step
+      logical, intent(out) :: gives_draws
+      gives_draws = layer_damage_gives_draws
       window = layer_damage_window
       time_step = layer_damage_dt
    end subroutine
 
-   subroutine predict(windows, drives, damage, in_domain, failed)
+   subroutine predict(windows, drives, draw, cells, damage, in_domain, failed)
       real(dp), intent(in) :: windows(:, :, :), drives(:, :, :)
+      integer, intent(in) :: draw, cells(:)
       real(dp), intent(out) :: damage(:)
       logical, intent(out) :: in_domain(:), failed
       integer(c_int) :: flags(size(damage))
-      failed = layer_damage_predict(size(damage), windows, drives, mean=damage, in_domain=flags) /= 0
+      if (draw > 0) then
+         failed = layer_damage_sample(size(damage), windows, drives, draw, int(cells, c_int64_t), damage, flags) /= 0
+      else
+         failed = layer_damage_predict(size(damage), windows, drives, mean=damage, in_domain=flags) /= 0
+      end if
       in_domain = flags /= 0
    end subroutine
 

@@ -17,7 +17,7 @@ program hydrocode
    type(damage_law) :: law
    type(cell_state), allocatable :: cells(:)
    real(dp), allocatable :: velocity(:), acceleration(:), mass(:), rate(:), stress(:), records(:, :)
-   integer :: rank, ranks, flyer, total, first, last, step, i, tally(3)
+   integer :: rank, ranks, flyer, total, first, last, breakable, step, i, tally(3)
 
    call MPI_Init()
    call MPI_Comm_rank(MPI_COMM_WORLD, rank)
@@ -28,6 +28,7 @@ program hydrocode
    if (ranks > total) call stop_all("There are more ranks than cells.")
    first = rank*total/ranks + 1
    last = (rank + 1)*total/ranks
+   breakable = max(first, flyer + 1)  ! the flyer never breaks
 
    ! Cell i lies between nodes i - 1 and i. The stresses beyond the free faces stay zero.
    call open_law(law, shot)
@@ -42,13 +43,14 @@ program hydrocode
    allocate (records(3 + size(packed(cells(first))), first:last))
    step = 0
    if (shot%restart /= "") call restore(trim(shot%restart))
+   if (law%shot%draw > 0 .and. .not. law%gives_draws) call stop_all("This model has no draws. Train it again.")
    if (step == 0 .and. last == total) print '(a)', "time (us),v_rear (km/s)", "0.0000,0.0"
 
    do while (step < nint(shot%until/dt))
       step = step + 1
       rate = (velocity(first:) - velocity(:last - 1))/shot%cell
       call deform(cells, rate*dt)
-      call update_damage(law, cells(max(first, flyer + 1):), step*dt)  ! the flyer never breaks
+      call update_damage(law, cells(breakable:), [(i, i=breakable, last)], step*dt)
       stress(first:last) = carried(cells)*(intact_stress(cells) + viscosity*rate)
       call accelerate()
       ! With its mass at the nodes, a coarse mesh slows short waves. This undoes the leading error.
@@ -82,15 +84,21 @@ contains
 
    subroutine save(path)
       character(*), intent(in) :: path
+      character(note_length) :: note
+      write (note, '(i0)') law%shot%draw
       do i = first, last
          records(:, i) = [real(step, dp), velocity(i - 1:i), packed(cells(i))]
       end do
-      call write_records(path, records, first, total)
+      call write_records(path, records, first, total, note)
    end subroutine
 
    subroutine restore(path)
       character(*), intent(in) :: path
-      call read_records(path, records, first, total)
+      character(note_length) :: note
+      call read_records(path, records, first, total, note)
+      read (note, '(i20)') law%shot%draw  ! a blank reads as 0
+      if (all(shot%draw /= [0, law%shot%draw])) &
+         call stop_all(path//" was made with another --draw. Leave the flag out, and the run keeps its law.")
       step = nint(records(1, first))
       do i = first, last
          velocity(i - 1:i) = records(2:3, i)

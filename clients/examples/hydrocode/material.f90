@@ -24,6 +24,7 @@ module material
       type(shot_setup) :: shot
       type(emulator) :: model
       integer :: window = 1
+      logical :: gives_draws = .false.
    end type
 
 contains
@@ -34,7 +35,7 @@ contains
       real(dp) :: model_dt
       law%shot = shot
       if (shot%law /= "model") return
-      call law%model%open(law%window, model_dt)
+      call law%model%open(law%window, model_dt, law%gives_draws)
       if (abs(model_dt/dt - 1) > 1e-6_dp) call stop_all("The model's time step is not this code's.")
    end subroutine
 
@@ -68,9 +69,11 @@ contains
    end function
 
    !> One call for all the cells. Where the model cannot answer, a cell breaks at the cut-off.
-   subroutine update_damage(law, cells, time)
+   !> A draw tells cells apart by their `numbers` in the whole mesh, which no rank changes.
+   subroutine update_damage(law, cells, numbers, time)
       type(damage_law), intent(inout) :: law
       type(cell_state), intent(inout) :: cells(:)
+      integer, intent(in) :: numbers(:)
       real(dp), intent(in) :: time
       real(dp) :: windows(1, law%window, size(cells)), drives(1, law%window + 1, size(cells))
       real(dp) :: damage(size(cells))
@@ -85,7 +88,7 @@ contains
          call cells(i)%tensions%get_window(drives(:, :, i), status)
          call cells(i)%damages%get_window(windows(:, :, i), status)
       end do
-      call law%model%predict(windows, drives, damage, in_domain, failed)
+      call law%model%predict(windows, drives, law%shot%draw, numbers, damage, in_domain, failed)
       do i = 1, size(cells)
          if (in_domain(i)) then
             cells(i)%damage = damage(i)

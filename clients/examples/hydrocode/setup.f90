@@ -12,6 +12,7 @@ module setup
 
    type, public :: shot_setup
       real(dp) :: speed = 0.5_dp, flyer = 2, cell = 0.2_dp, cutoff = 0.8_dp, until = 1.1975_dp
+      integer :: draw = 0  ! from 1, picks one plausible law; 0 for the model's mean
       character(20) :: law = "model"  ! or cutoff, or none
       character(1000) :: checkpoint = "", restart = ""
    end type
@@ -33,15 +34,19 @@ contains
          case ("--cell"); read (text, *, iostat=status) shot%cell
          case ("--cutoff"); read (text, *, iostat=status) shot%cutoff
          case ("--until"); read (text, *, iostat=status) shot%until
+         case ("--draw")
+            read (text, '(i1000)', iostat=status) shot%draw
+            if (status /= 0 .or. shot%draw < 1) call stop_all("--draw is a whole number from 1.")
          case ("--law"); shot%law = text(:20)
          case ("--checkpoint"); shot%checkpoint = text
          case ("--restart"); shot%restart = text
          case default; status = 1
          end select
          if (status /= 0) call stop_all("Usage: hydrocode [--speed KM/S] [--flyer MM] [--cell MM] "// &
-            "[--law model|cutoff|none] [--cutoff GPA] [--until US] [--checkpoint FILE] [--restart FILE]")
+            "[--law model|cutoff|none] [--draw N] [--cutoff GPA] [--until US] [--checkpoint FILE] [--restart FILE]")
       end do
       if (all(shot%law /= [character(6) :: "model", "cutoff", "none"])) call stop_all("--law is model, cutoff or none.")
+      if (shot%draw > 0 .and. shot%law /= "model") call stop_all("--draw needs --law model.")
       if (.not. (shot%cell >= 0.05_dp .and. shot%flyer >= shot%cell)) &
          call stop_all("--cell must be at least 0.05 mm, and at most --flyer.")
       if (any(abs(modulo([shot%flyer, target_height]/shot%cell + 0.5_dp, 1.0_dp) - 0.5_dp) > 1e-6_dp)) &
