@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from exported import FLANG, needs, unchecked
+from hosts import drawn_runs
 from servers import ROOT, run
 from spallcast import Emulator
 
@@ -40,11 +41,21 @@ def drive(tmp_path_factory):
         return program
 
     def call(
-        routine, path, stress=NO_STRESS, time=0, limit=2, viscosity=0, double=True, by=("gfortran",)
+        routine,
+        path,
+        stress=NO_STRESS,
+        time=0,
+        limit=2,
+        viscosity=0,
+        draw=0,
+        double=True,
+        by=("gfortran",),
     ):
         order = list(range(6)) if routine == "umat" else EXPLICIT_ORDER
         shears = np.repeat([1, 0.5 if routine == "vumat" else 1], 3)
-        lines = [[YOUNG, POISSON, YIELD, 0.8e9, 1e-9, 1e6, limit, *stress[order], time, viscosity]]
+        lines = [
+            [YOUNG, POISSON, YIELD, 0.8e9, 1e-9, 1e6, limit, *stress[order], time, viscosity, draw]
+        ]
         for length, strain, *turn_and_kept in path:
             lines.append([length, *(shears * strain)[order], *(turn_and_kept or [0, "T"])])
         text = "".join(" ".join(map(str, line)) + "\n" for line in lines)
@@ -102,6 +113,22 @@ def test_every_routine_agrees_with_the_umat_on_one_path(drive, routine, double):
     if routine == "vumat":
         np.testing.assert_allclose(found[:, 11], expected[:, 11], rtol=1e-3, atol=1e2)
         assert found[-1, 10] == pytest.approx(expected[-1, 10:12].sum(), rel=0.02)
+
+
+@pytest.mark.parametrize("routine", ["umat", "vumat", "umat41"])
+def test_a_draw_gives_the_law_of_the_element_and_its_point(drive, routine):
+    found = drive(routine, [(ROW, along(2, 1.5e-4))] * 70, draw=4)[-70:]
+    loads = np.tile(np.append(0, found[:, TENSION])[:, None], (1202, 1, 1))
+    (mean, drawn), _ = drawn_runs(Emulator("layer-damage"), 0 * loads[:, 0], loads, [None, 4])
+    np.testing.assert_allclose(
+        found[:, DAMAGE], drawn[1201, 1:, 0], atol=1e-4
+    )  # element 12, point 1
+    assert abs(drawn - mean)[1201].max() > 0.01
+
+
+def test_a_draw_that_is_not_whole_is_refused(drive):
+    with pytest.raises(AssertionError, match="draw must be a whole number"):
+        drive("umat", spalling_path(), draw=1.5)
 
 
 @pytest.mark.parametrize("routine", ["umat", "vumat", "umat41"])

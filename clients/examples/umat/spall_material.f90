@@ -9,19 +9,24 @@
 !>                4 the tension at which a point breaks where the model cannot answer,
 !>                5 your unit of stress in GPa, or 0 for a part that never breaks,
 !>                6 your unit of time in µs, 7 a limit on damage, which each routine explains
+!>    draw        optional, after a routine's other constants: from 1, it picks one plausible law.
+!>                With 0, or without it, the damage is the model's mean.
 !>    state       1 damage, 2 tension in GPa, 3 rows of the model gone by, 4 of those out of domain,
 !>                5-10 the intact stress, for output, and then two windows: 18 in all.
 !>                Start them at zero, but for any initial damage.
 module spall_material
-   use, intrinsic :: iso_c_binding, only: c_int, dp => c_double
-   use layer_damage, only: d => layer_damage_window, dt => layer_damage_dt, layer_damage_predict
+   use, intrinsic :: iso_c_binding, only: c_int, c_int64_t, dp => c_double
+   use layer_damage, only: d => layer_damage_window, dt => layer_damage_dt, layer_damage_gives_draws, &
+                           layer_damage_predict, layer_damage_sample
    implicit none
    private
    public :: dp, constants, point_state, respond, carried_share, elastic_increment, stored_energy, share_of_a_row
+   public :: law_draw, draw_of
 
    real(dp), parameter :: snap = 1e-3_dp  ! in rows: a sum of increments misses the grid by less
    real(dp), parameter :: most_rows = 500  ! a longer increment outlasts a training shot, and is static
    real(dp), parameter :: least_sound = 1e-6_dp  ! keeps a broken element's stiffness regular
+   integer(c_int64_t), parameter :: most_points = 100  ! of integration, in an element
    real(dp), parameter :: normal(6) = [1, 1, 1, 0, 0, 0]
 
    type :: constants
@@ -34,6 +39,12 @@ module spall_material
       real(dp) :: damage, tension, rows, outside, intact(6), damages(d), tensions(d)
    end type
 
+   !> Which law a block of points follows, and the numbers by which it tells them apart.
+   type :: law_draw
+      integer :: draw
+      integer(c_int64_t), allocatable :: cells(:)
+   end type
+
    integer, parameter, public :: constants_needed = 7, state_needed = 10 + 2*d
 
 contains
@@ -44,13 +55,14 @@ contains
    !>    dissipated   by plastic flow and by damage, per volume
    !>    plastic      the increment of the equivalent plastic strain
    !>    tangent      leaves out the growth of damage
-   subroutine respond(given, duration, strain, points, stress, since, dissipated, plastic, tangent)
+   subroutine respond(given, duration, strain, points, stress, since, dissipated, plastic, tangent, drawn)
       type(constants), intent(in) :: given
       real(dp), intent(in) :: duration, strain(:, :)
       type(point_state), intent(inout) :: points(:)
       real(dp), intent(inout) :: stress(:, :), since(:)
       real(dp), intent(out) :: dissipated(:), plastic(:)
       real(dp), intent(out), optional :: tangent(:, :, :)
+      type(law_draw), intent(in), optional :: drawn
       type(point_state) :: before(size(points))
       real(dp) :: tension(size(points)), rows
       integer :: i
@@ -66,7 +78,7 @@ contains
       if (rows > most_rows) then
          call settle(points, tension, given%cutoff*given%stress_unit)
       else
-         call advance(points, tension, since, rows, given%cutoff*given%stress_unit)
+         call advance(points, tension, since, rows, given%cutoff*given%stress_unit, drawn)
       end if
       points%tension = tension
 
@@ -82,6 +94,17 @@ contains
       type(constants), intent(in) :: given
       real(dp), intent(in) :: time
       share_of_a_row = modulo(time*given%time_unit/dt + snap, 1.0_dp) - snap
+   end function
+
+   !> From the constant that holds the draw, for one integration point of each of some elements.
+   !> A routine leaves its `drawn` unallocated if that constant is 0, and `respond` then gives the mean.
+   type(law_draw) function draw_of(constant, elements, point) result(drawn)
+      real(dp), intent(in) :: constant
+      integer, intent(in) :: elements(:), point
+      if (constant < 1 .or. constant > huge(1) .or. aint(constant) < constant) &
+         error stop "The draw must be a whole number from 1, or 0 for none."
+      if (.not. layer_damage_gives_draws) error stop "This model has no draws. Train it again."
+      drawn = law_draw(nint(constant), most_points*elements + point)
    end function
 
    ! ---- Damage, from the model ----
@@ -102,11 +125,12 @@ contains
 
    !> Predicts every row of the model's own grid that falls in an increment of so many `rows`: none,
    !> one or many. The tension is taken to be linear within it. An unloaded point needs no call.
-   subroutine advance(points, tension, since, rows, cutoff)
+   subroutine advance(points, tension, since, rows, cutoff, drawn)
       type(point_state), intent(inout) :: points(:)
       real(dp), intent(in) :: tension(:), rows, cutoff
       real(dp), intent(inout) :: since(:)
-      real(dp) :: windows(d, size(points)), drives(d + 1, size(points)), mean(size(points)), share
+      type(law_draw), intent(in), optional :: drawn
+      real(dp) :: windows(d, size(points)), drives(d + 1, size(points)), damage(size(points)), share
       integer(c_int) :: in_domain(size(points))
       integer :: due(size(points)), asked(size(points)), row, i, n, status
 
@@ -122,11 +146,15 @@ contains
             drives(:d, n) = points(i)%tensions
             drives(d + 1, n) = points(i)%tension + share*(tension(i) - points(i)%tension)
          end do
-         status = layer_damage_predict(n, windows, drives, mean=mean, in_domain=in_domain)
+         if (present(drawn)) then
+            status = layer_damage_sample(n, windows, drives, drawn%draw, drawn%cells(asked(:n)), damage, in_domain)
+         else
+            status = layer_damage_predict(n, windows, drives, mean=damage, in_domain=in_domain)
+         end if
          do i = 1, n
             associate (point => points(asked(i)))
                if (status == 0 .and. in_domain(i) /= 0) then
-                  point%damage = mean(i)
+                  point%damage = damage(i)
                else
                   call fall_back(point, drives(d + 1, i), cutoff)
                end if

@@ -8,6 +8,7 @@ include "spall_material.f90"
 !>
 !> CalculiX's explicit solver has no bulk viscosity, and a shock rings without one. So constant 8,
 !> if given, is that viscosity. It takes one more state variable, for the viscous stress.
+!> Constant 9, if given, is the draw. Give a viscosity of 0 to have a draw and no viscosity.
 subroutine umat(stress, statev, ddsdde, sse, spd, scd, rpl, ddsddt, drplde, drpldt, stran, dstran, time, dtime, &
                 temp, dtemp, predef, dpred, cmname, ndi, nshr, ntens, nstatv, props, nprops, coords, drot, pnewdt, &
                 celent, dfgrd0, dfgrd1, noel, npt, layer, kspt, kstep, kinc)
@@ -21,8 +22,9 @@ subroutine umat(stress, statev, ddsdde, sse, spd, scd, rpl, ddsddt, drplde, drpl
                props(nprops), coords(3), drot(3, 3), pnewdt, celent, dfgrd0(3, 3), dfgrd1(3, 3)
    type(constants) :: given
    type(point_state) :: point(1)
+   type(law_draw), allocatable :: drawn
    real(dp) :: strain(6, 1), carried(6, 1), tangent(6, 6, 1), since(1), dissipated(1), plastic(1)
-   integer, parameter :: viscous = state_needed + 1
+   integer, parameter :: viscous = state_needed + 1, draw = constants_needed + 2
    logical :: is_viscous
 
    is_viscous = nprops > constants_needed
@@ -32,6 +34,9 @@ subroutine umat(stress, statev, ddsdde, sse, spd, scd, rpl, ddsddt, drplde, drpl
    if (nstatv < state_needed) error stop "This UMAT needs 10 state variables, and 2 for each row of the window."
    if (is_viscous .and. nstatv < viscous) error stop "A viscosity needs one more state variable."
    given = transfer(props, given)
+   if (nprops >= draw) then
+      if (abs(props(draw)) > 0) drawn = draw_of(props(draw), [noel], npt)
+   end if
    point = transfer(statev, point(1))
    strain = 0
    strain(:ntens, 1) = dstran
@@ -40,7 +45,7 @@ subroutine umat(stress, statev, ddsdde, sse, spd, scd, rpl, ddsddt, drplde, drpl
    if (is_viscous) carried(:3, 1) = carried(:3, 1) - statev(viscous)
    since = share_of_a_row(given, time(2))
 
-   call respond(given, dtime, strain, point, carried, since, dissipated, plastic, tangent)
+   call respond(given, dtime, strain, point, carried, since, dissipated, plastic, tangent, drawn)
 
    if (point(1)%damage - statev(1) > given%damage_limit .and. dtime*given%time_unit > layer_damage_dt) pnewdt = 0.5_dp
    statev(:state_needed) = transfer(point, statev)

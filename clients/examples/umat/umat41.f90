@@ -7,7 +7,10 @@ include "spall_material.f90"
 !> Constant 7 is the damage at which an element fails, with IFAIL = 1. LS-DYNA needs the bulk and
 !> shear moduli for its time step, so give those as constants 8 and 9, with IBULK = 8 and IG = 9.
 !> One more history variable holds the time since the model's last row: NHV = 19 for `layer-damage`.
-!> No argument after `failel` is read, as they differ between releases.
+!>
+!> Constant 10 is the draw. LS-DYNA does not pass the integration point, so those of an element are
+!> one cell. The arguments after `failel` differ between releases, and only a draw reads one: check
+!> that `idele` stands where your package's sample has it.
 subroutine umat41(cm, eps, sig, epsp, hsv, dt1, capa, etype, tt, temper, failel, crv, nnpcrv, cma, qmat, elsiz, &
                   idele, reject)
    use spall_material
@@ -18,20 +21,22 @@ subroutine umat41(cm, eps, sig, epsp, hsv, dt1, capa, etype, tt, temper, failel,
    character(5) :: etype
 
    ! LS-DYNA's order is xx, yy, zz, xy, yz, zx, with engineering shear strains.
-   integer, parameter :: order(6) = [1, 2, 3, 4, 6, 5], clock = state_needed + 1
+   integer, parameter :: order(6) = [1, 2, 3, 4, 6, 5], clock = state_needed + 1, draw = constants_needed + 3
    type(constants) :: given
    type(point_state) :: point(1)
+   type(law_draw), allocatable :: drawn
    real(dp) :: strain(6, 1), stress(6, 1), since(1), dissipated(1), plastic(1)
 
    if (etype /= "solid" .and. etype /= "sld2d") error stop "This material needs solid elements."
    if (failel) return
    given = transfer(real(cm(:constants_needed), dp), given)
+   if (abs(cm(draw)) > 0) drawn = draw_of(real(cm(draw), dp), [idele], 1)
    point = transfer(real(hsv(:state_needed), dp), point(1))
    strain(order, 1) = eps
    stress(order, 1) = sig
    since = hsv(clock)
 
-   call respond(given, real(dt1, dp), strain, point, stress, since, dissipated, plastic)
+   call respond(given, real(dt1, dp), strain, point, stress, since, dissipated, plastic, drawn=drawn)
 
    sig = real(stress(order, 1))
    hsv(:state_needed) = real(transfer(point, since))

@@ -1,17 +1,18 @@
-!> Calls the UMAT as Abaqus/Standard does. It reads the constants, the initial stress and time, and the
-!> viscosity. Then for each increment: its length, its strain, a turn about z, and whether it is kept or retried.
+!> Calls the UMAT as Abaqus/Standard does. It reads the constants, the initial stress and time, the
+!> viscosity and the draw. Then for each increment: its length, its strain, a turn about z, and whether it is kept or retried.
 !> For each kept one it prints the stress, four state variables, both energies and a tangent's column.
 program driver
    implicit none
-   double precision :: props(8), stress(6), time(2), length, strain(6), angle, statev(19) = 0, energies(2) = 0
+   double precision :: props(9), stress(6), time(2), length, strain(6), angle, statev(19) = 0, energies(2) = 0
    double precision :: new_stress(6), new_statev(19), new_energies(2), viscous_work = 0, ddsdde(6, 6), drot(3, 3), tensor(3, 3)
    double precision :: unused(9) = 0, pnewdt
    character(80) :: name = "SPALL"
-   integer :: status
+   integer :: status, given
    logical :: kept
    external :: umat
 
-   read (*, *) props(:7), stress, time(2), props(8)
+   read (*, *) props(:7), stress, time(2), props(8:)
+   given = max(7, findloc(props > 0, .true., 1, back=.true.))
    do
       read (*, *, iostat=status) length, strain, angle, kept
       if (status /= 0) exit
@@ -21,8 +22,8 @@ program driver
       new_statev = statev
       new_energies = energies
       call umat(new_stress, new_statev, ddsdde, new_energies(1), new_energies(2), viscous_work, 0d0, unused, unused, 0d0, &
-                unused, strain, time, length, 0d0, 0d0, unused, unused, name, 3, 3, 6, 19, props, merge(8, 7, props(8) > 0), &
-                unused, drot, pnewdt, 1d0, unused, unused, 1, 1, 1, 1, [1], 1)
+                unused, strain, time, length, 0d0, 0d0, unused, unused, name, 3, 3, 6, 19, props, given, &
+                unused, drot, pnewdt, 1d0, unused, unused, 12, 1, 1, 1, [1], 1)
       if (.not. kept) cycle
       stress = new_stress
       statev = new_statev

@@ -7,7 +7,7 @@ program driver
    integer :: status
    external :: umat41
 
-   read (*, *) cm(:7), sig, time
+   read (*, *) cm(:7), sig, time, unused(1), cm(10)
    call update()
    do
       read (*, *, iostat=status) dt, eps
@@ -21,7 +21,7 @@ program driver
 contains
 
    subroutine update()
-      call umat41(cm, eps, sig, epsp, hsv, dt, 1.0, "solid", time, 0.0, failed, unused, [0], unused, unused, 1.0, 1, reject)
+      call umat41(cm, eps, sig, epsp, hsv, dt, 1.0, "solid", time, 0.0, failed, unused, [0], unused, unused, 1.0, 12, reject)
    end subroutine
 
 end program

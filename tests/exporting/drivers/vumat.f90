@@ -4,11 +4,11 @@
 program driver
    include 'vaba_param.inc'
    integer, parameter :: n = 3, variables = 20
-   dimension props(7), strain(n, 6), stress(n, 6), state(n, variables), energies(n, 2), density(n), unused(9*n), &
+   dimension props(8), strain(n, 6), stress(n, 6), state(n, variables), energies(n, 2), density(n), unused(9*n), &
       stress_after(n, 6), state_after(n, variables), energies_after(n, 2)
    character(80) :: name = "SPALL"
 
-   read (*, *) props, stress(2, :), time
+   read (*, *) props(:7), stress(2, :), time, unused(1), props(8)
    stress = spread(stress(2, :), 1, n)
    state = 0
    state(:, variables) = 1
@@ -33,7 +33,8 @@ program driver
 contains
 
    subroutine update(total_time)
-      call vumat(n, 3, 3, variables, 0, 7, 0, total_time, total_time, dt, name, unused, unused, props, density, strain, &
+      call vumat([n, 1, 1, 1, 40, 12, 7], 3, 3, variables, 0, merge(8, 7, props(8) > 0), 0, total_time, total_time, &
+                 dt, name, unused, unused, props, density, strain, &
                  unused, unused, unused, unused, unused, stress, state, energies(:, 1), energies(:, 2), unused, unused, &
                  unused, unused, stress_after, state_after, energies_after(:, 1), energies_after(:, 2))
       print *, stress_after(2, :), state_after(2, :4), density(2)*energies_after(2, :), state_after(2, variables)
