@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from closed_loop import SHOTS, STRIP, TIMES, error, hydrocode, reference
+from draws import AGAINST_THE_SOLVER, DRAWS, against_the_solver, has_arrived
 from harness import built_examples, call, print_table
 from spallcast.arrays import Floats
 from spallcast_training.flyer.problem import (
@@ -34,16 +35,17 @@ from spallcast_training.pool import run_jobs
 VISCOSITY_PER_MM = 0.06 * DENSITY * LONGITUDINAL_SPEED
 # An element's side in mm, and the viscosity. The last keeps the coarse mesh's on the fine one.
 MESHES = (0.2, 0.2 * VISCOSITY_PER_MM), (0.1, 0.1 * VISCOSITY_PER_MM), (0.1, 0.2 * VISCOSITY_PER_MM)
+ENSEMBLES = 10  # shots that are also run in 19 draws
 YOUNG = 9 * BULK_MODULUS * SHEAR_MODULUS / (3 * BULK_MODULUS + SHEAR_MODULUS)
 POISSON = YOUNG / (2 * SHEAR_MODULUS) - 1
 
 
-def material(name: str, stress_unit: float, viscosity: float) -> str:
-    """After a full line of constants, CalculiX wants a temperature."""
+def material(name: str, stress_unit: float, viscosity: float, draw: int) -> str:
+    """After the constants, CalculiX wants a temperature."""
     return f"""*MATERIAL, NAME=ABAQUS_{name}
-*USER MATERIAL, CONSTANTS=8
+*USER MATERIAL, CONSTANTS=9
 {YOUNG:.6g}, {POISSON:.6g}, {YIELD_STRESS}, {TENSILE_STRENGTH}, {stress_unit}, 1, 2, {viscosity:.6g}
-0
+{draw}, 0
 *DEPVAR
 19
 *DENSITY
@@ -51,7 +53,7 @@ def material(name: str, stress_unit: float, viscosity: float) -> str:
 *SOLID SECTION, ELSET={name}, MATERIAL=ABAQUS_{name}"""
 
 
-def deck(speed: float, side: float, viscosity: float) -> str:
+def deck(speed: float, side: float, viscosity: float, draw: int) -> str:
     """A row of cubes with held sides, so in uniaxial strain.
 
     The flyer never breaks. Its last element starts broken, so it pushes and never pulls. ALPHA is
@@ -78,8 +80,8 @@ def deck(speed: float, side: float, viscosity: float) -> str:
             f"*ELSET, ELSET=FLYER, GENERATE\n1, {flyer}",
             f"*ELSET, ELSET=TARGET, GENERATE\n{flyer + 1}, {count}",
             f"*NSET, NSET=REAR\n{len(nodes)}",
-            material("FLYER", stress_unit=0, viscosity=viscosity),
-            material("TARGET", stress_unit=1, viscosity=viscosity),
+            material("FLYER", stress_unit=0, viscosity=viscosity, draw=draw),
+            material("TARGET", stress_unit=1, viscosity=viscosity, draw=draw),
             "*INITIAL CONDITIONS, TYPE=VELOCITY",
             *velocities,
             f"*INITIAL CONDITIONS, TYPE=SOLUTION\n{broken}",
@@ -91,10 +93,10 @@ def deck(speed: float, side: float, viscosity: float) -> str:
     )
 
 
-def calculix(program: Path, speed: float, side: float, viscosity: float) -> Floats:
+def calculix(program: Path, speed: float, side: float, viscosity: float, draw: int = 0) -> Floats:
     """The rear surface's velocity at `TIMES`."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "plate.inp").write_text(deck(speed, side, viscosity))
+        Path(folder, "plate.inp").write_text(deck(speed, side, viscosity, draw))
         call(program, "plate", cwd=folder)
         printed = Path(folder, "plate.dat").read_text()
     time, velocity = np.array(re.findall(r"time +(\S+)\s+\d+ +\S+ +\S+ +(\S+)", printed), float).T
@@ -102,8 +104,14 @@ def calculix(program: Path, speed: float, side: float, viscosity: float) -> Floa
     return np.interp(TIMES, time, velocity)
 
 
+def ensemble(program: Path, speed: float) -> Floats:
+    """`draws × T`, on the model's own mesh."""
+    return np.array([calculix(program, speed, *MESHES[0], draw) for draw in DRAWS])
+
+
 def main(program: Path) -> None:
-    shots = [shot for _, shot in run_jobs(partial(reference, STRIP), range(SHOTS), unit="shot")]
+    solved = dict(run_jobs(partial(reference, STRIP), range(SHOTS), unit="shot"))
+    shots = [solved[index] for index in range(SHOTS)]
     example, rows = built_examples() / "hydrocode_exported", []
     for side, viscosity in MESHES:
         errors = []
@@ -118,6 +126,12 @@ def main(program: Path) -> None:
     pairs = "CalculiX against the 2-D solver", "against the hydrocode", "the hydrocode against 2-D"
     headings = [f"{pair}: median, worst %" for pair in pairs]
     print_table(["element, mm", "viscosity, GPa µs", *headings], rows)
+
+    speeds, truths = zip(*shots[:ENSEMBLES], strict=True)
+    found = dict(run_jobs(partial(ensemble, program), speeds, unit="ensemble"))
+    ensembles = np.array([found[speed] for speed in speeds])
+    arrivals = np.array([has_arrived(partial(hydrocode, example, ()), speed) for speed in speeds])
+    print_table(AGAINST_THE_SOLVER, [against_the_solver(ensembles, np.array(truths), arrivals)])
 
 
 if __name__ == "__main__":

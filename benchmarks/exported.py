@@ -7,6 +7,7 @@ import os
 import shutil
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,10 @@ def built(index: int, command: str) -> Path:
     return program
 
 
+def seconds_of(*command: object) -> float:
+    return float(call(*command))
+
+
 def onnxruntime_cell(graph: Graph, windows: Floats, drives: Floats) -> float:
     """Its best batch, for the graph alone: no interval, and no check of the domain."""
 
@@ -95,7 +100,9 @@ def main() -> None:
         }
         for command, program in programs.items():
             for name, arguments in calls.items():
-                timers[command, name] = partial(lambda *a: float(call(*a)), program, *arguments)
+                timers[command, name] = partial(seconds_of, program, *arguments)
+        for (name, arguments), draw in product(calls.items(), (0, 1)):
+            timers[name, draw] = partial(seconds_of, programs["gcc -O2"], *arguments, draw)
         rounds = [{key: timer() for key, timer in timers.items()} for _ in range(ROUNDS)]
     best = {key: 1e6 * min(turn[key] for turn in rounds) for key in timers}
 
@@ -110,6 +117,8 @@ def main() -> None:
         rows.append([command, one, batch, resting, *ratios])
     heading = [f"{name}, µs" for name in calls]
     print_table(["built by", *heading, "HTTP ÷ one", "onnxruntime ÷ 128", "native ÷ 128"], rows)
+    rows = [[name, best[name, 1] / best[name, 0]] for name in calls]
+    print_table(["by gcc -O2", "a draw's sample ÷ the mean alone"], rows)
 
 
 if __name__ == "__main__":
