@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from ..model.bundle import Bundle, digest
+from ..model.bundle import Bundle
 from ..model.card import Card
 from ..model.draws import MODES, QUANTILES, SEED
 from ..model.graph import DRAW_OUTPUTS, DRAWS, GRAPH, WITH_SCENARIO
@@ -17,6 +17,7 @@ from ..model.inputs import SCENARIO, STEP, context_of, taken
 from ..model.learnt_sizes import JITTER, LEAST_RADIUS
 from ..model.manifest import DrawSettings, Manifest
 from ..model.one_step import POSSIBLE, OneStep
+from ..model.version import digest
 from ..uncertainty.hurdle import KNOTS, MoveTable, sure_above
 from ..uncertainty.moves import CHANCE_FLOOR
 from . import text

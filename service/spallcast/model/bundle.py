@@ -1,9 +1,8 @@
 """A bundle: a folder with `model.json` and the files whose checksums it holds."""
 
-import hashlib
 import io
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +15,7 @@ from .card import FORMAT_VERSION
 from .graph import DRAWS, FORECASTER, FREE_RUN, GRAPH, WITH_SCENARIO
 from .held_out_moves import with_moves
 from .manifest import Manifest, migrated
+from .version import digest, version_of
 
 MANIFEST, RUNS = "model.json", "runs.npz"
 FILES = (GRAPH, WITH_SCENARIO, *FREE_RUN.values(), *DRAWS.values(), FORECASTER, RUNS, MANIFEST)
@@ -30,8 +30,12 @@ class Bundle:
     runs: list[Run]  # the training ensemble
     left_out: Floats | None = None  # runs × T × k: each run's forecast by networks that lacked it
 
-    def files(self) -> dict[str, bytes]:
-        """Every file's content, `model.json` last."""
+    def versioned(self) -> "Bundle":
+        """With the version that its content gives, whatever its manifest said."""
+        version = version_of(self.manifest, self.graphs, self._arrays())
+        return replace(self, manifest=self.manifest.model_copy(update={"version": version}))
+
+    def _arrays(self) -> dict[str, np.ndarray]:
         arrays = {
             "rows": np.concatenate([run.rows for run in self.runs]),
             "lengths": np.array([len(run) for run in self.runs]),
@@ -42,7 +46,11 @@ class Bundle:
             arrays["drives"] = np.concatenate([np.asarray(run.drive) for run in self.runs])
         if self.left_out is not None:
             arrays["left_out"] = self.left_out
-        np.savez_compressed(packed := io.BytesIO(), allow_pickle=False, **arrays)
+        return arrays
+
+    def files(self) -> dict[str, bytes]:
+        """Every file's content, `model.json` last."""
+        np.savez_compressed(packed := io.BytesIO(), allow_pickle=False, **self._arrays())
         files = self.graphs | {RUNS: packed.getvalue()}
         fields = self.manifest.model_dump() | {"sha256": {n: digest(c) for n, c in files.items()}}
         lines = (  # one field a line: the card stays readable above the long tables
@@ -50,10 +58,6 @@ class Bundle:
             for key, value in fields.items()
         )
         return files | {MANIFEST: ("{\n" + ",\n".join(lines) + "\n}\n").encode()}
-
-
-def digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
 
 
 def pending_path(path: Path, checksum: str) -> Path:
@@ -160,4 +164,5 @@ def _unpacked(manifest: Manifest, files: dict[str, bytes]) -> Bundle:
         )
         for index, (start, end) in enumerate(zip([0, *ends], ends, strict=False))
     ]
-    return Bundle(with_moves(manifest, files, runs), files, runs, arrays.get("left_out"))
+    stored = Bundle(manifest, files, runs, arrays.get("left_out")).versioned()
+    return replace(stored, manifest=with_moves(stored.manifest, files, runs))

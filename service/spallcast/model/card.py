@@ -38,12 +38,17 @@ class Domain(Record):
 
 
 class Provenance(Record):
+    """How the model was made. Bundles before format 5 lack the last three fields."""
+
     description: str | None = None
     runs: int
     held_out_runs: int
-    data_sha256: str
+    data_sha256: str = Field(description="Of the training runs' values, as they were read.")
     seed: int
     spallcast_version: str
+    trained_at: str | None = Field(None, description="In UTC, as in 2026-01-31T17:05:00Z.")
+    settings: dict[str, Any] = Field({}, description="Of the fit, and of reading the runs.")
+    libraries: dict[str, str] = Field({}, description="The version of each.")
 
 
 class Card(Record):
@@ -51,6 +56,7 @@ class Card(Record):
 
     format_version: int = FORMAT_VERSION
     name: str = Field(pattern=NAME_PATTERN)
+    version: str = Field("", description="A short hash of all that decides the answers.")
     recipe: str
     window: int = Field(ge=1, description="The rows that it reads; 1 if it only forecasts.")
     channels: list[Channel] = Field(min_length=1)

@@ -18,11 +18,11 @@ from .bundle import (
     MANIFEST,
     PENDING,
     Bundle,
-    digest,
     pending_path,
     read_checked,
     read_manifest,
 )
+from .version import digest
 
 TEMPORARY = "/tmp", "/var/tmp", "/dev/shm"
 
