@@ -8,14 +8,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Unpack
 
+import numpy as np
+
 from spallcast.errors import InputError
 from spallcast.model import checks
 from spallcast.model.bundle import Bundle, locate, read_bundle
 from spallcast.model.card import NAME_PATTERN
 from spallcast.model.saving import check_destination, write_bundle
 from spallcast.outputs import bundle_files, check_inputs_spared, prepare_file, write_whole
-from spallcast.reading import Dataset, Limits
+from spallcast.reading import Dataset, Limits, ReadOptions
 from spallcast.reading.given import Data, Design, Reading, load
+from spallcast.reading.options import options_of
 
 from .data.declarations import check_limits, declare
 from .evaluation.scores import score
@@ -103,11 +106,19 @@ def train(
 
     from .recipes.assembly import build  # TensorFlow takes seconds to load
 
+    plan = Plan(name, recipe, window, seed, epochs, description, reading=_flags(reading))
     with showing_progress(progress):
-        bundle = build(runs, Plan(name, recipe, window, seed, epochs, description))
+        bundle = build(runs, plan)
     if folder:
         write_bundle(bundle, folder)
     return bundle
+
+
+def _flags(reading: Reading) -> dict[str, Any]:
+    """The reading flags that were set, as JSON holds them. A limit decides nothing in a model."""
+    given, defaults = vars(options_of(reading)), vars(ReadOptions())
+    names = (name for name in reading if name != "limits" and given[name] != defaults[name])
+    return {name: np.asarray(given[name]).tolist() for name in names}
 
 
 def _recipe_for(runs: Dataset, asked: str | None) -> str:

@@ -1,16 +1,14 @@
 """Checks the runs, fits each part that they call for, and makes the bundle."""
 
-import hashlib
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-import spallcast
 from spallcast.arrays import Ints
 from spallcast.errors import TrainingError
 from spallcast.model.bundle import Bundle
-from spallcast.model.card import Domain, Provenance, ScenarioValue
+from spallcast.model.card import Domain, ScenarioValue
 from spallcast.model.design_limits import design_limits
 from spallcast.model.manifest import Manifest
 from spallcast.physics import Physics
@@ -23,6 +21,7 @@ from ..networks.novelty import plausible_range
 from .driven import driven
 from .forecasts import add_forecaster
 from .plan import FEWEST_RUNS, Fitted, Plan
+from .provenance import provenance_of
 from .single_steps import calibrated, paper
 
 MOST_ENSEMBLE_ROWS = 200_000
@@ -44,7 +43,7 @@ def build(data: Dataset, plan: Plan) -> Bundle:
         if data.scenario:
             scenarios = np.array([run.scenario for run in data.runs])
             fields["design"] = design_limits(scenarios, scenarios[kept], fields["scenario"])
-    return Bundle(Manifest(**fields), fitted.graphs, runs, left_out)
+    return Bundle(Manifest(**fields), fitted.graphs, runs, left_out).versioned()
 
 
 def _one_step(data: Dataset, plan: Plan) -> Fitted:
@@ -68,7 +67,6 @@ def _description(data: Dataset, plan: Plan, fitted: Fitted) -> dict[str, Any]:
     step = (len(first) + plan.window) // 2
     drive = np.empty((1, 0)) if everything.drive is None else everything.drive
     scenarios = np.empty((1, 0)) if everything.scenarios is None else everything.scenarios
-    content = b"".join(array.tobytes() for array in (everything.rows, drive, scenarios))
     return {
         "name": plan.name,
         "recipe": plan.recipe,
@@ -90,14 +88,7 @@ def _description(data: Dataset, plan: Plan, fitted: Fitted) -> dict[str, Any]:
             drive_low=drive.min(axis=0).tolist(),
             drive_high=drive.max(axis=0).tolist(),
         ),
-        "provenance": Provenance(
-            description=plan.description,
-            runs=len(data.runs),
-            held_out_runs=fitted.held_out_runs,
-            data_sha256=hashlib.sha256(content).hexdigest(),
-            seed=plan.seed,
-            spallcast_version=spallcast.__version__,
-        ),
+        "provenance": provenance_of(plan, everything, len(data.runs), fitted.held_out_runs),
         "scores": fitted.scores,
         "example": first.rows[step - plan.window : step].tolist(),
         "example_step": step,

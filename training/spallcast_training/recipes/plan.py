@@ -16,6 +16,7 @@ class Plan:
     epochs: int | None = None  # None for the recipe's own
     description: str | None = None
     hold_out: bool = True  # whether the paper's recipes keep runs back to score the card
+    reading: dict[str, Any] = field(default_factory=dict)  # the flags that read the runs
 
 
 @dataclass
