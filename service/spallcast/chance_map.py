@@ -64,7 +64,8 @@ class ChanceMap:
             for own, middle, place in zip(edges, centers, self._places, strict=True)
         )
         grid = {"chance": np.array(chance), "in_domain": np.array(in_domain)}
-        return {"model": model.card.name, "across": across, "up": up, **grid, "runs": self._runs()}
+        answered_by = {"model": model.card.name, "version": model.card.version}
+        return answered_by | {"across": across, "up": up, **grid, "runs": self._runs()}
 
     def _along(self, cells: np.ndarray) -> Floats:
         """Each axis's values, so many cells from its low end."""

@@ -135,6 +135,7 @@ class Predictor:
         }
         return {
             "model": self.card.name,
+            "version": self.card.version,
             "alpha": alpha,
             "calibration": query.calibration,
             "method": query.method,

@@ -71,7 +71,8 @@ def train(options: Namespace) -> None:
         **{name: getattr(options, name) for name in names},
         **reading_flags(options),
     ).manifest
-    print(f'Wrote "{card.name}" to {options.out}.\n{held_out_text(card)}')
+    print(f'Wrote "{card.name}" to {options.out}. Its version is {card.version}.')
+    print(held_out_text(card))
 
 
 def _announce(data: Dataset) -> None:

@@ -46,8 +46,10 @@ def _answer(question: Question, set_ups: list[SetUp], progress: Progress) -> Inv
     if question.discrepancy:
         plain_fit = fit.without_discrepancy(rng, under("with no discrepancy", progress))
         plain = shared_intervals(plain_fit, alpha)
+    cards = {shot.card.name: shot.card for shot in question.shots}
     inversion = Inversion(
-        model=", ".join(dict.fromkeys(shot.card.name for shot in question.shots)),
+        model=", ".join(cards),
+        version=", ".join(card.version for card in cards.values()),
         alpha=alpha,
         fits=all(verdict.fits for verdict in verdicts.values()),
         misfits=[

@@ -18,6 +18,7 @@ class Inversion:
 
     Attributes:
         model, alpha: As asked for. Several models' names are joined by commas.
+        version: Each model's, in the same order.
         fits: False if a channel of a shot lies farther from its best scenarios than the model's own
             runs do. At most one inversion of true shots in twenty is so. With a discrepancy, it
             is false if some shot is beyond what that may excuse. Then trust no interval.
@@ -82,6 +83,7 @@ class Inversion:
     without_discrepancy: dict[str, Interval] = field(default_factory=dict)
     left_out: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
     predicted: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
+    version: str = ""
 
     def with_notes(self, notes: list[str]) -> Self:
         """The same answer, with more notes before the last, which is the self-check's."""

@@ -21,6 +21,7 @@ class Prediction:
 
     Attributes:
         model: The model's name.
+        version: That of the model's card. A retrained model has another.
         alpha: The share of outcomes that the ellipse, and each interval, should hold.
         calibration: Where the size of both comes from.
         mean: k values.
@@ -42,6 +43,7 @@ class Prediction:
     """
 
     model: str
+    version: str = field(default="", kw_only=True)
     alpha: float
     calibration: Calibration
     mean: Floats

@@ -69,6 +69,7 @@ def pooled_forecast(forecaster: Forecaster, inputs: Inputs, query: Query) -> For
     too_few_draws = (1 - alpha) * SAMPLES * inputs.count < 2
     return Forecast(
         model=card.name,
+        version=card.version,
         alpha=alpha,
         calibration=query.calibration or "conformal",
         method=query.method,

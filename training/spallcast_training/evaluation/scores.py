@@ -38,6 +38,7 @@ def score(
     one_step = OneStepScores(bundle, runs, use_step) if card.reads_windows else None
     scores = {
         "model": card.name,
+        "version": card.version,
         "channels": [channel.name for channel in card.channels],
         "units": [channel.unit for channel in card.channels],
         "calibration": card.calibrations[0],

@@ -281,7 +281,8 @@ def evaluation_text(evaluation: dict[str, Any]) -> str:
     verdict = evaluation["verdict"]
     windows = f", {evaluation['windows']} windows" if evaluation["one_step"] else ""
     opening = [
-        f'"{evaluation["model"]}" on {evaluation["runs"]} run(s){windows}',
+        f'"{evaluation["model"]}" on {evaluation["runs"]} run(s){windows}; '
+        f"version {evaluation['version']}",
         *(
             f"{question} {verdict[key]['answer'].capitalize()}. {verdict[key]['reason']}"
             for key, question in QUESTIONS.items()

@@ -20,6 +20,7 @@ export function showCard(card) {
   const step = card.dt ? `, ${amount(card.dt, { unit: card.time_unit })} apart` : "";
   list("facts", [
     `Trained on ${provenance.runs} runs${isTable(card) ? "" : ` of up to ${domain.steps} rows${step}`}.`,
+    `Its version is ${card.version}${provenance.trained_at ? `, from ${provenance.trained_at.slice(0, 10)}` : ""}.`,
     card.calibrations[0] === "conformal"
       ? "Its bands are sized on runs that it was not fitted to."
       : "Its bands assume normal errors, and are not checked against other runs.",

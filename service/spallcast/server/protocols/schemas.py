@@ -119,6 +119,7 @@ class MappedRun(BaseModel):
 
 class Map(BaseModel):
     model: str
+    version: str
     across: Axis
     up: Axis
     chance: list[list[float]] = Field(description="up x across: the largest of any row's chances")
@@ -211,6 +212,7 @@ def response(name: str, task: Task, batch: bool) -> type[BaseModel]:
     return create_model(
         name,
         model=str,
+        version=(str, Field(description="that of the model which answered")),
         alpha=float,
         calibration=Calibration,
         mean=vector,
