@@ -11,6 +11,7 @@ from servers import ROOT
 from spallcast import Emulator
 from spallcast.model import held_out_moves
 from spallcast.model.bundle import read_bundle
+from spallcast.model.held_out import held_out_runs
 from spallcast.uncertainty.moves import Steps, fit_moves
 from spallcast_training.evaluation.metrics import interval_score, within
 
@@ -78,12 +79,9 @@ def test_a_level_past_the_moves_is_flagged_and_spans_the_channel(emulator, windo
 
 
 @pytest.mark.parametrize("name", ["format-2/pulses", "format-3/wear"])
-def test_an_older_bundle_gains_it_from_the_very_runs_that_it_held_out(name, monkeypatch):
-    used = []
-    monkeypatch.setattr(held_out_moves, "calibrate_moves", lambda _, runs, d: used.extend(runs))
-    read_bundle(STORED / name)
-    monkeypatch.undo()
+def test_an_older_bundle_gains_it_from_the_very_runs_that_it_held_out(name):
     model = Emulator(STORED / name)
+    used = held_out_runs(model.card, read_bundle(STORED / name).runs)
     assert model.card.gives_interval_if_changed
     sweeps = [model.sweep(run.rows, 0, scenario=run.scenario) for run in used]
     errors = np.vstack([r.rows[-len(s.mean) :] - s.mean for r, s in zip(used, sweeps, strict=True)])
