@@ -1,18 +1,18 @@
 """Answers a `Query` from a bundle. `Emulator` and all three protocols end here."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .arrays import Floats
 from .model.bundle import Bundle
 from .model.design import DesignRegion
 from .model.draws import Draws
 from .model.inputs import Inputs
-from .model.one_step import OneStep
+from .model.one_step import NOVELTY, OneStep
 from .model.query import Query
-from .model.results import Forecast, Prediction, Rollout, Sweep, by_kind, case_of
+from .model.results import Answer, Forecast, Prediction, Rollout, Sweep, by_kind, case_of
 from .rollout.analogs import AnalogRollout
 from .rollout.engine import Engine, Outlook
 from .rollout.feedback import MeanFeedback, SampledFeedback
@@ -59,41 +59,46 @@ class Predictor:
         return self._forecaster
 
     def answer(self, query: Query) -> Prediction:
-        return self.answer_checked(query.checked(self.card), query)
+        return self.answer_checked(query.checked(self.card), query).result
 
-    def answer_checked(self, inputs: Inputs, query: Query) -> Prediction:
-        if query.draw:
-            return self._with_sample(inputs, query.draw, query)
+    def answer_checked(self, inputs: Inputs, query: Query) -> Answer:
         if query.task == "predict":
-            return (self.one_step.predict if query.batch else self.one_step.predict_one)(
-                inputs, query
-            )
+            return self._step(inputs, query)
         if query.task == "sweep":
             return self._sweep(inputs, query)
         if query.pooled:
             assert self._forecaster
-            return pooled_forecast(self._forecaster, inputs, query)
-        result = (self._forecast if query.task == "forecast" else self._rollout)(inputs, query)
-        return result if query.batch else case_of(result, 0)
+            return Answer(pooled_forecast(self._forecaster, inputs, query), inputs.take([0]), None)
+        if query.task == "forecast":
+            answer = Answer(self._forecast(inputs, query), inputs, None)
+        else:
+            starts = inputs.later(0, inputs["window"])
+            novelty = self.one_step.evaluate(starts, query)[NOVELTY]
+            answer = Answer(self._rollout(inputs, novelty, query), starts, novelty)
+        return answer if query.batch else answer._replace(result=case_of(answer.result, 0))
 
-    def _with_sample(self, inputs: Inputs, draw: int, query: Query) -> Prediction:
-        given = inputs.without("cell")
-        result = self.answer_checked(given, replace(query, draw=None))
-        sample = self._draws.sample(given, draw, inputs["cell"])
+    def _step(self, inputs: Inputs, query: Query) -> Answer:
+        predict = self.one_step.predict if query.batch else self.one_step.predict_one
+        if not query.draw:
+            return predict(inputs, query)
+        answer = predict(inputs.without("cell"), query)
+        sample = self._draws.sample(answer.cases, query.draw, inputs["cell"])
         if not np.isfinite(sample).all():
-            raise self.one_step.too_large(given, query)
-        result.sample = sample if query.batch else sample[0]
-        return result
+            raise self.one_step.too_large(answer.cases, query)
+        answer.result.sample = sample if query.batch else sample[0]
+        return answer
 
-    def _sweep(self, inputs: Inputs, query: Query) -> Sweep:
+    def _sweep(self, inputs: Inputs, query: Query) -> Answer:
         d = self.card.window
-        found = self.one_step.predict(inputs.swept(d), query)
+        answer = self.one_step.predict(inputs.swept(d), query)
+        found = answer.result
         with np.errstate(over="ignore", invalid="ignore"):
             distance = mahalanobis_sq(inputs["window"][0, d:] - found.mean, found.covariance)
         if not np.isfinite(distance).all():
             raise self.one_step.too_large(inputs, query)
         fields = {name: getattr(found, name) for name in found.__dataclass_fields__}
-        return Sweep(**fields, mahalanobis_sq=distance, inside=distance <= found.ellipse.gamma)
+        sweep = Sweep(**fields, mahalanobis_sq=distance, inside=distance <= found.ellipse.gamma)
+        return answer._replace(result=sweep)
 
     def _forecast(self, inputs: Inputs, query: Query) -> Forecast:
         outlook = self.engine(query).run(inputs, query)
@@ -106,12 +111,13 @@ class Predictor:
             time=self.card.times(0, query.horizon),
         )
 
-    def _rollout(self, inputs: Inputs, query: Query) -> Rollout:
+    def _rollout(self, inputs: Inputs, novelty: Floats, query: Query) -> Rollout:
         model = self.one_step
         timed, beyond = model.placed(inputs, query.horizon)
         if 0 < np.count_nonzero(timed[:, 0]) < len(timed):  # the two kinds are calibrated apart
-            return by_kind(timed[:, 0], lambda kind: self._rollout(inputs.take(kind), query))
-        novelty = model.evaluate(inputs.later(0, inputs["window"]), query)[2]
+            return by_kind(
+                timed[:, 0], lambda kind: self._rollout(inputs.take(kind), novelty[kind], query)
+            )
         plausible = ((novelty <= 1) & model.plausible(inputs))[:, None]
         outlook = self.engine(query).run(inputs, query)
         beyond |= outlook.uncalibrated

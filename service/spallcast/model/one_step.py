@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from ..physics import Limits, Physics
 from ..uncertainty.ellipse import ellipse_of
@@ -20,12 +20,13 @@ from .graph import one_step_graph
 from .inputs import Inputs, context_of
 from .learnt_sizes import LearntSize
 from .query import Query
-from .results import Prediction, by_kind
+from .results import Answer, Prediction, by_kind
 from .sizes import Guess, UniformSize, UniformSizes
 
 LARGEST_OUTPUT = 1e290  # leaves room to multiply a variance by gamma
 POSSIBLE = Limits(LEAST_CHANCE, 1 - LEAST_CHANCE)  # the graph rounds a far chance to 0 or 1
-CHANCES, KNOTS = slice(3, 5), 5  # their places among `OneStep.outputs`, where a graph has them
+# Their places among `OneStep.outputs`, where a graph has them.
+NOVELTY, CHANCES, KNOTS = 2, slice(3, 5), 5
 
 
 class OneStep:
@@ -87,13 +88,20 @@ class OneStep:
                 raise self.too_large(inputs, query)
         return outputs
 
-    def predict(self, inputs: Inputs, query: Query) -> Prediction:
+    def predict(self, inputs: Inputs, query: Query) -> Answer:
         """For each of n cases."""
+        outputs = self.evaluate(inputs, query)
+        return Answer(self._read(outputs, inputs, query), inputs, outputs[NOVELTY])
+
+    def _read(self, outputs: Sequence[np.ndarray], inputs: Inputs, query: Query) -> Prediction:
         known, beyond = (flags[:, 0] for flags in self.placed(inputs))
         timed = np.count_nonzero(known)
-        if 0 < timed < len(known):
-            return by_kind(known, lambda kind: self.predict(inputs.take(kind), query))
-        outputs = self.evaluate(inputs, query)
+        if 0 < timed < len(known):  # the two kinds are calibrated apart
+
+            def read(kind: Ints) -> Prediction:
+                return self._read([output[kind] for output in outputs], inputs.take(kind), query)
+
+            return by_kind(known, read)
         mean, covariance, novelty = outputs[:3]
         chance = POSSIBLE.impose(outputs[3]) if outputs[3:] else None
         size = self.sizes(query.alpha, query.calibration, bool(timed), *inputs)
@@ -119,11 +127,11 @@ class OneStep:
             too_few_moves=size.too_few_moves[None].repeat(len(mean), 0) if gives_moves else None,
         )
 
-    def predict_one(self, inputs: Inputs, query: Query) -> Prediction:
+    def predict_one(self, inputs: Inputs, query: Query) -> Answer:
         """`predict` for one case, to the same bits. On so few numbers, floats outrun arrays."""
         return self._finished(self.graph(inputs, *self.outputs), 0, inputs, query)
 
-    def predict_each(self, cases: list[Inputs], query: Query) -> list[Prediction]:
+    def predict_each(self, cases: list[Inputs], query: Query) -> list[Answer]:
         """`predict_one` for cases with the same kinds of input, in one call of the graph."""
         joined = {name: np.concatenate([case[name] for case in cases]) for name in cases[0]}
         outputs = self.graph(joined, *self.outputs)
@@ -131,7 +139,7 @@ class OneStep:
 
     def _finished(
         self, outputs: Sequence[np.ndarray], row: int, inputs: Inputs, query: Query
-    ) -> Prediction:
+    ) -> Answer:
         mean, covariance, manifest = outputs[0][row], outputs[1][row], self.manifest
         columns = inputs["window"][0].T.tolist()
         beyond = "step" in inputs and inputs["step"].item() not in self._steps
@@ -153,11 +161,11 @@ class OneStep:
         knots = outputs[KNOTS][row].tolist() if len(outputs) > KNOTS else None
         guess = Guess(last, centers, sigmas, rows, chances, knots)
         gamma, interval, if_changed = size.bands_of_one(guess)
-        familiar = outputs[2].item(row) <= 1 and not beyond
+        novelty = outputs[NOVELTY].item(row)
         lawful = self.limits.plainly_hold(columns) or bool(self.limits.hold(inputs["window"]))
         designed = "scenario" not in inputs or self._in_design(inputs["scenario"].tobytes())
         assert query.calibration
-        return Prediction(
+        result = Prediction(
             manifest.name,
             query.alpha,
             query.calibration,
@@ -165,7 +173,7 @@ class OneStep:
             covariance,
             ellipse_of(mean, covariance, gamma),
             self._interval_of_one(interval, last),
-            familiar and lawful and designed,
+            novelty <= 1 and lawful and designed and not beyond,
             beyond,
             version=manifest.version,
             beyond_evidence=size.beyond_evidence,
@@ -173,6 +181,7 @@ class OneStep:
             interval_if_changed=self._interval_of_one(if_changed, last) if if_changed else None,
             too_few_moves=size.too_few_moves.copy() if if_changed else None,
         )
+        return Answer(result, inputs, novelty)
 
     def _interval_of_one(self, ends: list[tuple[float, float]], last: list[float]) -> Floats:
         """`k × 2`, with each end moved within the limits."""

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..uncertainty.ellipse import Ellipse
 from .card import Calibration
+from .inputs import Inputs
 
 Method = Literal["sample", "mean"]
 Band = Literal["row", "path"]
@@ -113,6 +114,14 @@ class Forecast(Rollout):
 
     band: Band
     time: Floats
+
+
+class Answer(NamedTuple):
+    """A result, with what a server needs to count its cases."""
+
+    result: Prediction
+    cases: Inputs  # a window or a scenario each
+    novelty: Any  # of each window, at most 1 in domain: a float for one, and None for scenarios
 
 
 def case_of(batch: Any, index: Any) -> Any:

@@ -28,7 +28,7 @@ def dispatch(service: Service, model: Predictor, query: Query, render: Render) -
     inputs = query.checked(model.card)
 
     def run() -> Reply:
-        return render(model.answer_checked(inputs, query))
+        return render(model.answer_checked(inputs, query).result)
 
     if query.task == "predict" and not query.batch and not query.draw:
         key = model, query.alpha, query.calibration, *inputs
@@ -38,8 +38,8 @@ def dispatch(service: Service, model: Predictor, query: Query, render: Render) -
 
 def _together(model: Predictor, like: Query, members: list[tuple[Inputs, Render]]) -> list[Reply]:
     """Single predictions, as one batch."""
-    results = model.one_step.predict_each([inputs for inputs, _ in members], like)
-    return [render(result) for result, (_, render) in zip(results, members, strict=True)]
+    answers = model.one_step.predict_each([inputs for inputs, _ in members], like)
+    return [render(own.result) for own, (_, render) in zip(answers, members, strict=True)]
 
 
 def _admit(service: Service, model: Predictor, query: Query, inputs: Inputs) -> int:

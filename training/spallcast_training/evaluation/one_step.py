@@ -152,7 +152,7 @@ class OneStepScores:
         given = inputs.without(*self._left_out)
         calibration = self._card.calibrations[0]
         query = Query("predict", given.by_plural(), True, alpha=alpha, calibration=calibration)
-        return self._model.predict(given, query)
+        return self._model.predict(given, query).result
 
     def held_at(self, levels: Sequence[float]) -> Held:
         """How the rows fare under the default calibration."""
