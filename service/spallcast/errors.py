@@ -17,6 +17,10 @@ class UnknownModelError(InputError):
     kind = "unknown-model"
 
 
+class UnknownVersionError(UnknownModelError):
+    """The server has the model, but not in the version that was pinned."""
+
+
 class DivergenceError(InputError):
     """A rollout ran away from everything the model was trained on."""
 

@@ -1,0 +1,72 @@
+"""One version of a model: loaded, tried once on each task, and so warm."""
+
+from typing import Any
+
+import numpy as np
+
+from ...errors import BundleError, InputError
+from ...model.bundle import Bundle
+from ...model.inputs import taken
+from ...model.query import Query
+from ...predictor import Predictor
+from ...run import Run
+from .familiarity import Familiarity
+
+TRIED_ALPHA = 0.5  # a level that any calibration supports
+
+
+class Served:
+    """A bundle that has answered.
+
+    Attributes:
+        example: A training run to try the model on, and `example_step` a row within it.
+        familiarity: Of its windows; None if it reads none.
+
+    Raises:
+        BundleError: If it cannot answer for its own example.
+    """
+
+    def __init__(self, bundle: Bundle) -> None:
+        self._bundle = bundle
+        self.predictor = Predictor(bundle)
+        self.card = self.predictor.card
+        self.example, self.example_step = _example(bundle), bundle.manifest.example_step
+        self.familiarity = Familiarity(self.predictor) if self.card.reads_windows else None
+        try:
+            for query in self._trials():
+                self.predictor.answer(query)
+        except InputError as error:
+            raise BundleError(f"It cannot answer for its own training run: {error}") from None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process loads the bundle for itself."""
+        return Served, (self._bundle,)
+
+    def example_inputs(self, ahead: int = 1) -> dict[str, np.ndarray]:
+        """Those of one call that predicts so many rows."""
+        run, step, d = self.example, self.example_step, self.card.window
+        rows = np.arange(step - d, step + ahead).clip(0, len(run) - 1)
+        inputs: dict[str, Any] = {"window": run.rows[rows[:d]], "step": np.int64(step)}
+        inputs |= {"scenario": run.scenario, "drive": run.drive}
+        if run.drive is not None:
+            inputs["drive"] = run.drive[rows]
+        return {entry.name: inputs[entry.name] for entry in taken(self.card)}
+
+    def _trials(self) -> list[Query]:
+        card, inputs, trials = self.card, self.example_inputs(), []
+        if card.reads_windows:
+            draw = 1 if card.gives_draws else None
+            trials.append(Query("predict", inputs | {"cell": 0}, alpha=TRIED_ALPHA, draw=draw))
+            trials.append(Query("rollout", inputs, alpha=TRIED_ALPHA))
+        if card.forecasts:
+            trials.append(Query("forecast", {"scenario": inputs["scenario"]}, alpha=TRIED_ALPHA))
+        return trials
+
+
+def _example(bundle: Bundle) -> Run:
+    """A training run in which much happens, though not the most."""
+    card = bundle.manifest
+    runs = [run for run in bundle.runs if len(run) > card.example_step] or bundle.runs
+    span = np.maximum(np.subtract(card.domain.high, card.domain.low), 1e-300)
+    moves = [run.rows.std(axis=0) / span for run in runs]
+    return runs[np.argsort(np.sum(moves, axis=1))[len(runs) * 4 // 5]]
