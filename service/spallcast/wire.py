@@ -8,6 +8,7 @@ import orjson
 
 HEADER_LENGTH = "inference-header-content-length"
 ERROR_KIND = "spallcast-error"  # a header, as UM-Bridge allows no further key in a body
+VERSION_HEADER = b"spallcast-version"  # likewise
 DTYPES = {"FP64": "<f8", "FP32": "<f4", "INT64": "<i8", "INT32": "<i4", "BOOL": "?"}
 _DATATYPES = {"f": "FP64", "i": "INT64", "b": "BOOL"}
 

@@ -14,6 +14,8 @@ from servers import ROOT
 REASONS = {
     "paths": "They were drawn apart from the calibration, and could lie mostly outside their band.",
     "exceedance": "It was a share of those paths: uncalibrated, and often exactly 0 or 1.",
+    "model_version": 'It was "1" for every model, also after a retrained one took its place.',
+    "versions": 'Likewise. A route that asks for version "1" still gets the default.',
 }
 
 

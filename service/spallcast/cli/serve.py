@@ -17,7 +17,8 @@ def register(commands: Any) -> None:
     for name, field in Settings.model_fields.items():
         if name != "bundles":
             text = f"{field.description} (default: {field.default})"
-            parser.add_argument(_flag(name), metavar=name.rpartition("_")[2].upper(), help=text)
+            metavar = "SECONDS" if name == "watch" else name.rpartition("_")[2].upper()
+            parser.add_argument(_flag(name), metavar=metavar, help=text)
 
 
 def _flag(name: str) -> str:

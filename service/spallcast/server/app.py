@@ -1,8 +1,9 @@
 """The application factory."""
 
-from functools import cache
+from copy import deepcopy
 from importlib.metadata import version
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from fastapi import Request, Response
 from fastapi.openapi.docs import get_swagger_ui_html
@@ -12,13 +13,13 @@ from starlette.exceptions import HTTPException
 
 from ..errors import InputError
 from . import explorer
+from .models.catalog import Catalog
 from .protocols import inference, rest, umbridge
 from .protocols.openapi import describe
 from .protocols.problems import error_reply
 from .service import Service
-from .transport.exchange import Refusal
+from .transport.exchange import Operation, Refusal
 from .transport.gate import Gate
-from .transport.metrics import Metrics
 
 ADAPTERS = (rest, umbridge, inference)
 
@@ -33,15 +34,14 @@ def create_app(service: Service) -> Gate:
         servers=[{"url": "./"}],  # wherever a proxy has put us
         exception_handlers={InputError: _refuse, HTTPException: _refuse},
     )
-    metrics = Metrics()
 
     @app.get("/health", summary="Whether the server answers, its version, and its models")
     async def health() -> dict[str, Any]:
-        return {"status": "ok", "version": app.version, "models": list(service.models)}
+        return {"status": "ok", "version": app.version, "models": list(service.catalog.versions)}
 
     @app.get("/metrics", summary="Prometheus metrics", response_class=Response)
     async def prometheus() -> Response:
-        return Response(metrics.render(), media_type=CONTENT_TYPE_LATEST)
+        return Response(service.metrics.render(), media_type=CONTENT_TYPE_LATEST)
 
     @app.get("/docs", include_in_schema=False)
     async def docs() -> Response:
@@ -56,13 +56,26 @@ def create_app(service: Service) -> Gate:
         )
 
     app.include_router(explorer.router())
-    operations = []
     for adapter in ADAPTERS:
         app.include_router(adapter.router(service))
-        operations += adapter.operations(service)
-    generate, keyed = app.openapi, bool(service.settings.api_key)
-    app.openapi = cache(lambda: describe(generate(), operations, keyed))  # type: ignore[method-assign]
-    return Gate(app, operations, service.settings, metrics)
+    fixed = {own.path: own for own in (*rest.operations(service), *umbridge.operations(service))}
+
+    def operation_at(path: str) -> Operation | None:
+        return fixed.get(path) or inference.operation_at(service, path)
+
+    routes_document, documents = app.openapi, WeakKeyDictionary[Catalog, dict[str, Any]]()
+
+    def document() -> dict[str, Any]:
+        """Its routes and examples are those of the models that are served now."""
+        catalog = service.catalog
+        if catalog not in documents:
+            operations = [*fixed.values(), *inference.operations(service)]
+            keyed = bool(service.settings.api_key)
+            documents[catalog] = describe(deepcopy(routes_document()), operations, keyed)
+        return documents[catalog]
+
+    app.openapi = document  # type: ignore[method-assign]
+    return Gate(app, operation_at, service)
 
 
 async def _refuse(request: Request, error: InputError | HTTPException) -> Response:

@@ -10,9 +10,9 @@ from pydantic import BaseModel
 from ..model.inputs import Inputs
 from ..model.query import Query, Task
 from ..model.results import Prediction
-from ..predictor import Predictor
-from .service import Service, too_large
-from .transport.exchange import Job, Reply, Share
+from .models.served import Served
+from .service import Service
+from .transport.exchange import Job, Reply, Share, too_large
 
 Render = Callable[[Prediction], Reply]
 _OPTIONS = frozenset(field.name for field in fields(Query)) - {"task", "given", "batch", "pooled"}
@@ -24,25 +24,35 @@ def query_of(task: Task, given: dict[str, Any], batch: bool, body: BaseModel) ->
     return Query(task, given, batch, **options)
 
 
-def dispatch(service: Service, model: Predictor, query: Query, render: Render) -> Job:
+def dispatch(service: Service, model: Served, query: Query, render: Render) -> Job:
     inputs = query.checked(model.card)
 
     def run() -> Reply:
-        return render(model.answer_checked(inputs, query).result)
+        answer = model.predictor.answer_checked(inputs, query)
+        reply = render(answer.result)
+        service.trust.count(model, answer, query)
+        return reply
 
     if query.task == "predict" and not query.batch and not query.draw:
         key = model, query.alpha, query.calibration, *inputs
-        return Job(1, run, Share(key, (inputs, render), partial(_together, model, query)))
-    return Job(_admit(service, model, query, inputs), run)
+        share = Share(key, (inputs, render), partial(_together, service, model, query))
+        return Job(1, run, share, "step")
+    work = _admit(service, model, query, inputs)
+    return Job(work, run, lane="step" if query.is_one_step else "run")
 
 
-def _together(model: Predictor, like: Query, members: list[tuple[Inputs, Render]]) -> list[Reply]:
+def _together(
+    service: Service, model: Served, like: Query, members: list[tuple[Inputs, Render]]
+) -> list[Reply]:
     """Single predictions, as one batch."""
-    answers = model.one_step.predict_each([inputs for inputs, _ in members], like)
-    return [render(own.result) for own, (_, render) in zip(answers, members, strict=True)]
+    answers = model.predictor.one_step.predict_each([inputs for inputs, _ in members], like)
+    replies = [render(own.result) for own, (_, render) in zip(answers, members, strict=True)]
+    for answer in answers:
+        service.trust.count(model, answer, like)
+    return replies
 
 
-def _admit(service: Service, model: Predictor, query: Query, inputs: Inputs) -> int:
+def _admit(service: Service, model: Served, query: Query, inputs: Inputs) -> int:
     """The work in a query, if it is within the limits."""
 
     def check(limit: str, what: str, size: int) -> None:
@@ -67,4 +77,4 @@ def _admit(service: Service, model: Predictor, query: Query, inputs: Inputs) -> 
     check("max_rows", f"{cases} x horizon", rows)
     if query.paths:
         check("max_rows", f"With paths, {cases} x horizon x samples", rows * samples)
-    return max(count, 1) * model.engine(query).cost(query)
+    return max(count, 1) * model.predictor.engine(query).cost(query)

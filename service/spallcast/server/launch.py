@@ -1,6 +1,8 @@
 """`spallcast serve`: binds the port and runs the workers."""
 
+import gc
 import os
+import pickle
 import signal
 import socket
 import sys
@@ -11,9 +13,9 @@ import uvicorn
 from threadpoolctl import threadpool_limits
 
 from ..errors import ServerError
-from ..model.bundle import Bundle
 from .app import create_app
-from .service import Service, read_bundles
+from .models.shelf import Shelf
+from .service import Service
 from .settings import Settings
 from .transport.connection import Connection
 from .workers import Heartbeat, supervise
@@ -22,16 +24,19 @@ BACKLOG = 4096  # every rank of a job may connect at once
 
 
 def serve(settings: Settings) -> None:
-    bundles = read_bundles(settings.bundles)
-    service = Service(settings, bundles)  # a bad bundle stops us here, before any worker starts
+    gc.freeze()  # the collection after a reload then passes over all that was imported
+    # A bad bundle stops us here, before any worker starts.
+    shelf = Shelf(settings.bundles, will_watch=bool(settings.watch))
+    service = Service(settings, shelf, logs=True)
     listener = _listen(settings)
     host, port = listener.getsockname()[:2]
     address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-    print(
-        f"Serving {', '.join(service.models)}, and a page to explore them, on {address}",
-        file=sys.stderr,
-        flush=True,
-    )
+    names = ", ".join(shelf.catalog.versions)
+    lines = [f"Serving {names}, and a page to explore them, on {address}"]
+    for name, versions in shelf.catalog.versions.items():
+        lines.append(f"  {name}: version {', and '.join(versions)}")
+    print(*lines, *shelf.faults, sep="\n", file=sys.stderr, flush=True)
+    service.watch()
     if settings.workers == 1:
         _answer(service, listener, lambda: None)
         return
@@ -39,13 +44,15 @@ def serve(settings: Settings) -> None:
     memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
     with tempfile.TemporaryDirectory(prefix="spallcast-", dir=memory) as shared:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = shared
-        supervise(partial(_work, settings, bundles), listener, settings)
+        # A worker starts from the shelf as it is then, with any version whose folder has failed.
+        supervise(lambda: partial(_work, settings, pickle.dumps(shelf)), listener, settings)
 
 
-def _work(
-    settings: Settings, bundles: list[Bundle], listener: socket.socket, heartbeat: Heartbeat
-) -> None:
-    _answer(Service(settings, bundles), listener, heartbeat)
+def _work(settings: Settings, shelf: bytes, listener: socket.socket, heartbeat: Heartbeat) -> None:
+    gc.freeze()
+    service = Service(settings, pickle.loads(shelf), logs=False)
+    service.watch()
+    _answer(service, listener, heartbeat)
 
 
 def _answer(service: Service, listener: socket.socket, heartbeat: Heartbeat) -> None:

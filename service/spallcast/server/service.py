@@ -1,116 +1,116 @@
-"""The served models, and the limits on the size of a request."""
+"""One process's models, settings and metrics."""
 
-import math
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+import gc
+import sys
+from collections.abc import Callable
+from threading import Lock, Thread
+from time import sleep
+from typing import Any, TypeVar
 
-import numpy as np
+from prometheus_client import Counter
+from prometheus_client.core import GaugeMetricFamily
 
-from ..errors import BundleError, UnknownModelError, clip
-from ..model.bundle import MANIFEST, Bundle, read_bundle, shipped_bundles
-from ..model.inputs import taken
-from ..model.query import Task, can_do
-from ..predictor import Predictor
-from ..run import Run
+from ..errors import UnknownModelError
+from .models.catalog import Catalog
+from .models.served import Served
+from .models.shelf import Shelf
+from .models.trust import Trust
 from .settings import Settings
-from .transport.exchange import Refusal
+from .transport.metrics import Metrics
 
 T = TypeVar("T")
 
 
-class Offer(NamedTuple):
-    """A model under one name, for protocols in which a name stands for one task."""
-
-    name: str
-    model: Predictor
-    task: Task
-
-
-def read_bundles(sources: list[str]) -> list[Bundle]:
-    """Those to serve. With no `sources`, the shipped ones."""
-    bundles: dict[str, Bundle] = {}
-    for bundle in map(read_bundle, _expanded(sources) or shipped_bundles()):
-        if (name := bundle.manifest.name) in bundles:
-            raise BundleError(f'Two bundles are named "{name}". Rename one in its {MANIFEST}.')
-        bundles[name] = bundle
-    if not bundles:
-        raise BundleError("No model is installed. Name a bundle: spallcast serve BUNDLE.")
-    return list(bundles.values())
-
-
 class Service:
-    def __init__(self, settings: Settings, bundles: list[Bundle]) -> None:
-        self.settings = settings
-        self.models: dict[str, Predictor] = {}
-        self.examples: dict[str, tuple[Run, int]] = {}  # a training run, and a step within it
-        for bundle in bundles:
-            self.models[bundle.manifest.name] = Predictor(bundle)
-            self.examples[bundle.manifest.name] = _example(bundle), bundle.manifest.example_step
-        self.default = next(iter(self.models))
-        cards = [model.card for model in self.models.values()]
-        largest_case = max(sum(math.prod(e.shape(card, 1)) for e in taken(card)) for card in cards)
-        drive_rows = settings.max_rows * max(len(card.drives) for card in cards)
-        self.most_numbers = (settings.max_windows + 1) * largest_case + drive_rows + 1000
+    """Holds a shelf of models, and keeps it up to date.
 
-    def model(self, name: str | None) -> Predictor:
-        return served(self.default if name is None else name, self.models)
+    Args:
+        logs: Whether this process reports changes. Of several, only the supervisor does.
+    """
 
-    def offers(self, *tasks: Task) -> dict[str, Offer]:
-        """Each model under its own name, and as NAME.TASK for those `tasks` that it can do."""
-        offers = {
-            name: Offer(name, model, "predict" if model.card.reads_windows else "forecast")
-            for name, model in self.models.items()
-        }
-        for name, model in self.models.items():
-            for task in (task for task in tasks if can_do(model.card, task)):
-                offers.setdefault(f"{name}.{task}", Offer(f"{name}.{task}", model, task))
-        return offers
+    def __init__(self, settings: Settings, shelf: Shelf, logs: bool) -> None:
+        self.settings, self.shelf, self._logs = settings, shelf, logs
+        self.metrics = Metrics(self._gauges)
+        self.trust = Trust(self.metrics.registry)
+        reloads = Counter(
+            "spallcast_reloads",
+            "Versions that a worker loaded or retired, and bundles that it failed to load.",
+            ["outcome"],
+            registry=self.metrics.registry,
+        )
+        self._reloads = {kind: reloads.labels(kind) for kind in ("loaded", "failed", "retired")}
+        self._looking = Lock()
+        for model in self.catalog.everything():
+            self.trust.series_of(model)
+
+    @property
+    def catalog(self) -> Catalog:
+        return self.shelf.catalog
+
+    @property
+    def most_numbers(self) -> int:
+        """That a request within the limits can hold."""
+        settings, catalog = self.settings, self.catalog
+        drive_rows = settings.max_rows * catalog.most_drives
+        return (settings.max_windows + 1) * catalog.largest_case + drive_rows + 1000
 
     def limits(self) -> dict[str, Any]:
         return {name: value for name, value in self.settings if name.startswith("max_")}
 
-    def documented_inputs(self, name: str, ahead: int = 1) -> dict[str, Any]:
+    def documented_inputs(self, model: Served, ahead: int = 1) -> dict[str, Any]:
         """Those of one case, for /docs. It needs no key, so with a key it shows only zeros."""
-        (run, step), card = self.examples[name], self.models[name].card
-        rows = np.arange(step - card.window, step + ahead).clip(0, len(run) - 1)
-        shown = 0.0 if self.settings.api_key else 1.0
-        inputs = {"window": shown * run.rows[rows[: card.window]], "step": np.array(step)}
-        if run.drive is not None:
-            inputs["drive"] = shown * run.drive[rows]
-        if run.scenario is not None:
-            inputs["scenario"] = shown * run.scenario
-        return {entry.name: inputs[entry.name].tolist() for entry in taken(card)}
+        shown = 0 if self.settings.api_key else 1
+        inputs = model.example_inputs(ahead)
+        return {name: (x if name == "step" else shown * x).tolist() for name, x in inputs.items()}
 
+    def watch(self) -> None:
+        """With `--watch`, looks at the folders now, and from then on in the background."""
 
-def served(name: str, models: Mapping[str, T]) -> T:
-    """The model of this name, or an error that lists the names."""
-    if name not in models:
-        raise UnknownModelError(f"model {clip(name)} is not served. Use: {', '.join(models)}.")
-    return models[name]
+        def keep_looking(seconds: float) -> None:
+            while True:
+                sleep(seconds)
+                self._look()
 
+        if self.settings.watch:
+            self._look()
+            Thread(target=keep_looking, args=(self.settings.watch,), daemon=True).start()
 
-def _example(bundle: Bundle) -> Run:
-    """A training run in which much happens, though not the most."""
-    card = bundle.manifest
-    runs = [run for run in bundle.runs if len(run) > card.example_step] or bundle.runs
-    span = np.maximum(np.subtract(card.domain.high, card.domain.low), 1e-300)
-    moves = [run.rows.std(axis=0) / span for run in runs]
-    return runs[np.argsort(np.sum(moves, axis=1))[len(runs) * 4 // 5]]
+    def patiently(self, attempt: Callable[[], T]) -> T:
+        """Looks at the folders before a model is called unknown, so keep it off the event loop.
 
+        A caller may have heard of a version from another worker, which looked a moment sooner.
+        """
+        try:
+            return attempt()
+        except UnknownModelError:
+            if not self.settings.watch:
+                raise
+        self._look()
+        return attempt()
 
-def too_large(fact: str, limit: str, most: int, status: int = 413) -> Refusal:
-    flag = "--" + limit.replace("_", "-")
-    return Refusal(
-        status,
-        f"{fact}, above this server's limit of {most}. Send less at a time, or raise {flag}.",
-    )
+    def _look(self) -> None:
+        with self._looking:
+            changes = self.shelf.look()
+        for kind, sentence in changes:
+            if kind in self._reloads:
+                self._reloads[kind].inc()
+            if self._logs:
+                print(sentence, file=sys.stderr, flush=True)
+        for model in self.catalog.everything():
+            self.trust.series_of(model)
+        if any(change.kind == "retired" for change in changes):
+            gc.collect()  # a model's caches refer back to it
 
-
-def _expanded(sources: list[str]) -> list[str | Path]:
-    """A folder of bundles stands for each of them."""
-    expanded: list[str | Path] = []
-    for source in sources:
-        inside = [] if Path(source, MANIFEST).exists() else Path(source).glob(f"[!.]*/{MANIFEST}")
-        expanded += sorted(manifest.parent for manifest in inside) or [source]
-    return expanded
+    def _gauges(self) -> list[GaugeMetricFamily]:
+        """As this worker sees the folders, which the others see too."""
+        served = GaugeMetricFamily(
+            "spallcast_model_default",
+            "Of each served version: 1 if it is its model's default, and else 0.",
+            labels=["model", "version"],
+        )
+        for name, versions in self.catalog.versions.items():
+            for place, version in enumerate(versions):
+                served.add_metric([name, version], float(place == 0))
+        meaning = "Folders that hold a bundle which cannot be served."
+        failing = GaugeMetricFamily("spallcast_bundles_failing", meaning, len(self.shelf.faults))
+        return [served, failing]

@@ -29,6 +29,9 @@ class Settings(BaseSettings):
     )
     workers: PositiveInt = Field(1, description="server processes; use one a core")
     worker_timeout: int = Field(60, ge=3, description="seconds until a frozen worker is replaced")
+    watch: float | None = Field(
+        None, ge=0.01, le=86400, description="seconds between looks for changed bundles"
+    )
     api_key: Key | None = Field(None, description="key that callers must send")
     keep_alive: PositiveInt = Field(3600, description="seconds that an idle connection stays open")
     transfer_timeout: PositiveInt = Field(60, description="seconds that a transfer may stall")
@@ -39,5 +42,5 @@ class Settings(BaseSettings):
     max_rows: PositiveInt = Field(500_000, description="rows in a rollout's response")
     max_samples: PositiveInt = Field(100_000, description="sampled paths for each window")
     max_work: PositiveInt = Field(200_000_000, description="windows x horizon x samples")
-    max_pending: PositiveInt = Field(64, description="large requests that a worker queues")
+    max_pending: PositiveInt = Field(64, description="slow requests of a kind that a worker queues")
     max_buffered: PositiveInt = Field(512 * 2**20, description="request bytes that a worker holds")

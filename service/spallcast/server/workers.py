@@ -1,7 +1,7 @@
 """Keeps several worker processes answering, and stops them together.
 
-Each worker has a pipe. Down it goes its work, pickled once, so a replacement serves just what the
-first one did. Up it comes a heartbeat from the worker's event loop.
+Each worker has a pipe. Down it goes its work, so a replacement serves what the others do, whatever
+has become of the folders. Up it comes a heartbeat from the worker's event loop.
 """
 
 import multiprocessing
@@ -71,7 +71,7 @@ class Worker:
 class Post:
     """A place for one worker. It is given up if its workers keep dying as they start."""
 
-    def __init__(self, work: bytes, listener: socket.socket) -> None:
+    def __init__(self, work: Callable[[], Work], listener: socket.socket) -> None:
         self._work, self._listener = work, listener
         self.worker: Worker | None = None
         self._failed_starts, self._next_start = 0, 0.0
@@ -84,7 +84,7 @@ class Post:
         if self.worker and (fault := self.worker.fault(timeout)):
             self._vacate(self.worker, fault)
         if not self.worker and not self.is_given_up and monotonic() >= self._next_start:
-            self.worker = Worker(self._work, self._listener)
+            self.worker = Worker(pickle.dumps(self._work()), self._listener)
 
     def _vacate(self, worker: Worker, fault: str) -> None:
         worker.end()
@@ -101,12 +101,12 @@ class Post:
         print(f"Worker {worker.process.pid} {fault}. {next_step}", file=sys.stderr, flush=True)
 
 
-def supervise(work: Work, listener: socket.socket, settings: Settings) -> None:
+def supervise(work: Callable[[], Work], listener: socket.socket, settings: Settings) -> None:
     """Until SIGTERM or SIGINT, or until no worker can be started."""
-    stopping, pickled = threading.Event(), pickle.dumps(work)
+    stopping = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())
-    posts = [Post(pickled, listener) for _ in range(settings.workers)]
+    posts = [Post(work, listener) for _ in range(settings.workers)]
     try:
         while not stopping.is_set():
             for post in posts:

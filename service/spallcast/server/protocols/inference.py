@@ -1,27 +1,33 @@
 """The Open Inference Protocol v2 over REST. Its binary form is the fast path for large batches."""
 
+import re
 from functools import partial
-from importlib.metadata import version
+from importlib import metadata as packages
 from typing import Annotated, Any
 
 import numpy as np
 from fastapi import APIRouter
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from ...errors import InputError, UnknownModelError, clip
+from ...errors import InputError, clip
 from ...model.card import Card
 from ...model.inputs import INPUTS, taken
 from ...model.query import Query, Task, inputs_of
 from ...model.results import Prediction
 from ..dispatch import dispatch, query_of
-from ..service import Offer, Service, served
+from ..models.catalog import Catalog, Offer
+from ..models.served import Served
+from ..service import Service
 from ..transport.exchange import Job, Operation, Refusal, Reply, Request
 from ..transport.parsing import Horizon, parse
 from .outputs import FLAGS, output_arrays, output_shapes
 from .schemas import Drawn, ForecastOptions, Named
 from .tensors import InputTensor, Lenient, TensorParameters, read_tensors, split_body, write_tensors
 
-VERSION = "1"  # a bundle has one version
+DEFAULT_VERSION = "1"  # stands for a model's default, as the protocol's clients often ask for it
+INFER = "/v2/models/{name}/infer"
+INFER_PINNED = "/v2/models/{name}/versions/{version}/infer"
+_INFER_PATH = re.compile(r"/v2/models/([^/]+)(?:/versions/([^/]+))?/infer")
 # Metadata gives an output one rank, so each of these has a name of its own.
 TASKS: tuple[Task, ...] = ("rollout", "forecast")
 _SUMMARIES = {
@@ -52,6 +58,9 @@ class Parameters(Drawn, ForecastOptions):
     binary_data_output: bool = False
 
 
+_NO_PARAMETERS = Parameters()
+
+
 class RequestedOutput(Lenient):
     name: str
     parameters: TensorParameters | None = None
@@ -80,10 +89,18 @@ def error_body(refusal: Refusal) -> dict[str, Any]:
     return {"error": str(refusal)}
 
 
-def _prepare(service: Service, offered: Offer, request: Request) -> Job:
+def _offer(catalog: Catalog, name: str, version: str | None) -> Offer:
+    return catalog.offer(name, None if version == DEFAULT_VERSION else version, TASKS)
+
+
+def _prepare(service: Service, name: str, version: str | None, request: Request) -> Job:
+    offered = _offer(service.catalog, name, version)
     text, binary = split_body(request)
     body, card = parse(text, InferRequest, service), offered.model.card
-    tensors, options = read_tensors(body.inputs, binary), body.parameters or Parameters()
+    tensors, options = read_tensors(body.inputs, binary), body.parameters or _NO_PARAMETERS
+    if options.version:
+        route = INFER_PINNED.format(name=name, version="VERSION")
+        raise InputError(f"parameters has a version. This protocol pins one by its route: {route}.")
     task = _task(list(tensors), options.horizon, card)
     if offered.name != card.name and offered.task != task:  # its own name takes every task
         needs = "scenarios alone" if offered.task == "forecast" else "windows, and a horizon"
@@ -126,7 +143,7 @@ def _reply(name: str, identifier: str | None, wanted: dict[str, bool], result: P
     fields = output_arrays(result)
     described = ("alpha", "calibration", "method", "uncertainty", "band", "beyond_evidence")
     parameters = {key: fields[key] for key in described if key in fields}
-    head = {"model_name": name, "model_version": VERSION, "parameters": parameters}
+    head = {"model_name": name, "model_version": result.version, "parameters": parameters}
     if identifier is not None:
         head["id"] = identifier
     return write_tensors(head, [(key, fields[key], binary) for key, binary in wanted.items()])
@@ -158,46 +175,60 @@ def _output_metadata(card: Card, task: Task) -> list[dict[str, Any]]:
     ]
 
 
-def _example(service: Service, card: Card, task: Task) -> dict[str, Any]:
-    values = {INPUTS[name].plural: x for name, x in service.documented_inputs(card.name).items()}
+def _example(service: Service, model: Served, task: Task) -> dict[str, Any]:
+    values = {INPUTS[name].plural: x for name, x in service.documented_inputs(model).items()}
     tensors = [
         tensor | {"shape": [1, *np.shape(value)], "data": np.ravel(value).tolist()}
-        for tensor in _input_metadata(card, task)
+        for tensor in _input_metadata(model.card, task)
         for value in [values[tensor["name"]]]
     ]
     return {"inputs": tensors} | ({"parameters": {"horizon": 1}} if task == "rollout" else {})
 
 
+def operation_at(service: Service, path: str) -> Operation | None:
+    """The operation of an `infer` route. An unserved model's has only the route's pattern."""
+    if not (match := _INFER_PATH.fullmatch(path)):
+        return None
+    name, version = match.groups()
+    try:
+        task = _offer(service.catalog, name, version).task
+    except InputError:
+        path, task = INFER_PINNED if version else INFER, "predict"
+
+    def example() -> dict[str, Any]:
+        return _example(service, _offer(service.catalog, name, version).model, task)
+
+    summary = f"{_SUMMARIES[task]} a batch, in JSON or binary"
+    prepare = partial(_prepare, service, name, version)
+    return Operation(path, summary, InferRequest, InferResponse, example, prepare, binary=True)
+
+
 def operations(service: Service) -> list[Operation]:
-    return [
-        Operation(
-            f"/v2/models/{name}{suffix}/infer",
-            f"{_SUMMARIES[offered.task]} a batch, in JSON or binary",
-            InferRequest,
-            InferResponse,
-            _example(service, offered.model.card, offered.task),
-            partial(_prepare, service, offered),
-            binary=True,
-        )
-        for name, offered in service.offers(*TASKS).items()
-        for suffix in ("", f"/versions/{VERSION}")
-    ]
+    """Those of the models that are served now, for /docs."""
+    paths = []
+    for name, offered in service.catalog.offers(TASKS).items():
+        paths.append(INFER.format(name=name))
+        for version in (offered.model.card.version, DEFAULT_VERSION):
+            paths.append(INFER_PINNED.format(name=name, version=version))
+    return [operation for path in paths if (operation := operation_at(service, path))]
 
 
 def router(service: Service) -> APIRouter:
-    routes, models = APIRouter(prefix="/v2"), service.offers(*TASKS)
+    routes = APIRouter(prefix="/v2")
 
-    def offer(name: str, version: str) -> Offer:
-        offered = served(name, models)
-        if version != VERSION:
-            raise UnknownModelError(f"version {clip(version)} is not served. Use {VERSION}.")
-        return offered
+    def offer(name: str, version: str | None) -> Offer:
+        """It may wait, so the routes that call it run on FastAPI's threads."""
+        return service.patiently(lambda: _offer(service.catalog, name, version))
 
     @routes.get("", summary="The server's metadata")
     @routes.get("/", include_in_schema=False)
     async def server() -> dict[str, Any]:
         extensions = ["binary_tensor_data"]
-        return {"name": "spallcast", "version": version("spallcast"), "extensions": extensions}
+        return {
+            "name": "spallcast",
+            "version": packages.version("spallcast"),
+            "extensions": extensions,
+        }
 
     @routes.get("/health/live", summary="Whether the server is live")
     async def live() -> dict[str, bool]:
@@ -209,11 +240,11 @@ def router(service: Service) -> APIRouter:
 
     @routes.get("/models/{name}", summary="A model's tensors")
     @routes.get("/models/{name}/versions/{version}", include_in_schema=False)
-    async def metadata(name: str, version: str = VERSION) -> dict[str, Any]:
+    def metadata(name: str, version: str | None = None) -> dict[str, Any]:
         _, model, task = offer(name, version)
         return {
             "name": name,
-            "versions": [VERSION],
+            "versions": list(service.catalog.versions[model.card.name]),
             "platform": "onnx_onnxv1",
             "inputs": _input_metadata(model.card, task),
             "outputs": _output_metadata(model.card, task),
@@ -221,13 +252,7 @@ def router(service: Service) -> APIRouter:
 
     @routes.get("/models/{name}/ready", summary="Whether a model is ready")
     @routes.get("/models/{name}/versions/{version}/ready", include_in_schema=False)
-    async def model_ready(name: str, version: str = VERSION) -> dict[str, Any]:
+    def model_ready(name: str, version: str | None = None) -> dict[str, Any]:
         return {"name": offer(name, version).name, "ready": True}
-
-    @routes.post("/models/{name}/infer", include_in_schema=False)
-    @routes.post("/models/{name}/versions/{version}/infer", include_in_schema=False)
-    async def infer_unserved(name: str, version: str = VERSION) -> None:
-        """The gate answers for every served model, so this only says what is not served."""
-        offer(name, version)
 
     return routes

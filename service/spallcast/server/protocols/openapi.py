@@ -26,7 +26,7 @@ def describe(document: dict[str, Any], operations: list[Operation], keyed: bool)
                 "summary": operation.summary,
                 "requestBody": {
                     "required": True,
-                    **_json(operation.request, example=operation.example),
+                    **_json(operation.request, example=operation.example()),
                 },
                 "responses": {"200": answer},
             }

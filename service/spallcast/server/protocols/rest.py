@@ -1,5 +1,6 @@
 """The /v1 routes."""
 
+from functools import partial
 from typing import Any
 
 from fastapi import APIRouter
@@ -11,10 +12,10 @@ from ...model.card import Card
 from ...model.query import Query, Task, can_do
 from ...model.results import Prediction
 from ...model.uncertain_scenario import pooled_if_uncertain
-from ...predictor import Predictor
 from ..dispatch import dispatch, query_of
-from ..service import Service, too_large
-from ..transport.exchange import Job, Operation, Refusal, Reply, Request, json_reply
+from ..models.served import Served
+from ..service import Service
+from ..transport.exchange import Job, Operation, Refusal, Reply, Request, json_reply, too_large
 from ..transport.parsing import parse
 from . import schemas
 
@@ -46,20 +47,27 @@ def _operation(service: Service, name: str, task: Task, batch: bool, summary: st
         body = parse(request.body, schema, service)
         values = vars(body)
         query = query_of(task, {field: values[field] for field in fields}, batch, body)
-        model = service.model(values["model"])
+        model = service.catalog.model(values["model"], values["version"])
         if task == "forecast" and not batch:
             query = pooled_if_uncertain(query, values["draws"], model.card)
         return dispatch(service, model, query, _render)
 
     response = schemas.response("Prediction" if name == "Predict" else name, task, batch)
     path = f"/v1/{task}/batch" if batch else f"/v1/{task}"
-    return Operation(path, summary, schema, response, _example(service, task, batch), prepare)
+    example = partial(_example, service, task, batch)
+    return Operation(path, summary, schema, response, example, prepare)
+
+
+def _able(service: Service, task: Task) -> Served:
+    """The first model that can do the task, or else the first."""
+    models = service.catalog.defaults.values()
+    return next((own for own in models if can_do(own.card, task)), service.catalog.model())
 
 
 def _example(service: Service, task: Task, batch: bool) -> dict[str, Any]:
-    able = (name for name, m in service.models.items() if can_do(m.card, task))
-    card = service.model(next(able, None)).card
-    inputs = service.documented_inputs(card.name, EXAMPLE_HORIZON if task == "rollout" else 1)
+    model = _able(service, task)
+    card = model.card
+    inputs = service.documented_inputs(model, EXAMPLE_HORIZON if task == "rollout" else 1)
     example: dict[str, Any] = {"model": card.name}
     for field, entry in Query(task, {}, batch).fields.items():
         if (value := inputs.get(entry.name)) is None:
@@ -76,35 +84,38 @@ def _example(service: Service, task: Task, batch: bool) -> dict[str, Any]:
 def _map_operation(service: Service) -> Operation:
     def prepare(request: Request) -> Job:
         body = parse(request.body, schemas.MapRequest, service)
-        model = service.model(body.model)
+        model = service.catalog.model(body.model, body.version).predictor
         asked = ChanceMap(model, body.scenario, body.across, body.up, body.exceed)
         return Job(asked.cost, lambda: json_reply(asked.answer()))
 
-    example = _example(service, "forecast", batch=False)
-    names = list(example.get("scenario", [""]))
-    channel = service.model(example["model"]).card.channels[0]
-    example |= {"across": names[0], "up": names[-1], "exceed": {channel.name: 1.0}}
+    def example() -> dict[str, Any]:
+        forecast = _example(service, "forecast", batch=False)
+        names = list(forecast.get("scenario", [""]))
+        channel = _able(service, "forecast").card.channels[0]
+        return forecast | {"across": names[0], "up": names[-1], "exceed": {channel.name: 1.0}}
+
     summary = "Map the chance of passing a threshold over two of a scenario's values"
     return Operation("/v1/map", summary, schemas.MapRequest, schemas.Map, example, prepare)
 
 
-def _question(service: Service, body: schemas.InvertRequest) -> tuple[Question, list[Predictor]]:
+def _question(service: Service, body: schemas.InvertRequest) -> tuple[Question, list[Served]]:
     """With the model of each shot. A body has either one model's `measured`, or whole `shots`."""
-    fields = dict(body)
-    model = fields.pop("model")
+    catalog, fields = service.catalog, dict(body)
+    main = catalog.model(fields.pop("model"), fields.pop("version"))
     if body.measured is not None:
-        question = Question.of_one_model(service.model(model).card, **fields, reads_files=False)
-        return question, [service.model(model)] * len(question.shots)
+        question = Question.of_one_model(main.card, **fields, reads_files=False)
+        return question, [main] * len(question.shots)
     if body.shots is None:
         raise InputError("measured is missing. Add it; /docs has an example.")
     from ...inversion.experiment import Experiment, question_of  # the readers are slow to load
 
-    if idle := sorted(body.model_fields_set - {"model", "measured", *Experiment.model_fields}):
+    shared = {"model", "version", "measured", *Experiment.model_fields}
+    if idle := sorted(body.model_fields_set - shared):
         raise InputError(f"measured is missing. Without it, give {idle[0]} within each shot.")
     models = []
 
     def card_of(name: Any) -> Card:
-        models.append(service.model(model if name is None else str(name)))
+        models.append(main if name in (None, main.card.name) else catalog.model(str(name)))
         return models[-1].card
 
     question, _ = question_of({key: fields[key] for key in Experiment.model_fields}, card_of, None)
@@ -122,20 +133,22 @@ def _invert_operation(service: Service) -> Operation:
         def run() -> Reply:
             from ...inversion.inverter import answer  # ArviZ is slow to load
 
-            return json_reply(answer(question, [model.set_up for model in models]).to_dict())
+            set_ups = [model.predictor.set_up for model in models]
+            return json_reply(answer(question, set_ups).to_dict())
 
-        return Job(INVERSION_WORK, run)
+        return Job(INVERSION_WORK, run, lane="inversion")
 
-    card = service.model(_example(service, "forecast", batch=False)["model"]).card
-    rows = service.examples[card.name][0].rows * (not service.settings.api_key)
-    some = slice(None, None, max(len(rows) // 12, 1))
-    measured = {"time": card.times(0, len(rows))[some].tolist()}
-    measured |= {own.name: rows[some, index].tolist() for index, own in enumerate(card.channels)}
-    example = {"model": card.name, "measured": measured}
+    def example() -> dict[str, Any]:
+        model = _able(service, "forecast")
+        card, rows = model.card, model.example.rows * (not service.settings.api_key)
+        some = slice(None, None, max(len(rows) // 12, 1))
+        measured = {"time": card.times(0, len(rows))[some].tolist()}
+        measured |= {own.name: rows[some, i].tolist() for i, own in enumerate(card.channels)}
+        return {"model": card.name, "measured": measured}
+
     summary = "Find the scenarios that explain measured shots"
-    return Operation(
-        "/v1/invert", summary, schemas.InvertRequest, schemas.Inverted, example, prepare
-    )
+    contract = schemas.InvertRequest, schemas.Inverted, example
+    return Operation("/v1/invert", summary, *contract, prepare, is_slow_to_prepare=True)
 
 
 def operations(service: Service) -> list[Operation]:
@@ -146,23 +159,31 @@ def operations(service: Service) -> list[Operation]:
 def router(service: Service) -> APIRouter:
     routes = APIRouter(prefix="/v1")
 
+    def found(name: str, version: str | None) -> Served:
+        """It may wait, so the routes that call it run on FastAPI's threads."""
+        return service.patiently(lambda: service.catalog.model(name, version))
+
     @routes.get("/models", summary="The served models' cards, and the server's limits")
     async def models() -> schemas.ModelList:
-        cards = [model.card for model in service.models.values()]
-        return schemas.ModelList(models=cards, limits=service.limits())
+        catalog = service.catalog
+        return schemas.ModelList(
+            models=[model.card for model in catalog.defaults.values()],
+            versions={name: list(versions) for name, versions in catalog.versions.items()},
+            limits=service.limits(),
+        )
 
     @routes.get("/models/{name}", summary="One model's card")
-    async def model(name: str) -> Card:
-        return service.model(name).card
+    def model(name: str, version: str | None = None) -> Card:
+        return found(name, version).card
 
     @routes.get("/models/{name}/example", summary="One training run, to try a model on")
-    async def example(name: str) -> schemas.Example:
-        card = service.model(name).card
-        run, step = service.examples[name]
+    def example(name: str, version: str | None = None) -> schemas.Example:
+        model = found(name, version)
+        card, run = model.card, model.example
         values = () if run.scenario is None else run.scenario.tolist()
         return schemas.Example(
             series=run.rows.tolist(),
-            step=step,
+            step=model.example_step,
             scenario={v.name: x for v, x in zip(card.scenario, values, strict=True)} or None,
             drive=None if run.drive is None else run.drive.tolist(),
         )

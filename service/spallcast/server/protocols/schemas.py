@@ -25,7 +25,13 @@ _ONE = {"rows": Matrix, "counter": Step, "record": Named}
 _MANY = {"rows": Stack, "counter": Vector, "record": Annotated[list[Named], Field(fail_fast=True)]}
 
 
-class Options(Body):
+class Pinned(Body):
+    version: str | None = Field(
+        None, description="only this version of the model may answer; default its newest"
+    )
+
+
+class Options(Pinned):
     alpha: float = Field(
         DEFAULT_ALPHA, gt=0, lt=1, description="the confidence level; 0.95 means 95 % inside"
     )
@@ -96,7 +102,7 @@ def request(name: str, task: Task, batch: bool) -> type[Body]:
     return create_model(f"{name}Request", __base__=base, model=model, **fields)
 
 
-class MapRequest(Body):
+class MapRequest(Pinned):
     model: str | None = Field(None, description="default the first served")
     scenario: Named | None = Field(None, description="every value; the two axes' are not used")
     across: str = Field(description="the name of the value along each row of the map")
@@ -127,7 +133,7 @@ class Map(BaseModel):
     runs: list[MappedRun] = Field(description="the training runs")
 
 
-class InvertRequest(Body):
+class InvertRequest(Pinned):
     model: str | None = Field(None, description="default the first served")
     measured: Annotated[Any, WithJsonSchema({"type": ["object", "array"]})] = Field(
         None,
@@ -162,7 +168,8 @@ Inverted = create_model("Inversion", **_INVERTED | {"draws": dict[str, list[floa
 
 
 class ModelList(BaseModel):
-    models: list[Card]
+    models: list[Card] = Field(description="each model's default version")
+    versions: dict[str, list[str]] = Field(description="all of each model's, the default first")
     limits: dict[str, int]
 
 

@@ -1,27 +1,28 @@
 """UM-Bridge 1.0. The input is one vector: the window row by row, or a forecast's scenario."""
 
 import math
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from ...errors import InputError, UnknownModelError, clip
+from ...errors import InputError, clip
 from ...model.inputs import INPUTS, SCENARIO, WINDOW, Input, scenario_ranges
 from ...model.query import Query, Task
 from ...model.results import Prediction
-from ...predictor import Predictor
+from ...wire import VERSION_HEADER
 from ..dispatch import dispatch, query_of
-from ..service import Service, served
+from ..models.served import Served
+from ..service import Service
 from ..transport.exchange import Job, Operation, Refusal, Reply, Request, json_reply
 from ..transport.parsing import Body, Horizon, Matrix, parse
 from .outputs import output_arrays, output_shapes
-from .schemas import Banded, Drawn, Sampling, input_field
+from .schemas import Banded, Drawn, Pinned, Sampling, input_field
 
 DEFAULT_OUTPUTS = ("mean", "covariance", "interval", "gamma", "in_domain", "sample")
+TASKS: tuple[Task, ...] = ("forecast",)
 UNSUPPORTED = ("Gradient", "ApplyJacobian", "ApplyHessian")
 PATHS = frozenset(
     f"/{name}"
@@ -46,12 +47,23 @@ class Named(Body):
     name: str
 
 
+class OnlyVersion(Pinned):
+    model_config = ConfigDict(extra="ignore")
+
+
+class Sized(Named):
+    config: OnlyVersion | None = None
+
+
 class Configured(Named):
     config: Config | None = None
 
 
 class Evaluation(Configured):
     input: Matrix = Field(description="one vector: the window, row by row, or the scenario")
+
+
+C = TypeVar("C", bound=Configured)
 
 
 class ModelInfo(BaseModel):
@@ -81,7 +93,7 @@ def error_body(refusal: Refusal) -> dict[str, Any]:
 class Offered(NamedTuple):
     """A model as UM-Bridge sees it: a function of one input."""
 
-    model: Predictor
+    model: Served
     vector: Input
 
     @property
@@ -117,73 +129,82 @@ class Offered(NamedTuple):
         return np.reshape(vectors[0], self.shape)
 
 
-def _offered(service: Service) -> dict[str, Offered]:
-    return {
-        name: Offered(model, SCENARIO if task == "forecast" else WINDOW)
-        for name, model, task in service.offers("forecast").values()
-    }
+_NO_CONFIG = Config()
+
+
+def _offered(service: Service, name: str, version: str | None = None) -> Offered:
+    _, model, task = service.catalog.offer(name, version, TASKS)
+    return Offered(model, SCENARIO if task == "forecast" else WINDOW)
+
+
+def _configured(service: Service, request: Request, schema: type[C]) -> tuple[C, Any, Offered]:
+    """The call, its config, and its model."""
+    try:
+        call = parse(request.body, schema, service)
+    except InputError:  # the protocol reports an unknown model before anything else
+        _offered(service, parse(request.body, Named, service).name)
+        raise
+    config: Any = call.config or _NO_CONFIG
+    return call, config, _offered(service, call.name, config.version)
 
 
 def _reply(names: list[str], result: Prediction) -> Reply:
+    """The protocol allows no other key, so the version is a header."""
     arrays = output_arrays(result)
-    return json_reply({"output": [np.asarray(arrays[name], float).ravel() for name in names]})
+    outputs = [np.asarray(arrays[name], float).ravel() for name in names]
+    return json_reply({"output": outputs}, headers=[(VERSION_HEADER, result.version.encode())])
 
 
 def operations(service: Service) -> list[Operation]:
-    models = _offered(service)
+    def named(request: Request) -> Offered:
+        return _offered(service, parse(request.body, Named, service).name)
 
-    def named(prepare: Callable[[Offered, bytes], Job]) -> Callable[[Request], Job]:
-        """The protocol reports an unknown model before anything else."""
-
-        def checked(request: Request) -> Job:
-            try:
-                offered = served(parse(request.body, Named, service).name, models)
-            except UnknownModelError as error:
-                raise Refusal(400, str(error), "ModelNotFound") from None
-            return prepare(offered, request.body)
-
-        return checked
-
-    def model_info(offered: Offered, body: bytes) -> Job:
+    def model_info(request: Request) -> Job:
+        named(request)
         support = {"Evaluate": True} | dict.fromkeys(UNSUPPORTED, False)
         return Job(0, lambda: json_reply({"support": support}))
 
-    def input_sizes(offered: Offered, body: bytes) -> Job:
+    def input_sizes(request: Request) -> Job:
+        call = parse(request.body, Sized, service)
+        offered = _offered(service, call.name, call.config.version if call.config else None)
         return Job(0, lambda: json_reply({"inputSizes": [math.prod(offered.shape)]}))
 
-    def output_sizes(offered: Offered, body: bytes) -> Job:
-        sizes = offered.output_sizes(parse(body, Configured, service).config or Config())
+    def output_sizes(request: Request) -> Job:
+        _, config, offered = _configured(service, request, Configured)
+        sizes = offered.output_sizes(config)
         return Job(0, lambda: json_reply({"outputSizes": list(sizes.values())}))
 
-    def evaluate(offered: Offered, body: bytes) -> Job:
-        call = parse(body, Evaluation, service)
-        config = call.config or Config()
-        query, names = (
-            offered.query(config, offered.reshaped(call.input)),
-            offered.output_sizes(config),
-        )
-        return dispatch(service, offered.model, query, partial(_reply, list(names)))
+    def evaluate(request: Request) -> Job:
+        call, config, offered = _configured(service, request, Evaluation)
+        query = offered.query(config, offered.reshaped(call.input))
+        render = partial(_reply, list(offered.output_sizes(config)))
+        return dispatch(service, offered.model, query, render)
 
-    def unsupported(offered: Offered, body: bytes) -> Job:
+    def unsupported(request: Request) -> Job:
+        named(request)
         raise Refusal(
             400, "spallcast offers Evaluate only, with no derivatives.", "UnsupportedFeature"
         )
 
-    inputs, name = service.documented_inputs(service.default), {"name": service.default}
-    vector = np.ravel(inputs.pop(models[service.default].vector.name)).tolist()
-    config = {key: value for key, value in inputs.items() if INPUTS[key].form != "record"}
-    call = name | {"input": [vector], "config": config}
+    def name() -> dict[str, Any]:
+        return {"name": service.catalog.model().card.name}
+
+    def call() -> dict[str, Any]:
+        offered = _offered(service, name()["name"])
+        inputs = service.documented_inputs(offered.model)
+        vector = np.ravel(inputs.pop(offered.vector.name)).tolist()
+        config = {key: value for key, value in inputs.items() if INPUTS[key].form != "record"}
+        return name() | {"input": [vector], "config": config}
+
     return [
-        Operation("/ModelInfo", "What a model supports", Named, ModelInfo, name, named(model_info)),
-        Operation("/InputSizes", "The input's size", Named, InputSizes, name, named(input_sizes)),
+        Operation("/ModelInfo", "What a model supports", Named, ModelInfo, name, model_info),
+        Operation("/InputSizes", "The input's size", Sized, InputSizes, name, input_sizes),
         Operation(
-            "/OutputSizes", "The outputs' sizes", Configured, OutputSizes, name, named(output_sizes)
+            "/OutputSizes", "Each output's size", Configured, OutputSizes, name, output_sizes
         ),
-        Operation("/Evaluate", "Predict or roll out", Evaluation, Output, call, named(evaluate)),
+        Operation("/Evaluate", "Predict or roll out", Evaluation, Output, call, evaluate),
         *(
-            Operation(
-                f"/{feature}", "Not supported", Named, UmBridgeProblem, name, named(unsupported)
-            )
+            Operation(f"/{feature}", "Not supported", Named, UmBridgeProblem, name, unsupported)
             for feature in UNSUPPORTED
         ),
     ]
@@ -194,6 +215,6 @@ def router(service: Service) -> APIRouter:
 
     @routes.get("/Info", summary="The protocol's version, and the models' names")
     async def info() -> dict[str, Any]:
-        return {"protocolVersion": 1.0, "models": list(_offered(service))}
+        return {"protocolVersion": 1.0, "models": list(service.catalog.offers(TASKS))}
 
     return routes

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel
 
@@ -10,6 +10,7 @@ from ...wire import to_json
 
 Headers = Sequence[tuple[bytes, bytes]]
 JSON_TYPE = (b"content-type", b"application/json")
+Lane = Literal["step", "run", "inversion"]  # one step; whole runs; and what takes minutes
 
 
 class Request(NamedTuple):
@@ -37,6 +38,7 @@ class Job(NamedTuple):
     work: int
     run: Callable[[], Reply]
     share: Share | None = None
+    lane: Lane = "run"
 
 
 class Refusal(Exception):
@@ -47,17 +49,34 @@ class Refusal(Exception):
         self.status, self.kind = status, kind
 
 
+def too_large(fact: str, limit: str, most: int, status: int = 413) -> Refusal:
+    flag = "--" + limit.replace("_", "-")
+    return Refusal(
+        status,
+        f"{fact}, above this server's limit of {most}. Send less at a time, or raise {flag}.",
+    )
+
+
+def overloaded(cause: str = "The server is overloaded") -> Refusal:
+    """A refusal that a caller may try again."""
+    return Refusal(503, f"{cause}. Try again in a second.", "Overloaded")
+
+
 @dataclass(frozen=True)
 class Operation:
-    """A POST route. The schemas and the example are its OpenAPI contract."""
+    """A POST route. The schemas and the example are its OpenAPI contract.
+
+    It outlives any model, so `prepare` looks its model up at each call.
+    """
 
     path: str
     summary: str
     request: type[BaseModel]
     response: type[BaseModel]
-    example: dict[str, Any]
+    example: Callable[[], dict[str, Any]]
     prepare: Callable[[Request], Job]
     binary: bool = False  # whether the response may hold binary tensors
+    is_slow_to_prepare: bool = False  # whether even a small body must be read on a thread
 
 
 def json_reply(content: Any, status: int = 200, headers: Headers = ()) -> Reply:

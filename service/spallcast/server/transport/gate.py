@@ -4,27 +4,23 @@ It checks the key, counts every request, and answers the POST operations itself:
 and serialisation would cost several times the prediction. Everything else goes on to FastAPI.
 """
 
-import asyncio
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from threading import Event
 from time import perf_counter
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ...cancel import Cancelled, abandoned, checkpoint
-from ...cpus import usable_cpus
-from ...errors import InputError
+from ...cancel import Cancelled
+from ...errors import InputError, UnknownModelError
 from ..protocols.problems import error_reply
-from ..settings import Settings
+from ..service import Service
 from .auth import check_key
 from .connection import Deliver, current
-from .exchange import Job, Operation, Refusal, Reply, Request
-from .metrics import Metrics
+from .exchange import Job, Lane, Operation, Refusal, Reply, Request
+from .lanes import Lanes
 from .pooling import Finish, Pools
-from .transfer import Buffers, overloaded, write
+from .transfer import Buffers, write
 
 # Up to these sizes a request takes a few milliseconds at most, and stays on the event loop.
 QUICK_BODY = 512 * 1024
@@ -40,14 +36,13 @@ class Gate:
     """Admits requests. Quick ones are answered on the event loop, and the others on threads."""
 
     def __init__(
-        self, inner: ASGIApp, operations: list[Operation], settings: Settings, metrics: Metrics
+        self, inner: ASGIApp, operation_at: Callable[[str], Operation | None], service: Service
     ) -> None:
-        self._inner, self._settings, self._metrics = inner, settings, metrics
-        self._operations = {operation.path: operation for operation in operations}
-        self._buffers, self._pools, self._pending = Buffers(settings), Pools(), 0
-        self._largest_quick_body = min(QUICK_BODY, settings.max_body)
-        # At least two, so that one long rollout does not hold up every batch.
-        self._threads = ThreadPoolExecutor(max(2, usable_cpus() // settings.workers))
+        self._inner, self._operation_at, self._service = inner, operation_at, service
+        self._settings, self._metrics = service.settings, service.metrics
+        self._buffers, self._lanes = Buffers(self._settings), Lanes(self._settings)
+        self._pools = Pools()
+        self._largest_quick_body = min(QUICK_BODY, self._settings.max_body)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -58,7 +53,7 @@ class Gate:
             scope["path"] = scope["path"].removeprefix(prefix) or "/"
         started = perf_counter()
         path, headers, caller = scope["path"], dict(scope["headers"]), scope["client"]
-        operation = self._operations.get(path)
+        operation = self._operation_at(path)
         status, quick_body = 500, None
         try:
             if self._settings.api_key:
@@ -76,7 +71,7 @@ class Gate:
         except (Cancelled, TimeoutError):
             status = CLIENT_LEFT
         finally:
-            route = path if operation else getattr(scope.get("route"), "path", "other")
+            route = operation.path if operation else getattr(scope.get("route"), "path", "other")
             self._metrics.record(route, status, perf_counter() - started)
             connection = current.get()
             if connection and operation and quick_body:
@@ -115,10 +110,15 @@ class Gate:
             deliver(None)
 
     def _prepared_if_small(self, operation: Operation, request: Request) -> Job | None:
-        """The request's job; or None if reading its body would hold up the event loop."""
+        """The request's job; or None if preparing it would hold up the event loop."""
         if len(request.body) > self._largest_quick_body or b"content-encoding" in request.headers:
             return None
-        return operation.prepare(request)
+        try:
+            return None if operation.is_slow_to_prepare else operation.prepare(request)
+        except UnknownModelError:
+            if self._settings.watch:  # a thread will look at the folders first
+                return None
+            raise
 
     async def _pass_on(self, scope: Scope, receive: Receive, send: Send) -> int:
         """Lets FastAPI answer, and returns the status that it sent."""
@@ -150,38 +150,31 @@ class Gate:
         if job and _is_quick(job):
             return await self._send(send, await self._pools.run(job, caller)), request.body
 
-        def run() -> Reply:
-            return (job or operation.prepare(self._buffers.inflate(request))).run()
-
-        with self._queued(len(request.body)):
-            return await self._send(send, await self._on_a_thread(run, receive)), None
-
-    @contextmanager
-    def _queued(self, size: int) -> Iterator[None]:
-        """Counts a slow request and its bytes while it waits and runs, or refuses it."""
-        if self._pending >= self._settings.max_pending:
-            raise overloaded()
-        self._buffers.hold(size)
-        self._pending += 1
+        self._buffers.hold(len(request.body))
         try:
-            yield
+            return await self._answer_slowly(operation, request, job, receive, send), None
         finally:
-            self._pending -= 1
-            self._buffers.release(size)
+            self._buffers.release(len(request.body))
 
-    async def _on_a_thread(self, run: Callable[[], Reply], receive: Receive) -> Reply:
-        """Run on a thread, and stop it at its next checkpoint if the client leaves."""
-        left = Event()
+    async def _answer_slowly(
+        self, operation: Operation, request: Request, job: Job | None, receive: Receive, send: Send
+    ) -> int:
+        """On a thread of the job's own lane.
 
-        def watched() -> Reply:
-            abandoned.set(left)
-            checkpoint()
-            return run()
+        A large body is read in the lane of steps, where nothing takes long. If it belongs in
+        another, it is read again there, so that it waits as bytes, which the buffers count.
+        """
 
-        # Once the body is read, the only message still to come is the disconnect.
-        departure = asyncio.ensure_future(receive())
-        departure.add_done_callback(lambda _: left.set())
-        try:
-            return await asyncio.get_running_loop().run_in_executor(self._threads, watched)
-        finally:
-            departure.cancel()
+        def reply_or_lane(lane: Lane) -> Reply | Lane:
+            ready = job or self._service.patiently(
+                lambda: operation.prepare(self._buffers.inflate(request))
+            )
+            return ready.run() if ready.lane == lane else ready.lane
+
+        lane = job.lane if job else "step"
+        while True:
+            with self._lanes.place_in(lane):
+                found = await self._lanes.run(lane, partial(reply_or_lane, lane), receive)
+                if isinstance(found, Reply):
+                    return await self._send(send, found)
+            lane = found

@@ -1,26 +1,40 @@
 """Prometheus metrics, summed over the workers when there are several."""
 
 import os
+from collections.abc import Callable, Iterable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest, multiprocess
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    Metric,
+    generate_latest,
+    multiprocess,
+)
 
 BUCKETS = (0.0002, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60)
 
 
+class Gauges(NamedTuple):
+    """A collector of what is so at this moment. Those are read by one worker, and not summed."""
+
+    collect: Callable[[], Iterable[Metric]]
+
+
 class Metrics:
-    def __init__(self) -> None:
-        self._registry = CollectorRegistry()
+    def __init__(self, gauges: Callable[[], Iterable[Metric]]) -> None:
+        self.registry, self._gauges = CollectorRegistry(), Gauges(gauges)
         requests = Counter(
-            "spallcast_requests", "Requests answered.", ["route", "status"], registry=self._registry
+            "spallcast_requests", "Requests answered.", ["route", "status"], registry=self.registry
         )
         seconds = Histogram(
             "spallcast_request_seconds",
             "Time from a request's headers to the end of its response.",
             ["route"],
             buckets=BUCKETS,
-            registry=self._registry,
+            registry=self.registry,
         )
 
         @cache
@@ -36,8 +50,8 @@ class Metrics:
         histogram.observe(seconds)
 
     def render(self) -> bytes:
-        if "PROMETHEUS_MULTIPROC_DIR" not in os.environ:
-            return generate_latest(self._registry)
-        combined = CollectorRegistry()
-        multiprocess.MultiProcessCollector(combined)
-        return generate_latest(combined)
+        counts = self.registry
+        if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
+            counts = CollectorRegistry()
+            multiprocess.MultiProcessCollector(counts)
+        return generate_latest(counts) + generate_latest(self._gauges)

@@ -20,8 +20,8 @@ from pydantic_core import CoreSchema, core_schema
 
 from ...errors import InputError, clip
 from ...model.checks import LARGEST_STEP
-from ..service import Service, too_large
-from .exchange import Refusal
+from ..service import Service
+from .exchange import Refusal, too_large
 from .json_arrays import with_arrays
 
 SMALL_BODY = 4096  # bytes; below this, Python lists are cheap enough

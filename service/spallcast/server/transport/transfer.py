@@ -8,15 +8,10 @@ from starlette.types import Receive, Send
 
 from ...cancel import Cancelled
 from ...errors import clip
-from ..service import too_large
 from ..settings import Settings
-from .exchange import Refusal, Reply, Request
+from .exchange import Refusal, Reply, Request, overloaded, too_large
 
 PIECE = 2**20
-
-
-def overloaded() -> Refusal:
-    return Refusal(503, "The server is overloaded. Try again in a second.", "Overloaded")
 
 
 class Buffers:

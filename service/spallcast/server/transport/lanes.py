@@ -1,0 +1,54 @@
+"""Runs slow jobs on threads. Each kind has its own, so that no kind waits behind another."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from threading import Event
+from typing import TypeVar, get_args
+
+from starlette.types import Receive
+
+from ...cancel import abandoned, checkpoint
+from ...cpus import usable_cpus
+from ..settings import Settings
+from .exchange import Lane, overloaded
+
+T = TypeVar("T")
+
+
+class Lanes:
+    def __init__(self, settings: Settings) -> None:
+        # At least two, so that one long job does not hold up all of its kind.
+        threads = max(2, usable_cpus() // settings.workers)
+        self._threads = {lane: ThreadPoolExecutor(threads) for lane in get_args(Lane)}
+        self._pending, self._most_pending = Counter[Lane](), settings.max_pending
+
+    @contextmanager
+    def place_in(self, lane: Lane) -> Iterator[None]:
+        """Counts a request while it waits, runs and is answered, or refuses it."""
+        if self._pending[lane] >= self._most_pending:
+            raise overloaded()
+        self._pending[lane] += 1
+        try:
+            yield
+        finally:
+            self._pending[lane] -= 1
+
+    async def run(self, lane: Lane, work: Callable[[], T], receive: Receive) -> T:
+        """The work is stopped at its next checkpoint if the client leaves."""
+        left = Event()
+
+        def watched() -> T:
+            abandoned.set(left)
+            checkpoint()
+            return work()
+
+        # Once the body is read, the only message still to come is the disconnect.
+        departure = asyncio.ensure_future(receive())
+        departure.add_done_callback(lambda _: left.set())
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._threads[lane], watched)
+        finally:
+            departure.cancel()
