@@ -3,9 +3,11 @@
 import ipaddress
 import math
 import os
+import re
 import time
 from functools import cached_property
 from typing import Any, Self
+from urllib.parse import quote
 
 import httpx
 import numpy as np
@@ -15,7 +17,7 @@ from .calls import Calls
 from .errors import DivergenceError, InputError, ServerError, UnknownModelError, clip
 from .inversion.question import Question
 from .inversion.result import Inversion
-from .model.card import Card
+from .model.card import NAME_PATTERN, Card
 from .model.inputs import INPUTS, Inputs
 from .model.query import Query
 from .model.results import Forecast, Prediction, Rollout, Sweep, case_of, concatenate
@@ -36,12 +38,15 @@ class Client(Calls):
     Args:
         url: Default: the variable SPALLCAST_URL, or else http://127.0.0.1:8000.
         model: Default: the first served.
+        version: Only this version of the model may answer. Default: the server's newest, which may
+            change from call to call. `client.card.version` is the one to pin.
         api_key: Default: the variable SPALLCAST_API_KEY.
         timeout: For each try, in seconds.
         retries: Further tries, with growing pauses, after a dropped connection or an overload.
 
     Raises:
         ServerError: From any call, if the server cannot be reached or refuses the key.
+        UnknownModelError: From any call, if the model or the pinned version is not served.
     """
 
     def __init__(
@@ -49,6 +54,7 @@ class Client(Calls):
         url: str | None = None,
         model: str | None = None,
         *,
+        version: str | None = None,
         api_key: str | None = None,
         timeout: float = 120.0,
         retries: int = 8,
@@ -56,7 +62,7 @@ class Client(Calls):
         url = url or os.environ.get("SPALLCAST_URL") or "http://127.0.0.1:8000"
         self._url = httpx.URL(url if "://" in url else f"http://{url}")
         key = (api_key or os.environ.get("SPALLCAST_API_KEY", "")).strip()
-        self._model, self._retries = model, retries
+        self._model, self._version, self._retries = model, version, retries
         self._http = httpx.Client(
             base_url=self._url,
             headers={"Authorization": f"Bearer {key}"} if key else {},
@@ -79,26 +85,45 @@ class Client(Calls):
 
     @cached_property
     def card(self) -> Card:  # type: ignore[override]
-        cards = [Card.model_validate(card) for card in self._served["models"]]
-        for card in cards:
-            if self._model in (None, card.name):
-                return card
-        served = ", ".join(card.name for card in cards)
-        raise UnknownModelError(f"model {clip(self._model)} is not served. Use: {served}.")
+        name = self._served["models"][0]["name"] if self._model is None else self._model
+        if not re.fullmatch(NAME_PATTERN, name):
+            raise UnknownModelError(f"model {clip(name)} is not served, as it is no model's name.")
+        response = self._call("GET", f"/v1/models/{name}", params=_pin(self._version))
+        return Card.model_validate_json(response.content)
 
     def _answer(self, query: Query) -> Prediction:
+        try:
+            result = self._joined(query)
+        except InputError:
+            stale = vars(self).pop("card", None)
+            if not stale or self._version or self.card.version == stale.version:
+                raise
+            result = self._joined(query)  # the model was replaced, and may take other inputs
+        if self.card.version not in ("", result.version):
+            del self.card
+        return result
+
+    def _joined(self, query: Query) -> Prediction:
+        """The first part's version answers all the others."""
         inputs = query.checked(self.card)
-        if query.task == "sweep":
-            return self._sweep(inputs, query)
         if query.pooled:
             return self._pooled(inputs, query)
-        most = self._most_cases(inputs, query, bytes_per_number=8)
-        starts = range(0, max(inputs.count, 1), most)
-        parts = [self._infer(inputs.take(slice(start, start + most)), query) for start in starts]
-        return concatenate(parts) if query.batch else case_of(parts[0], 0)
+        if query.task == "sweep":
+            most = self._most_cases(inputs.swept(self.card.window), query, JSON_BYTES)
+            count, ask = inputs["window"].shape[1] - self.card.window, self._sweep
+        else:
+            most = self._most_cases(inputs, query, bytes_per_number=8)
+            count, ask = max(inputs.count, 1), self._infer
+        parts, version = [], self._version
+        for start in range(0, count, most):
+            parts.append(ask(inputs, slice(start, start + most), query, version))
+            version = parts[0].version
+        is_one_case = query.task != "sweep" and not query.batch
+        return case_of(parts[0], 0) if is_one_case else concatenate(parts)
 
     def _invert(self, question: Question) -> Inversion:
-        response = self._call("POST", "/v1/invert", content=to_json(question.to_dict()))
+        body = question.to_dict() | _pin(self._version)
+        response = self._call("POST", "/v1/invert", content=to_json(body))
         return Inversion.from_dict(orjson.loads(response.content)).with_notes(
             question.reading_notes
         )
@@ -108,7 +133,7 @@ class Client(Calls):
         body = {name: getattr(query, name) for name in options} | {"paths": bool(query.paths)}
         columns = zip(self.card.scenario, inputs["scenario"].T, strict=True)
         body |= {"model": self.card.name, "draws": {v.name: drawn.copy() for v, drawn in columns}}
-        response = self._call("POST", "/v1/forecast", content=to_json(body))
+        response = self._call("POST", "/v1/forecast", content=to_json(body | _pin(self._version)))
         return Forecast.from_dict(orjson.loads(response.content))
 
     def _most_cases(self, inputs: Inputs, query: Query, bytes_per_number: int) -> int:
@@ -121,26 +146,23 @@ class Client(Calls):
             most += limits["max_work"] // drawn, limits["max_rows"] // rows
         return max(1, min(most))
 
-    def _sweep(self, inputs: Inputs, query: Query) -> Sweep:
-        d, parts = self.card.window, []
-        most = self._most_cases(inputs.swept(d), query, JSON_BYTES)
-        for start in range(0, inputs["window"].shape[1] - d, most):
-            body = {"model": self.card.name, "alpha": query.alpha, "calibration": query.calibration}
-            for name, [array] in inputs.items():
-                entry, value = INPUTS[name], array
-                if entry.form == "rows":
-                    value = array[start : start + most + d]
-                elif entry.form == "counter":
-                    value = int(array) + start
-                else:
-                    value = dict(zip((v.name for v in self.card.scenario), array, strict=True))
-                body[entry.in_sweep] = value
-            response = self._call("POST", "/v1/sweep", content=to_json(body))
-            parts.append(Sweep.from_dict(orjson.loads(response.content)))
-        return concatenate(parts)
+    def _sweep(self, inputs: Inputs, cases: slice, query: Query, version: str | None) -> Prediction:
+        """Some of the predicted rows, in JSON."""
+        body = {"model": self.card.name, "alpha": query.alpha, "calibration": query.calibration}
+        for name, [array] in inputs.items():
+            entry, value = INPUTS[name], array
+            if entry.form == "rows":
+                value = array[cases.start : cases.stop + self.card.window]
+            elif entry.form == "counter":
+                value = int(array) + cases.start
+            else:
+                value = dict(zip((v.name for v in self.card.scenario), array, strict=True))
+            body[entry.in_sweep] = value
+        response = self._call("POST", "/v1/sweep", content=to_json(body | _pin(version)))
+        return Sweep.from_dict(orjson.loads(response.content))
 
-    def _infer(self, inputs: Inputs, query: Query) -> Prediction:
-        """A batch, in binary."""
+    def _infer(self, inputs: Inputs, cases: slice, query: Query, version: str | None) -> Prediction:
+        """Some of the cases, in binary."""
         exceed = query.exceed_by_index(self.card)
         options = {"alpha": query.alpha, "calibration": query.calibration}
         parameters: dict[str, Any] = options | {"binary_data_output": True}
@@ -154,17 +176,19 @@ class Client(Calls):
         if exceed and not query.is_one_step:
             keys = (n if "," not in n else i + 1 for n, i in zip(names, exceed, strict=True))
             parameters["exceed"] = ",".join(map("{}={!r}".format, keys, exceed.values()))
-        tensors = [(name, array, True) for name, array in inputs.by_plural().items()]
+        tensors = [(name, array, True) for name, array in inputs.take(cases).by_plural().items()]
         text, *arrays = encode_tensors({"parameters": parameters}, "inputs", tensors)
+        pinned = f"/versions/{quote(version, safe='')}" if version else ""
         response = self._call(
             "POST",
-            f"/v2/models/{self.card.name}/infer",
+            f"/v2/models/{self.card.name}{pinned}/infer",
             content=b"".join([text, *arrays]),
             headers={HEADER_LENGTH: str(len(text))},
         )
         body = bytearray(response.content)  # so that the arrays are writable, as Emulator's are
         reply, outputs = decode_tensors(body, int(response.headers[HEADER_LENGTH]))
-        fields = {"model": reply["model_name"], **outputs, **reply["parameters"]}
+        fields = {"model": reply["model_name"], "version": reply["model_version"]}
+        fields |= outputs | reply["parameters"]
         fields["ellipse"] = outputs | {"center": outputs["mean"]}
         if "exceedance" in outputs:
             chances = np.moveaxis(outputs["exceedance"], -1, 0)
@@ -192,6 +216,10 @@ class Client(Calls):
                 raise _refusal(response)
             problem = str(_refusal(response))
         raise ServerError(f"No answer from {server} in {self._retries + 1} tries: {problem}")
+
+
+def _pin(version: str | None) -> dict[str, str]:
+    return {"version": version} if version else {}
 
 
 def _refusal(response: httpx.Response) -> Exception:
