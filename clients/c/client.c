@@ -110,16 +110,22 @@ static int length_of(const char *card, const char *name) {
     return count;
 }
 
-static int read_card(spallcast_client *client, const char *card, const char *limits) {
+static void read_limits(spallcast_client *client, const char *limits) {
+    client->max_windows = number_in(limits, "max_windows");
+    client->max_body = number_in(limits, "max_body");
+    client->max_rows = number_in(limits, "max_rows");
+    client->max_work = number_in(limits, "max_work");
+}
+
+static int read_card(spallcast_client *client, const char *card) {
     double window = number_in(card, "window");
     double steps = number_in(spallcast_json_member(card, "domain"), "steps");
     int channels = length_of(card, "channels");
     if (window < 1 || window > LARGEST_SIDE || !channels || steps < 0 || steps > LONGEST_RUN)
         return spallcast_bad_reply(client);
-    client->max_windows = number_in(limits, "max_windows");
-    client->max_body = number_in(limits, "max_body");
-    client->max_rows = number_in(limits, "max_rows");
-    client->max_work = number_in(limits, "max_work");
+    if (!spallcast_json_string(spallcast_json_member(card, "version"), client->version,
+                               sizeof client->version))
+        client->version[0] = '\0'; /* an older server's cards have none */
     client->card.size = 0;
     client->card.failed = 0;
     spallcast_buffer_append(&client->card, card, strlen(card));
@@ -141,6 +147,28 @@ static int read_card(spallcast_client *client, const char *card, const char *lim
     return SPALLCAST_OK;
 }
 
+static int fetch_pinned_card(spallcast_client *client) {
+    char path[sizeof client->name + VERSION_SIZE + 32];
+    snprintf(path, sizeof path, "/v1/models/%s?version=%s", client->name, client->pinned);
+    int status = spallcast_http_call(&client->http, path, 0);
+    if (status) return status;
+    return read_card(client, client->http.reply.size ? client->http.reply.data : NULL);
+}
+
+int spallcast_set_version(spallcast_client *client, const char *version) {
+    if (!spallcast_begin(client)) return SPALLCAST_BAD_INPUT;
+    if (!version) version = "";
+    size_t length = strspn(version, "0123456789abcdef");
+    if (version[length] || length >= VERSION_SIZE)
+        return REFUSE(client, "version is \"%.80s\". Give a card's: digits, and a to f.", version);
+    memcpy(client->pinned, version, length + 1);
+    return length && client->model.window ? fetch_pinned_card(client) : SPALLCAST_OK;
+}
+
+const char *spallcast_version(const spallcast_client *client) {
+    return client && client->model.window ? client->version : "";
+}
+
 int spallcast_connect(spallcast_client *client, const char *url, const char *model) {
     if (!spallcast_begin(client)) return SPALLCAST_BAD_INPUT;
     client->model.window = 0;
@@ -151,12 +179,13 @@ int spallcast_connect(spallcast_client *client, const char *url, const char *mod
     const char *reply = client->http.reply.size ? client->http.reply.data : NULL;
     const char *cards = spallcast_json_member(reply, "models"), *card;
     char served[512] = "";
+    read_limits(client, spallcast_json_member(reply, "limits"));
     for (size_t i = 0; (card = spallcast_json_element(cards, i)); i++) {
         if (!spallcast_json_string(spallcast_json_member(card, "name"), client->name,
                                    sizeof client->name))
             return spallcast_bad_reply(client);
         if (!model || !*model || !strcmp(model, client->name))
-            return read_card(client, card, spallcast_json_member(reply, "limits"));
+            return *client->pinned ? fetch_pinned_card(client) : read_card(client, card);
         size_t used = strlen(served);
         snprintf(served + used, sizeof served - used, "%s%s", i ? ", " : "", client->name);
     }

@@ -7,9 +7,12 @@
 
 #define REFUSE(client, ...) spallcast_http_fail(&(client)->http, SPALLCAST_BAD_INPUT, __VA_ARGS__)
 
+enum { VERSION_SIZE = 65 };
+
 struct spallcast_client {
     spallcast_http http;
     char name[128];
+    char pinned[VERSION_SIZE], version[VERSION_SIZE]; /* asked for, and last seen; or empty */
     const char *calibration, *method;
     int samples, seed;
     spallcast_model model; /* its window is 0 until connected */

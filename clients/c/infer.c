@@ -134,6 +134,9 @@ static int read_reply(spallcast_client *client, const call *c, size_t first, siz
     for (const output *out = c->outputs; out->name; out++) expected += n * out->size;
     if (!at || at > client->http.reply.size || expected != client->http.reply.size)
         return spallcast_bad_reply(client);
+    const char *version = spallcast_json_member(client->http.reply.data, "model_version");
+    if (!spallcast_json_string(version, client->version, sizeof client->version))
+        return spallcast_bad_reply(client);
     for (const output *out = c->outputs; out->name; at += n * out->size, out++)
         memcpy((char *)out->data + first * out->size, client->http.reply.data + at, n * out->size);
     return SPALLCAST_OK;
@@ -166,6 +169,13 @@ static int check(spallcast_client *client, const spallcast_inputs *asked) {
     return SPALLCAST_OK;
 }
 
+static int call_version(spallcast_client *client, const char *version, size_t json_size) {
+    char path[sizeof client->name + VERSION_SIZE + 32];
+    snprintf(path, sizeof path, "/v2/models/%s%s%s/infer", client->name,
+             *version ? "/versions/" : "", version);
+    return spallcast_http_call(&client->http, path, json_size);
+}
+
 static int infer(spallcast_client *client, call *c, const spallcast_answers *answers) {
     int status = check(client, &c->asked);
     if (status || !c->asked.n) return status; /* a rank may have no cells */
@@ -175,11 +185,11 @@ static int infer(spallcast_client *client, call *c, const spallcast_answers *ans
     if (!c->inputs->name || !c->outputs->name)
         return REFUSE(client, "Give windows or scenarios, and at least one output.");
 
-    char path[sizeof client->name + 32];
-    snprintf(path, sizeof path, "/v2/models/%s/infer", client->name);
     for (size_t first = 0, most = most_cases(client, c); first < c->asked.n; first += most) {
         size_t count = c->asked.n - first < most ? c->asked.n - first : most;
-        status = spallcast_http_call(&client->http, path, write_request(client, c, first, count));
+        /* The first piece's version answers all the others. */
+        const char *version = first ? client->version : client->pinned;
+        status = call_version(client, version, write_request(client, c, first, count));
         if (status || (status = read_reply(client, c, first, count))) {
             size_t used = strlen(client->http.message);
             if (first)

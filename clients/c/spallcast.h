@@ -70,6 +70,15 @@ int spallcast_set_sampling(spallcast_client *client, const char *method, int sam
  * http://127.0.0.1:8000; a NULL or empty model means the first served. */
 int spallcast_connect(spallcast_client *client, const char *url, const char *model);
 
+/* Only this version of the model may answer, and a call fails with SPALLCAST_BAD_INPUT if it is not
+ * served. Set it before or after connecting. Default, also for NULL or "": the server's newest,
+ * which may change from one call to the next. */
+int spallcast_set_version(spallcast_client *client, const char *version);
+
+/* That of the last answer or, before any, of the model as it was connected to; else empty. So
+ * spallcast_set_version(client, spallcast_version(client)) keeps the model that you began with. */
+const char *spallcast_version(const spallcast_client *client);
+
 /* d, k and the time between rows (0 if the model has none). Any pointer may be NULL. */
 int spallcast_shape(const spallcast_client *client, int *window, int *channels, double *dt);
 

@@ -22,25 +22,27 @@ module spallcast
    contains
       procedure :: connect, predict, predict_batch, rollout, rollout_batch, forecast, forecast_batch
       procedure :: message, scenario_index
+      procedure :: version => last_version
       procedure :: close => close_client
    end type
 
 contains
 
-   !> The defaults are those of spallcast.h.
-   subroutine connect(self, status, url, model, api_key, timeout, retries, calibration)
+   !> The defaults are those of spallcast.h. With a `version`, only that one of the model may answer.
+   subroutine connect(self, status, url, model, api_key, timeout, retries, calibration, version)
       class(spallcast_client), intent(inout) :: self
       integer, intent(out) :: status
-      character(*), intent(in), optional :: url, model, api_key, calibration
+      character(*), intent(in), optional :: url, model, api_key, calibration, version
       real(c_double), intent(in), optional :: timeout
       integer, intent(in), optional :: retries
-      character(:), allocatable :: address, name, key, kind
+      character(:), allocatable :: address, name, key, kind, pinned
 
       call self%close()
       call to_c(address, url)
       call to_c(name, model)
       call to_c(key, api_key)
       call to_c(kind, calibration)
+      call to_c(pinned, version)
       self%link%handle = c_new()
       associate (handle => self%link%handle, found => self%link%model)
          found%size = c_sizeof(found)
@@ -49,6 +51,7 @@ contains
          if (status == 0 .and. present(timeout)) status = c_set_timeout(handle, timeout)
          if (status == 0 .and. present(retries)) status = c_set_retries(handle, int(retries, c_int))
          if (status == 0 .and. present(calibration)) status = c_set_calibration(handle, kind)
+         if (status == 0) status = c_set_version(handle, pinned)
          if (status == 0) status = c_connect(handle, address, name)
          if (status == 0) status = c_describe(handle, found)
       end associate
@@ -85,6 +88,18 @@ contains
       character(message_length(self)) :: message
       message = self%link%complaint
       if (self%link%complaint == "") call from_c(c_message(self%link%handle), message)
+   end function
+
+   pure integer function version_length(self)
+      class(spallcast_client), intent(in) :: self
+      version_length = int(c_strlen(c_version(self%link%handle)))
+   end function
+
+   !> That of the last answer or, before any, of the model as it was connected to.
+   function last_version(self)
+      class(spallcast_client), intent(in) :: self
+      character(version_length(self)) :: last_version
+      call from_c(c_version(self%link%handle), last_version)
    end function
 
    !> Where a named value stands in a scenario, from 1; 0 if the model has none of that name.

@@ -73,6 +73,15 @@ module spallcast_c
          type(c_ptr), value :: client
          character(kind=c_char), intent(in) :: name(*)
       end function
+      integer(c_int) function c_set_version(client, version) bind(c, name="spallcast_set_version")
+         import
+         type(c_ptr), value :: client
+         character(kind=c_char), intent(in) :: version(*)
+      end function
+      pure type(c_ptr) function c_version(client) bind(c, name="spallcast_version")
+         import
+         type(c_ptr), value :: client
+      end function
       integer(c_int) function c_set_sampling(client, method, samples, seed) &
          bind(c, name="spallcast_set_sampling")
          import
