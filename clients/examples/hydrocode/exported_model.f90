@@ -13,10 +13,14 @@ module damage_model
 
 contains
 
-   subroutine open_model(window, time_step, gives_draws)
+   subroutine open_model(version, window, time_step, gives_draws)
+      character(version_length), intent(inout) :: version  ! the one that is wanted, or blank; then the one that is open
       integer, intent(out) :: window
       real(dp), intent(out) :: time_step
       logical, intent(out) :: gives_draws
+      if (version /= "" .and. version /= layer_damage_version) call stop_all("This run needs version "//trim(version)// &
+         " of the model, but "//layer_damage_version//" is compiled in. Export that bundle, and build again.")
+      version = layer_damage_version
       gives_draws = layer_damage_gives_draws
       window = layer_damage_window
       time_step = layer_damage_dt

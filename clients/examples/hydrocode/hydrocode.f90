@@ -23,6 +23,7 @@ program hydrocode
    call MPI_Comm_rank(MPI_COMM_WORLD, rank)
    call MPI_Comm_size(MPI_COMM_WORLD, ranks)
    shot = read_shot()
+   if (shot%restart /= "") call keep_the_law_of(trim(shot%restart))
    flyer = nint(shot%flyer/shot%cell)
    total = flyer + nint(target_height/shot%cell)
    if (ranks > total) call stop_all("There are more ranks than cells.")
@@ -43,7 +44,6 @@ program hydrocode
    allocate (records(3 + size(packed(cells(first))), first:last))
    step = 0
    if (shot%restart /= "") call restore(trim(shot%restart))
-   if (law%shot%draw > 0 .and. .not. law%gives_draws) call stop_all("This model has no draws. Train it again.")
    if (step == 0 .and. last == total) print '(a)', "time (us),v_rear (km/s)", "0.0000,0.0"
 
    do while (step < nint(shot%until/dt))
@@ -84,21 +84,26 @@ contains
 
    subroutine save(path)
       character(*), intent(in) :: path
-      character(note_length) :: note
-      write (note, '(i0)') law%shot%draw
       do i = first, last
          records(:, i) = [real(step, dp), velocity(i - 1:i), packed(cells(i))]
       end do
-      call write_records(path, records, first, total, note)
+      call write_records(path, records, first, total, law_note(draw=law%shot%draw, version=law%shot%version))
+   end subroutine
+
+   !> A restart goes on with the checkpoint's draw, and its version of the model.
+   subroutine keep_the_law_of(path)
+      character(*), intent(in) :: path
+      type(law_note) :: note
+      note = read_note(path)
+      if (all(shot%draw /= [0, note%draw])) &
+         call stop_all(path//" was made with another --draw. Leave the flag out, and the run keeps its law.")
+      shot%draw = note%draw
+      if (shot%version == "") shot%version = note%version
    end subroutine
 
    subroutine restore(path)
       character(*), intent(in) :: path
-      character(note_length) :: note
-      call read_records(path, records, first, total, note)
-      read (note, '(i20)') law%shot%draw  ! a blank reads as 0
-      if (all(shot%draw /= [0, law%shot%draw])) &
-         call stop_all(path//" was made with another --draw. Leave the flag out, and the run keeps its law.")
+      call read_records(path, records, first, total)
       step = nint(records(1, first))
       do i = first, last
          velocity(i - 1:i) = records(2:3, i)

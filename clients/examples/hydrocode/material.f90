@@ -3,6 +3,8 @@
 !> The tensile part of the intact stress is the model's drive, and the host scales tension by
 !> 1 - damage. So whatever the network says, a cell can only lose energy.
 module material
+   use, intrinsic :: iso_fortran_env, only: error_unit
+   use mpi_f08
    use damage_model
    use setup
    use spallcast_histories
@@ -24,18 +26,25 @@ module material
       type(shot_setup) :: shot
       type(emulator) :: model
       integer :: window = 1
-      logical :: gives_draws = .false.
    end type
 
 contains
 
+   !> Rank 0 opens the model first, and the others then pin its version: the server may be reloading.
    subroutine open_law(law, shot)
       type(damage_law), intent(out) :: law
       type(shot_setup), intent(in) :: shot
       real(dp) :: model_dt
+      logical :: gives_draws
+      integer :: rank
       law%shot = shot
       if (shot%law /= "model") return
-      call law%model%open(law%window, model_dt, law%gives_draws)
+      call MPI_Comm_rank(MPI_COMM_WORLD, rank)
+      if (rank == 0) call law%model%open(law%shot%version, law%window, model_dt, gives_draws)
+      call MPI_Bcast(law%shot%version, version_length, MPI_CHARACTER, 0, MPI_COMM_WORLD)
+      if (rank > 0) call law%model%open(law%shot%version, law%window, model_dt, gives_draws)
+      if (rank == 0) write (error_unit, '(2a)') "The model's version is ", trim(law%shot%version)
+      if (shot%draw > 0 .and. .not. gives_draws) call stop_all("This model has no draws. Train it again.")
       if (abs(model_dt/dt - 1) > 1e-6_dp) call stop_all("The model's time step is not this code's.")
    end subroutine
 

@@ -9,21 +9,28 @@ module damage_model
 
    type, public :: emulator
       type(spallcast_client), private :: client
-      logical, private :: lost = .false.  ! the last call failed
+      character(version_length), private :: version
    contains
       procedure :: open => open_model, predict, close => close_model
    end type
 
 contains
 
-   subroutine open_model(self, window, time_step, gives_draws)
+   subroutine open_model(self, version, window, time_step, gives_draws)
       class(emulator), intent(inout) :: self
+      character(version_length), intent(inout) :: version  ! the one that is wanted, or blank; then the one that is open
       integer, intent(out) :: window
       real(dp), intent(out) :: time_step
       logical, intent(out) :: gives_draws
       integer :: status
-      call self%client%connect(status, model=model_name)
+      status = SPALLCAST_OK
+      if (version == "") then
+         call self%client%connect(status, model=model_name)
+         version = self%client%version()
+      end if
+      if (status == SPALLCAST_OK) call self%client%connect(status, model=model_name, version=version)
       if (status /= SPALLCAST_OK) call stop_all(self%client%message())
+      self%version = version
       window = self%client%window
       time_step = self%client%dt
       gives_draws = self%client%gives_draws
@@ -37,8 +44,6 @@ contains
       logical, intent(out) :: in_domain(:), failed
       type(spallcast_result) :: next
       integer :: status
-      ! Once the server has stayed away through all the retries, try it only briefly at each step.
-      if (self%lost) call self%client%connect(status, model=model_name, retries=0, timeout=1.0_dp)
       if (draw > 0) then
          call self%client%predict_batch(windows, next, status, drives=drives, draw=draw, cells=cells)
          if (status == SPALLCAST_OK) damage = next%sample(1, :)
@@ -46,9 +51,18 @@ contains
          call self%client%predict_batch(windows, next, status, drives=drives)
          if (status == SPALLCAST_OK) damage = next%mean(1, :)
       end if
-      self%lost = status /= SPALLCAST_OK
-      failed = self%lost
+      failed = status /= SPALLCAST_OK
       in_domain = next%in_domain
+      if (failed) call reconnect(self)
+   end subroutine
+
+   !> Once the server has stayed away through all the retries, it is tried only briefly at each step.
+   !> If it answers but has lost our version, the run ends: it could go on only under another law.
+   subroutine reconnect(self)
+      class(emulator), intent(inout) :: self
+      integer :: status
+      call self%client%connect(status, model=model_name, version=self%version, retries=0, timeout=1.0_dp)
+      if (status == SPALLCAST_BAD_INPUT) call stop_all(self%client%message())
    end subroutine
 
    subroutine close_model(self)

@@ -7,6 +7,7 @@ module setup
    public :: read_shot, stop_all
 
    integer, parameter, public :: dp = kind(1d0)
+   integer, parameter, public :: version_length = 32
    real(dp), parameter, public :: target_height = 4
    real(dp), parameter, public :: dt = 0.0025_dp  ! the model's step; stable for cells down to 0.05 mm
 
@@ -14,6 +15,7 @@ module setup
       real(dp) :: speed = 0.5_dp, flyer = 2, cell = 0.2_dp, cutoff = 0.8_dp, until = 1.1975_dp
       integer :: draw = 0  ! from 1, picks one plausible law; 0 for the model's mean
       character(20) :: law = "model"  ! or cutoff, or none
+      character(version_length) :: version = ""  ! of the model; blank for the one that is served now
       character(1000) :: checkpoint = "", restart = ""
    end type
 
@@ -37,13 +39,15 @@ contains
          case ("--draw")
             read (text, '(i1000)', iostat=status) shot%draw
             if (status /= 0 .or. shot%draw < 1) call stop_all("--draw is a whole number from 1.")
+         case ("--version"); shot%version = text(:version_length)
          case ("--law"); shot%law = text(:20)
          case ("--checkpoint"); shot%checkpoint = text
          case ("--restart"); shot%restart = text
          case default; status = 1
          end select
          if (status /= 0) call stop_all("Usage: hydrocode [--speed KM/S] [--flyer MM] [--cell MM] "// &
-            "[--law model|cutoff|none] [--draw N] [--cutoff GPA] [--until US] [--checkpoint FILE] [--restart FILE]")
+            "[--law model|cutoff|none] [--draw N] [--version VERSION] [--cutoff GPA] [--until US] "// &
+            "[--checkpoint FILE] [--restart FILE]")
       end do
       if (all(shot%law /= [character(6) :: "model", "cutoff", "none"])) call stop_all("--law is model, cutoff or none.")
       if (shot%draw > 0 .and. shot%law /= "model") call stop_all("--draw needs --law model.")
