@@ -7,8 +7,8 @@ import numpy as np
 from ..errors import InputError, clip
 from ..planning.ranges import Box
 
-NAME = r"[A-Za-z_][\w.-]*"
-_PLACEHOLDER = re.compile(rf"\{{\{{ *({NAME}) *(?::([^{{}}\n]*?) *)?}}}}", re.ASCII)
+NAME = r"[A-Za-z_][\w.-]*+"
+_PLACEHOLDER = re.compile(rf"\{{\{{ *({NAME}) *(?::([^{{}}\n]*?)(?<! ) *)?}}}}", re.ASCII)
 _STARTS_LIKE_ONE = re.compile(rf"\{{\{{ *({NAME})[^{{}}\n]*}}}}", re.ASCII)
 _NUMBER_FORMAT = re.compile(r"(?:.?[<>^=])?[-+ ]?#?0?(?P<width>\d{0,3})(?:\.\d{1,2})?[deEfFgG]?")
 TRIED = 33  # values of each range, with which a format is tried before the first job

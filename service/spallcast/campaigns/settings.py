@@ -35,7 +35,7 @@ def _seconds(value: Any) -> float:
     if match := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
         parts = zip(match.groups("0"), "dhms", strict=True)
         return sum(int(count) * _SECONDS[unit] for count, unit in parts)
-    if match := re.fullmatch(r"(\d+\.?\d*) *([smhd]?)", text):
+    if match := re.fullmatch(r"(\d++\.?\d*) *([smhd]?)", text):
         return float(match[1]) * _SECONDS[match[2] or "m"]
     raise ValueError('give "HH:MM:SS", "D-HH:MM:SS", or the likes of "90s", "30m", "12h" and "2d"')
 

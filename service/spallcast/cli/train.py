@@ -48,7 +48,7 @@ def add_fitting(parser: ArgumentParser) -> None:
 
 
 def _bounds(text: str) -> tuple[str, tuple[float | None, float | None]]:
-    if not (match := re.fullmatch(r"(.+)=(.*):(.*)", text)):
+    if not (match := re.fullmatch(r"(.+)=([^=:]*):([^=:]*)", text)):
         raise ArgumentTypeError("give CHANNEL=LOW:HIGH, as in L_long=0:29 or S_yy=0:")
     low, high = (real(end) if end else None for end in match.groups()[1:])
     if low is not None and high is not None and low >= high:

@@ -55,7 +55,7 @@ def fresh_names(taken: list[str], count: int) -> list[str]:
     An empty name stands for a run that has yet to get its number.
     """
     stems = (re.split(r"[/\\:]", name) for name in taken)
-    parts = (re.sub(r"(\.[A-Za-z]\w*)+$", "", part) for stem in stems for part in stem)
+    parts = (re.sub(r"(\.[A-Za-z]\w*+){1,4}$", "", part) for stem in stems for part in stem)
     numbered = [match for part in parts if (match := _NUMBERED.fullmatch(part))]
     last = max(numbered, key=lambda match: int(match[2]), default=None)
     prefix, digits = last.groups() if last else ("run_", "0000")

@@ -5,16 +5,19 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..errors import DataError
+from ..errors import DataError, clip
 from ..quantities import label_of
 
+LONGEST_LABEL = 200  # characters
 _SYMBOL = (
     r"(?:[pnuµμmcdkMG]?(?:m|s|sec|g|Pa|bar|N|J|W|V|A|Hz|eV|mol|erg)|K|°?[CF]|deg[CF]?|rad|k?psi|ksi"
-    r"|in|ft|lbf?|kip|dyne?s?|cc|min|h|%|1|-+|micro(?:n|second|strain)s?|seconds?|strain|none)"
+    r"|in|ft|lbf?|kip|dyne?s?|cc|min|h|%|1|-++|micro(?:n|second|strain)s?|seconds?|strain|none)"
     r"(?:\^?-?[\d²³])?"
 )
-KNOWN_UNIT = re.compile(rf"/?{_SYMBOL}(?:[/*·. -]{_SYMBOL})*", re.IGNORECASE)
-_BRACKETED = re.compile(r"(?P<name>.*?)(?P<gap>\s*)(?:\((?P<round>[^()]*)\)|\[(?P<square>[^][]*)])")
+KNOWN_UNIT = re.compile(rf"/?{_SYMBOL}(?:[/*·. -]{_SYMBOL}){{0,7}}", re.IGNORECASE)
+_BRACKETED = re.compile(
+    r"(?P<name>.*?)(?<!\s)(?P<gap>\s*+)(?:\((?P<round>[^()]*+)\)|\[(?P<square>[^][]*+)])"
+)
 _NUMBERED = re.compile(r"^(\d+:|\[\d+]=?|\(\d+\))(?=[A-Za-z])")
 _TIME_UNIT = re.compile(
     r"[fpnum]?s(ec(ond)?)?s?|(micro|milli|nano)seconds?|min(ute)?s?|h(ours?|rs?)?"
@@ -29,6 +32,15 @@ class Column(NamedTuple):
     @property
     def label(self) -> str:
         return label_of(self.name, self.unit)
+
+
+def checked_label(label: object) -> str:
+    """A label that a caller gave, if it is short enough to be one."""
+    if len(text := str(label)) > LONGEST_LABEL:
+        raise DataError(
+            f"The label {clip(text)} has {len(text)} characters. Give at most {LONGEST_LABEL}."
+        )
+    return text
 
 
 def column_of(label: str) -> Column:

@@ -22,7 +22,9 @@ from .roles import roles_of
 VALUE = "value"  # the name of a lone channel that has none
 _RUN_NUMBER = (
     re.compile(
-        r"(?P<channel>.*?)[\s_.:#-]*(?:run|case|shot|sim)?[\s_#]*[\[(]?(?P<run>\d+)[])]?", re.I
+        r"(?P<channel>.*?)(?<![\s_.:#-])[\s_.:#-]*+(?:run|case|shot|sim)?[\s_#]*+"
+        r"[\[(]?(?<!\d)(?P<run>\d++)[])]?",
+        re.I,
     ),
     re.compile(r"(?:run|case|shot|sim)?[\s_#]*(?P<run>\d+)[\s_.:/-]+(?P<channel>.+)", re.I),
     re.compile(r"(?P<channel>.+)[\s_.:/-](?P<run>[^\W_]+)"),

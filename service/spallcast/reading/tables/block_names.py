@@ -12,8 +12,10 @@ from .source import numbered_columns
 Line = list[re.Match[str]]  # the numbers in a line
 
 _SPACED_OUT = re.compile(r"\b(?:[a-z] ){2,}[a-z]\b")  # as in LS-DYNA's "s t e p"
-_LABEL = re.compile(r"(?P<words>[^\W\d].*?)\s*(?:\((?P<unit>[^()]*)\))?(?P<leader>[\s=:.#]*)")
-_LISTED = re.compile(r"\(([^()]*,[^()]*)\)")
+_LABEL = re.compile(
+    r"(?P<words>[^\W\d].*?)(?:(?<!\s)\s*+\((?P<unit>[^()]*+)\)|(?<![\s=:.#]))(?P<leader>[\s=:.#]*+)"
+)
+_LISTED = re.compile(r"\(([^(),]*+,[^()]*+)\)")
 
 
 def block_columns(
@@ -71,7 +73,7 @@ def _named_beside(line: Line, place: int, wanted: set[str]) -> Column | None:
     number = line[place]
     before = number.string[line[place - 1].end() if place else 0 : number.start()]
     before = _SPACED_OUT.sub(lambda word: word[0].replace(" ", ""), before)
-    *earlier, text = re.split(r"[,;|](?![^()]*\))", before)
+    *earlier, text = re.split(r"[,;|](?![^()]{0,200}+\))", before)
     start = re.search(r"(?<![\w(])[^\W\d]", text)
     if not (label := start and _LABEL.fullmatch(text, start.start())):
         return None

@@ -10,7 +10,7 @@ UNCOMPUTED = "=?"  # stands for a formula that was saved with no value
 
 # Fortran writes the exponent with D or Q, or with no letter once it has three digits.
 _NUMBER = re.compile(
-    r"(?P<digits>[+-]?(?:\d+\.?\d*|[.,]\d+|\d+,\d+))"
+    r"(?P<digits>[+-]?(?:\d++\.?\d*+|[.,]\d++|\d++,\d++))"
     r"(?:[edq](?P<exponent>[+-]?\d+)|(?<=[.,\d])(?P<bare>[+-]\d{3}))?",
     re.IGNORECASE | re.ASCII,
 )

@@ -12,7 +12,7 @@ _ONE_A_LINE = re.compile(
     r"(?:col(?:umn)?\.?)?\s*#?\[?(\d+)]?\s*(?:[:=.)-]|\s)\s*(\D.*)", re.IGNORECASE
 )
 _LEGEND = re.compile(r'@\s*(?:s(\d+)\s+legend|(xaxis)\s+label)\s+"(.*)"')
-_VARIABLES = re.compile(r"^\s*variables\s*=(.*?)(?=^\s*(?!\")\S|\Z)", re.I | re.M | re.S)
+_VARIABLES = re.compile(r'^[ \t]*variables\s*=(.*?)(?=^[ \t]*[^\s"]|\Z)', re.I | re.M | re.S)
 
 
 def listed_columns(lines: tuple[str, ...], width: int) -> list[Column] | None:
