@@ -19,14 +19,28 @@ import spallcast
 from harness import print_table
 
 METHODS = "match", "fullmatch", "search", "findall", "finditer", "split", "sub", "subn"
-REPEATS = [*" \t\n1a_.,-\"([*/:0", "1 ", "a ", "1.", "1,", "a1", ".a", "a.", "( ", "(,", "{{", "a=", "  a"]
+REPEATS = [
+    *' \t\n1a_.,-"([*/:0',
+    "1 ",
+    "a ",
+    "1.",
+    "1,",
+    "a1",
+    ".a",
+    "a.",
+    "( ",
+    "(,",
+    "{{",
+    "a=",
+    "  a",
+]
 STARTS, ENDS = ["", "a", "1", "(", "{{a", "{{a:", "variables=", '"data":'], ["", "!"]
 COUNTS = 8, 12, 16, 20, 24, 32, 64, 128, 256, 512, 1024, 2048, 4096
 LONG_ENOUGH, MOST_GROWTH = 0.005, 8  # the first is in seconds
 
 
 def patterns_in(path: Path, module: str) -> Iterator[tuple[int, re.Pattern[Any], str]]:
-    """Each pattern's line, and how it is used. One that is held in a list may be used in any way."""
+    """Each pattern's line, and how it is used. One in a list is taken to match whole."""
     names = vars(import_module(module))
     for node in ast.walk(ast.parse(path.read_text())):
         if not (isinstance(node, ast.Call) and getattr(node.func, "attr", None) in METHODS):
@@ -62,7 +76,9 @@ def worst_growth(pattern: re.Pattern[Any], method: str) -> tuple[float, str]:
 
     for count in COUNTS:
         times = {shape: time_for(shape, count) for shape in shapes}
-        shapes = sorted(shapes, key=times.__getitem__)[-max(len(shapes) // (1 if count < 64 else 3), 20) :]
+        shapes = sorted(shapes, key=times.__getitem__)[
+            -max(len(shapes) // (1 if count < 64 else 3), 20) :
+        ]
         if times[shapes[-1]] > LONG_ENOUGH:
             break
     short, long = (min(time_for(shapes[-1], n) for _ in range(3)) for n in (count // 4, count))

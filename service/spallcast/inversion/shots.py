@@ -13,7 +13,7 @@ from ..model import checks
 from ..model.card import Card
 from ..reading.measured.columns import Measurement, measurement_of
 from ..reading.measured.uncertainties import SigmaColumns
-from ..reading.names import column_of
+from ..reading.names import checked_label, column_of
 from ..uncertain import Stated
 from .stated_noise import NoiseForm
 from .timing import Timing
@@ -76,8 +76,9 @@ def measurement_from(given: Any, name: str, card: Card, stated: SigmaColumns) ->
     if not hasattr(given, "keys"):
         given = _columns_of_rows(given, card)
     labels = list(given.keys())
+    columns = [column_of(checked_label(label)) for label in labels]
     series = [_series(given[label], label, card) for label in labels]
-    return measurement_of(card, [column_of(str(label)) for label in labels], series, name, stated)
+    return measurement_of(card, columns, series, name, stated)
 
 
 def _columns_of_rows(given: Any, card: Card) -> dict[str, Floats]:

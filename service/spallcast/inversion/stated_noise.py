@@ -10,6 +10,7 @@ from ..arrays import Floats
 from ..errors import InputError, clip
 from ..model import checks
 from ..model.card import Card
+from ..reading.names import checked_label
 
 GivenNoise = Mapping[str, float | str] | float | str  # by channel, or for all
 
@@ -63,7 +64,7 @@ def _form_of(given: Any) -> NoiseForm | None:
     try:
         number = float(text.removesuffix("%"))
     except ValueError:
-        return NoiseForm(column=text) if text else None
+        return NoiseForm(column=checked_label(text)) if text else None
     return NoiseForm(percent=number) if text.endswith("%") else NoiseForm(sigma=number)
 
 

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Mapping
 
-from ...errors import InputError
+from ...errors import DataError, InputError, clip
 from ...model.card import Card
-from ..names import Column, find, key
+from ...quantities import Channel
+from ..names import Column, find, key, matching
 
 # By channel: the column that `noise` names, or None where it gives the noise in another form.
 SigmaColumns = Mapping[int, str | None]
@@ -31,6 +32,15 @@ def is_uncertainty(column: Column, card: Card) -> bool:
     return _is_uncertainty_word(key(column.name)) or _channel_named_by(column, card) is not None
 
 
+def _named_column(name: str, columns: list[Column], channel: Channel, shot: str) -> int:
+    if name[0] in "0123456789.,+-" and not matching(name, columns):  # it was meant as a number
+        raise DataError(
+            f"{shot}: noise is {clip(name)}, which is neither a number nor one of its columns. "
+            f'Give the σ of {channel.label} with a decimal point and no unit, or a share as in "2%".'
+        )
+    return find(name, columns, shot, "--noise", by_number=False)
+
+
 def sigma_columns(
     columns: list[Column],
     channels: list[int],
@@ -45,7 +55,7 @@ def sigma_columns(
     belong to only one channel.
     """
     chosen = {
-        channel: find(name, columns, shot, "--noise", by_number=False)
+        channel: _named_column(name, columns, card.channels[channel], shot)
         for channel, name in stated.items()
         if name and channel in channels
     }
