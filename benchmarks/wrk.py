@@ -27,7 +27,10 @@ def json_post(path: str, **body: Any) -> Post:
 
 def binary_post(model: str, windows: Floats, steps: Ints) -> Post:
     tensors = [("windows", windows, True), ("steps", steps, True)]
-    parts = encode_tensors({"parameters": {"binary_data_output": True}}, "inputs", tensors)
+    document, arrays = encode_tensors(
+        {"parameters": {"binary_data_output": True}}, "inputs", tensors
+    )
+    parts = [to_json(document), *arrays]
     return Post(f"/v2/models/{model}/infer", b"".join(parts), {HEADER_LENGTH: str(len(parts[0]))})
 
 

@@ -177,7 +177,8 @@ class Client(Calls):
             keys = (n if "," not in n else i + 1 for n, i in zip(names, exceed, strict=True))
             parameters["exceed"] = ",".join(map("{}={!r}".format, keys, exceed.values()))
         tensors = [(name, array, True) for name, array in inputs.take(cases).by_plural().items()]
-        text, *arrays = encode_tensors({"parameters": parameters}, "inputs", tensors)
+        document, arrays = encode_tensors({"parameters": parameters}, "inputs", tensors)
+        text = to_json(document)
         pinned = f"/versions/{quote(version, safe='')}" if version else ""
         response = self._call(
             "POST",

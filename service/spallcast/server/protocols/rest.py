@@ -6,12 +6,13 @@ from typing import Any
 from fastapi import APIRouter
 
 from ...chance_map import ChanceMap
-from ...errors import InputError
+from ...errors import DataError, InputError
 from ...inversion.question import Question
 from ...model.card import Card
 from ...model.query import Query, Task, can_do
 from ...model.results import Prediction
 from ...model.uncertain_scenario import pooled_if_uncertain
+from ...wire import to_json
 from ..dispatch import dispatch, query_of
 from ..models.served import Served
 from ..service import Service
@@ -40,8 +41,13 @@ def _render(result: Prediction) -> Reply:
     return json_reply(result.to_dict())
 
 
+def _render_one_row(result: Prediction) -> Reply:
+    return Reply([to_json(result.to_dict())])
+
+
 def _operation(service: Service, name: str, task: Task, batch: bool, summary: str) -> Operation:
     schema, fields = schemas.request(name, task, batch), Query(task, {}, batch).fields
+    render = _render_one_row if name == "Predict" else _render
 
     def prepare(request: Request) -> Job:
         body = parse(request.body, schema, service)
@@ -50,7 +56,7 @@ def _operation(service: Service, name: str, task: Task, batch: bool, summary: st
         model = service.catalog.model(values["model"], values["version"])
         if task == "forecast" and not batch:
             query = pooled_if_uncertain(query, values["draws"], model.card)
-        return dispatch(service, model, query, _render)
+        return dispatch(service, model, query, render)
 
     response = schemas.response("Prediction" if name == "Predict" else name, task, batch)
     path = f"/v1/{task}/batch" if batch else f"/v1/{task}"
@@ -124,7 +130,11 @@ def _question(service: Service, body: schemas.InvertRequest) -> tuple[Question, 
 
 def _invert_operation(service: Service) -> Operation:
     def prepare(request: Request) -> Job:
-        question, models = _question(service, parse(request.body, schemas.InvertRequest, service))
+        body = parse(request.body, schemas.InvertRequest, service)
+        try:
+            question, models = _question(service, body)
+        except DataError as error:  # here the data is the request's
+            raise InputError(str(error)) from None
         measurements = [shot.measurement for shot in question.shots if shot.measurement]
         points = sum(len(values) for m in measurements for values in m.values.values())
         if points > (most := service.settings.max_rows):

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field
 from ...errors import InputError, clip
 from ...model import checks
 from ...model.inputs import INPUTS
-from ...wire import DTYPES, HEADER_LENGTH, encode_tensors
+from ...wire import DTYPES, HEADER_LENGTH, encode_tensors, json_parts, to_json
 from ..transport.exchange import Reply, Request
 from ..transport.parsing import Body, Step
 
@@ -94,8 +94,10 @@ def _from_json(tensor: InputTensor) -> np.ndarray:
 
 def write_tensors(head: dict[str, Any], outputs: list[tuple[str, np.ndarray, bool]]) -> Reply:
     """The response for (name, array, whether to send it as bytes) outputs."""
-    parts = encode_tensors(head, "outputs", outputs)
-    if len(parts) == 1:
-        return Reply(parts)
-    length = (HEADER_LENGTH.encode(), b"%d" % len(parts[0]))
-    return Reply(parts, 200, ((b"content-type", b"application/octet-stream"), length))
+    document, arrays = encode_tensors(head, "outputs", outputs)
+    is_all_binary = len(arrays) == len(outputs)
+    text = [to_json(document)] if is_all_binary else json_parts(document)
+    if not arrays:
+        return Reply(text)
+    length = (HEADER_LENGTH.encode(), b"%d" % sum(map(len, text)))
+    return Reply([*text, *arrays], 200, ((b"content-type", b"application/octet-stream"), length))

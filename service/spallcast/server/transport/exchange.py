@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel
 
-from ...wire import to_json
+from ...wire import json_parts
 
 Headers = Sequence[tuple[bytes, bytes]]
 JSON_TYPE = (b"content-type", b"application/json")
@@ -80,4 +80,4 @@ class Operation:
 
 
 def json_reply(content: Any, status: int = 200, headers: Headers = ()) -> Reply:
-    return Reply([to_json(content)], status, (JSON_TYPE, *headers))
+    return Reply(json_parts(content), status, (JSON_TYPE, *headers))
