@@ -4,6 +4,7 @@ It checks the key, counts every request, and answers the POST operations itself:
 and serialisation would cost several times the prediction. Everything else goes on to FastAPI.
 """
 
+import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -17,7 +18,7 @@ from ..protocols.problems import error_reply
 from ..service import Service
 from .auth import check_key
 from .connection import Deliver, current
-from .exchange import Job, Lane, Operation, Refusal, Reply, Request
+from .exchange import Job, Lane, Operation, Refusal, Reply, Request, overloaded
 from .lanes import Lanes
 from .pooling import Finish, Pools
 from .transfer import Buffers, write
@@ -26,6 +27,8 @@ from .transfer import Buffers, write
 QUICK_BODY = 512 * 1024
 QUICK_WORK = 1024
 CLIENT_LEFT = 499  # nginx's status for it; only the metrics see it
+_NO_MEMORY = "The server ran out of memory. If it does so again, send less at a time"
+_STOPPING = "The server is shutting down, and could not finish this request"
 
 
 def _is_quick(job: Job) -> bool:
@@ -68,6 +71,11 @@ class Gate:
                 status = await self._send(send, refusal._replace(headers=allow))
         except (Refusal, InputError) as error:
             status = await self._send(send, error_reply(path, error))
+        except MemoryError:
+            status = await self._send(send, error_reply(path, overloaded(_NO_MEMORY)))
+        except asyncio.CancelledError:  # uvicorn's last word, once --shutdown-timeout is over
+            with suppress(RuntimeError):  # its answer may have begun
+                status = await self._send(send, error_reply(path, overloaded(_STOPPING)))
         except (Cancelled, TimeoutError):
             status = CLIENT_LEFT
         finally:

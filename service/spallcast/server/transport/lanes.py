@@ -3,7 +3,7 @@
 import asyncio
 from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from threading import Event
 from typing import TypeVar, get_args
@@ -49,6 +49,12 @@ class Lanes:
         departure = asyncio.ensure_future(receive())
         departure.add_done_callback(lambda _: left.set())
         try:
-            return await asyncio.get_running_loop().run_in_executor(self._threads[lane], watched)
+            return await asyncio.wrap_future(self._submitted(lane, watched))
         finally:
             departure.cancel()
+
+    def _submitted(self, lane: Lane, work: Callable[[], T]) -> Future[T]:
+        try:
+            return self._threads[lane].submit(work)
+        except RuntimeError:  # the system has no memory for a thread's stack
+            raise MemoryError from None
