@@ -76,7 +76,7 @@ def test_a_sample_obeys_the_physics(law, draw, seed):
 
 
 def test_a_draws_error_lasts(law):
-    """Along one run, a cell's departures add up to far more than fresh noise of their size would."""
+    """Along a run, a cell's departures add up to far more than fresh noise of their size would."""
     drive = np.linspace(0, 1.5, 81)[:, None]
     [[rows]], _ = drawn_runs(law, np.zeros((1, 1)), drive[None], [None])
     departures = []
