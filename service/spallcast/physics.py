@@ -57,16 +57,16 @@ class Rule(NamedTuple):
         least, most = self.limits(last)
         return Limits(np.where(lawful, least, -math.inf), np.where(lawful, most, math.inf))
 
-    def band(self, low: float, high: float, last: float) -> tuple[float, float]:
+    def band(self, low: float, high: float, last: float) -> list[float]:
         """Within `band_limits`. For one case, floats are several times as fast as arrays."""
         lower, upper, largest_drop = self
         if not lower <= last <= upper:
-            return low, high
+            return [low, high]
         least = last if largest_drop == 0 else lower
-        return (  # `min` and `max` would take three times as long
+        return [  # `min` and `max` would take three times as long
             least if low < least else upper if low > upper else low,
             least if high < least else upper if high > upper else high,
-        )
+        ]
 
 
 class Physics:

@@ -13,6 +13,7 @@ from .model.inputs import Inputs
 from .model.one_step import NOVELTY, OneStep
 from .model.query import Query
 from .model.results import Answer, Forecast, Prediction, Rollout, Sweep, by_kind, case_of
+from .model.single_step import SingleStep
 from .rollout.analogs import AnalogRollout
 from .rollout.engine import Engine, Outlook
 from .rollout.feedback import MeanFeedback, SampledFeedback
@@ -40,6 +41,7 @@ class Predictor:
             self._forecaster = Forecaster(bundle, self.design)
         if manifest.reads_windows:  # a checked query asks no other model for these
             self.one_step = OneStep(bundle, self.design)
+            self.single_step = SingleStep(self.one_step)
             self._rollouts = _rollout_engines(self.one_step, bundle, self._forecaster)
         if manifest.gives_draws:  # likewise
             self._draws = Draws(bundle)
@@ -78,10 +80,14 @@ class Predictor:
         return answer if query.batch else answer._replace(result=case_of(answer.result, 0))
 
     def _step(self, inputs: Inputs, query: Query) -> Answer:
-        predict = self.one_step.predict if query.batch else self.one_step.predict_one
+        cases = inputs.without("cell") if query.draw else inputs
+        if query.batch:
+            answer = self.one_step.predict(cases, query)
+        else:
+            fields, novelty = self.single_step.predict(cases.first(), query)
+            answer = Answer(Prediction.from_dict(fields), cases, novelty)
         if not query.draw:
-            return predict(inputs, query)
-        answer = predict(inputs.without("cell"), query)
+            return answer
         sample = self._draws.sample(answer.cases, query.draw, inputs["cell"])
         if not np.isfinite(sample).all():
             raise self.one_step.too_large(answer.cases, query)

@@ -27,11 +27,12 @@ class WindowLimits:
         self._high = np.tile(self.high, (1, d))
         self._drop = np.tile(-self.fall, (1, d - 1))
 
-    def plainly_hold(self, columns: list[list[float]]) -> bool:
-        """A quick yes for one window, from each channel's values. For a no, ask `hold`."""
-        for values, (low, high, rising) in zip(columns, self._rules, strict=True):
+    def plainly_hold(self, window: list[list[float]]) -> bool:
+        """A quick yes for one window. For a no, ask `hold`."""
+        for channel, values in enumerate(zip(*window, strict=True)):
+            low, high, rising = self._rules[channel]
             ordered = sorted(values)
-            if ordered[0] < low or ordered[-1] > high or (rising and ordered != values):
+            if ordered[0] < low or ordered[-1] > high or (rising and tuple(ordered) != values):
                 return False
         return True
 

@@ -21,6 +21,7 @@ from .card import Card
 UNKNOWN_STEP = -1
 
 Scenario = Mapping[str, float | str] | ArrayLike  # by name, or in the card's order
+Case = dict[str, Any]  # the checked inputs of one case by name, with lists for arrays
 
 
 class One(TypedDict, total=False):
@@ -232,6 +233,13 @@ def missing(entry: Input, slot: Slot) -> InputError:
 
 class Inputs(dict[str, np.ndarray]):
     """The checked inputs of n cases, by name. Every array has a leading n."""
+
+    @classmethod
+    def of(cls, cases: Sequence[Case]) -> "Inputs":
+        return cls({name: np.array([case[name] for case in cases]) for name in cases[0]})
+
+    def first(self) -> Case:
+        return {name: array[0].tolist() for name, array in self.items()}
 
     @property
     def count(self) -> int:

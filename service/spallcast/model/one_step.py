@@ -1,6 +1,5 @@
 """The next row: the graph's answer, its calibrated size, and whether it is in domain."""
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -44,13 +43,11 @@ class OneStep:
         self.graph, self.physics = one_step_graph(bundle.graphs), Physics(manifest.channels)
         self.limits = WindowLimits(manifest)
         self.design = design
-        self.outputs = ["mean", "covariance", "novelty"]
-        self.outputs += ["chance_of_change"] * manifest.gives_chance_of_change
-        self.outputs += ["chance_of_any_change", "knots"] * bool(manifest.move_tables)
-        self._steps = range(manifest.window, manifest.domain.steps)
+        self.outputs: tuple[str, ...] = "mean", "covariance", "novelty"
+        self.outputs += ("chance_of_change",) * manifest.gives_chance_of_change
+        self.outputs += ("chance_of_any_change", "knots") * bool(manifest.move_tables)
         self.uniform = UniformSizes(manifest)
         self.sizes = lru_cache(maxsize=128)(self._size)
-        self._in_design = lru_cache(maxsize=64)(self._holds)  # a host repeats its scenario
 
     def _size(
         self, alpha: float, calibration: str, known: bool, *given: str
@@ -61,9 +58,6 @@ class OneStep:
         tables = self.manifest.move_tables[context_of(given, known)]
         spans = self.manifest.domain.spans.tolist()
         return LearntSize(alpha, tables, spans, uniform, is_normal=calibration == "gaussian")
-
-    def _holds(self, scenario: bytes) -> bool:
-        return not self.design or self.design.holds(np.frombuffer(scenario)[None]).item()
 
     def placed(self, inputs: Inputs, horizon: int = 1) -> tuple[Bools, Bools]:
         """`n × horizon`: whether each step is a training run's; whether it is given but is not."""
@@ -126,70 +120,6 @@ class OneStep:
             interval_if_changed=_intervals(if_changed, limits) if gives_moves else None,
             too_few_moves=size.too_few_moves[None].repeat(len(mean), 0) if gives_moves else None,
         )
-
-    def predict_one(self, inputs: Inputs, query: Query) -> Answer:
-        """`predict` for one case, to the same bits. On so few numbers, floats outrun arrays."""
-        return self._finished(self.graph(inputs, *self.outputs), 0, inputs, query)
-
-    def predict_each(self, cases: list[Inputs], query: Query) -> list[Answer]:
-        """`predict_one` for cases with the same kinds of input, in one call of the graph."""
-        joined = {name: np.concatenate([case[name] for case in cases]) for name in cases[0]}
-        outputs = self.graph(joined, *self.outputs)
-        return [self._finished(outputs, row, case, query) for row, case in enumerate(cases)]
-
-    def _finished(
-        self, outputs: Sequence[np.ndarray], row: int, inputs: Inputs, query: Query
-    ) -> Answer:
-        mean, covariance, manifest = outputs[0][row], outputs[1][row], self.manifest
-        columns = inputs["window"][0].T.tolist()
-        beyond = "step" in inputs and inputs["step"].item() not in self._steps
-        size = self.sizes(query.alpha, query.calibration, not beyond, *inputs)
-        least, most = POSSIBLE
-        chances = [
-            least if own < least else most if own > most else own
-            for output in outputs[CHANCES]
-            for own in output[row].tolist()
-        ]
-        centers, rows = mean.tolist(), covariance.tolist()
-        last, sigmas = [], []
-        for channel, center in enumerate(centers):
-            variance = rows[channel][channel]
-            if not (abs(center) < LARGEST_OUTPUT and variance < LARGEST_OUTPUT):
-                raise self.too_large(inputs, query)
-            last.append(columns[channel][-1])
-            sigmas.append(math.sqrt(variance))
-        knots = outputs[KNOTS][row].tolist() if len(outputs) > KNOTS else None
-        guess = Guess(last, centers, sigmas, rows, chances, knots)
-        gamma, interval, if_changed = size.bands_of_one(guess)
-        novelty = outputs[NOVELTY].item(row)
-        lawful = self.limits.plainly_hold(columns) or bool(self.limits.hold(inputs["window"]))
-        designed = "scenario" not in inputs or self._in_design(inputs["scenario"].tobytes())
-        assert query.calibration
-        result = Prediction(
-            manifest.name,
-            query.alpha,
-            query.calibration,
-            mean,
-            covariance,
-            ellipse_of(mean, covariance, gamma),
-            self._interval_of_one(interval, last),
-            novelty <= 1 and lawful and designed and not beyond,
-            beyond,
-            version=manifest.version,
-            beyond_evidence=size.beyond_evidence,
-            chance_of_change=np.array(chances[: len(last)]) if chances else None,
-            interval_if_changed=self._interval_of_one(if_changed, last) if if_changed else None,
-            too_few_moves=size.too_few_moves.copy() if if_changed else None,
-        )
-        return Answer(result, inputs, novelty)
-
-    def _interval_of_one(self, ends: list[tuple[float, float]], last: list[float]) -> Floats:
-        """`k × 2`, with each end moved within the limits."""
-        flat: list[float] = []
-        for channel, rule in enumerate(self.physics.rules):
-            low, high = ends[channel]
-            flat += rule.band(low, high, last[channel])
-        return np.array(flat).reshape(-1, 2)
 
     def too_large(self, inputs: Inputs, query: Query) -> InputError:
         """Names the largest of the values that the caller gave."""

@@ -165,10 +165,10 @@ def _present(result: Any) -> dict[str, Any]:
 
 def _known(fields: dict[str, Any], kind: Any) -> dict[str, Any]:
     """With arrays for lists. Keys that a later server may add are dropped."""
-
-    def converted(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {name: converted(item) for name, item in value.items()}
-        return np.array(value) if isinstance(value, list) else value
-
-    return {n: converted(value) for n, value in fields.items() if n in kind.__dataclass_fields__}
+    known = {}
+    for name in fields.keys() & kind.__dataclass_fields__:
+        value = fields[name]
+        if name == "exceedance":
+            value = {channel: np.asarray(chances) for channel, chances in value.items()}
+        known[name] = np.array(value) if type(value) is list else value
+    return known

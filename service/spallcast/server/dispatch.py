@@ -1,55 +1,83 @@
 """The one way from any protocol to a model: check a `Query`, admit it, and make it a job."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
 from pydantic import BaseModel
 
-from ..model.inputs import Inputs
+from ..model.inputs import Case, Inputs
 from ..model.query import Query, Task
-from ..model.results import Prediction
+from ..model.single_step import Row
 from .models.served import Served
 from .service import Service
 from .transport.exchange import Job, Reply, Share, too_large
 
-Render = Callable[[Prediction], Reply]
+Render = Callable[[dict[str, Any]], Reply]  # from a result's fields
 _OPTIONS = frozenset(field.name for field in fields(Query)) - {"task", "given", "batch", "pooled"}
 
 
 def query_of(task: Task, given: dict[str, Any], batch: bool, body: BaseModel) -> Query:
-    """With those of a request's fields that are options of a query."""
-    options = {n: v for n, v in vars(body).items() if n in _OPTIONS and v is not None}
-    return Query(task, given, batch, **options)
+    """With the options that a request sets. Its schema's defaults are those of a query."""
+    query = Query(task, given, batch)
+    for name in _OPTIONS & body.__pydantic_fields_set__:
+        if (value := getattr(body, name)) is not None:
+            setattr(query, name, value)
+    return query
+
+
+@dataclass(slots=True)
+class Single:
+    """One step for one case, which may share its call of the network with others."""
+
+    service: Service
+    model: Served
+    query: Query
+    case: Case
+    render: Render
+
+    def alone(self) -> Reply:
+        return self.reply(self.model.predictor.single_step.predict(self.case, self.query))
+
+    def reply(self, row: Row) -> Reply:
+        parts, status, headers, _ = self.render(row.fields)
+        count = partial(self.service.trust.count_one, self.model, row, self.case, self.query)
+        return Reply(parts, status, headers, afterwards=count)
 
 
 def dispatch(service: Service, model: Served, query: Query, render: Render) -> Job:
+    if query.task == "predict" and not query.batch and not query.draw:
+        single = Single(service, model, query, _checked_case(model, query), render)
+        key = model, query.alpha, query.calibration, *single.case
+        return Job(1, single.alone, Share(key, single, _together), "step")
     inputs = query.checked(model.card)
 
     def run() -> Reply:
         answer = model.predictor.answer_checked(inputs, query)
-        reply = render(answer.result)
+        reply = render(answer.result.to_dict())
         service.trust.count(model, answer, query)
         return reply
 
-    if query.task == "predict" and not query.batch and not query.draw:
-        key = model, query.alpha, query.calibration, *inputs
-        share = Share(key, (inputs, render), partial(_together, service, model, query))
-        return Job(1, run, share, "step")
     work = _admit(service, model, query, inputs)
     return Job(work, run, lane="step" if query.is_one_step else "run")
 
 
-def _together(
-    service: Service, model: Served, like: Query, members: list[tuple[Inputs, Render]]
-) -> list[Reply]:
-    """Single predictions, as one batch."""
-    answers = model.predictor.one_step.predict_each([inputs for inputs, _ in members], like)
-    replies = [render(own.result) for own, (_, render) in zip(answers, members, strict=True)]
-    for answer in answers:
-        service.trust.count(model, answer, like)
-    return replies
+def _checked_case(model: Served, query: Query) -> Case:
+    """The schema has checked the numbers, so a usual request needs only a look at its shape."""
+    card = model.card
+    is_usual = not query.calibration and not query.exceed and card.reads_windows
+    if is_usual and (case := model.predictor.single_step.plain_case(query.given)):
+        query.calibration = card.calibrations[0]
+        return case
+    return query.checked(card).first()
+
+
+def _together(singles: list[Single]) -> list[Reply]:
+    """Of one model and kind, as one batch."""
+    step = singles[0].model.predictor.single_step
+    rows = step.predict_each([single.case for single in singles], singles[0].query)
+    return [single.reply(row) for single, row in zip(singles, rows, strict=True)]
 
 
 def _admit(service: Service, model: Served, query: Query, inputs: Inputs) -> int:

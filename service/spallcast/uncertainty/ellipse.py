@@ -49,13 +49,25 @@ def ellipse_of(mean: Floats, covariance: Floats, gamma: float | Floats) -> Ellip
         semi_axes = lengths * np.sqrt(gamma)[..., None]
         return Ellipse(mean, semi_axes, gamma, axes=vectors.swapaxes(-1, -2).copy())
 
-    if mean.ndim == 1:
-        (xx, xy), (_, yy) = covariance.tolist()
-        major, minor, angle = _planar(xx, xy, yy, gamma, math.sqrt)
-        return Ellipse(mean, np.array([major, minor]), gamma, angle)
     xx, xy, yy = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
     major, minor, angle = _planar(xx, xy, yy, gamma, np.sqrt)
     return Ellipse(mean, np.stack([major, minor], axis=-1), gamma, angle)
+
+
+def ellipse_of_one(
+    mean: list[float], covariance: list[list[float]], gamma: float
+) -> dict[str, Any]:
+    """The fields of `ellipse_of` one case, as lists, and to the same bits."""
+    if len(mean) == 2:
+        (xx, xy), (_, yy) = covariance
+        major, minor, angle = _planar(xx, xy, yy, gamma, math.sqrt)
+        return {"center": mean, "semi_axes": [major, minor], "gamma": gamma, "angle": angle}
+    if len(mean) == 1:
+        semi_axes, axes = [math.sqrt(covariance[0][0] * gamma)], [[1.0]]
+    else:
+        found = ellipse_of(np.array(mean), np.array(covariance), gamma)
+        semi_axes, axes = found.semi_axes.tolist(), np.asarray(found.axes).tolist()
+    return {"center": mean, "semi_axes": semi_axes, "gamma": gamma, "axes": axes}
 
 
 def _planar(xx: Any, xy: Any, yy: Any, gamma: Any, sqrt: Callable[[Any], Any]) -> tuple[Any, ...]:

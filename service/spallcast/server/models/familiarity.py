@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Bools
 from ...model.held_out import held_out_runs, some_steps
-from ...model.inputs import Inputs
+from ...model.inputs import Case, Inputs
 from ...predictor import Predictor
 from ...surrogate.variables import evenly
 
@@ -38,7 +38,7 @@ class Familiarity:
             [novelty] = model.one_step.graph(given, "novelty") if given.count else [[1.0]]
             self._limits[tuple(given)] = float(np.quantile(novelty, FAMILIAR))
 
-    def limit_for(self, cases: Inputs) -> float:
+    def limit_for(self, cases: Inputs | Case) -> float:
         """The novelty above which these windows are unfamiliar."""
         return self._limits[tuple(cases)]
 
@@ -51,11 +51,11 @@ class Familiarity:
                 is_moving |= abs(rows[:, -1, column] - rows[:, 0, column]) > least
         return is_moving
 
-    def is_moving(self, case: Inputs) -> bool:
+    def is_moving(self, case: Case) -> bool:
         """`are_moving` for one case, on which floats outrun arrays."""
         for name, still in self._still.items():
             rows = case[name]
             for column, least in enumerate(still):
-                if abs(rows.item(0, -1, column) - rows.item(0, 0, column)) > least:
+                if abs(rows[-1][column] - rows[0][column]) > least:
                     return True
         return not self._still

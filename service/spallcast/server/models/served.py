@@ -1,13 +1,14 @@
-"""One version of a model: loaded, tried once on each task, and so warm."""
+"""One version of a model, loaded and tried."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...errors import BundleError, InputError
 from ...model.bundle import Bundle
-from ...model.inputs import taken
-from ...model.query import Query
+from ...model.inputs import Inputs, taken
+from ...model.query import Query, Task, can_do
 from ...predictor import Predictor
 from ...run import Run
 from .familiarity import Familiarity
@@ -31,12 +32,13 @@ class Served:
         self.predictor = Predictor(bundle)
         self.card = self.predictor.card
         self.example, self.example_step = _example(bundle), bundle.manifest.example_step
+        # onnxruntime plans its memory by the first batch that it sees, so one case goes first.
+        self._try("predict", "forecast")
         self.familiarity = Familiarity(self.predictor) if self.card.reads_windows else None
-        try:
-            for query in self._trials():
-                self.predictor.answer(query)
-        except InputError as error:
-            raise BundleError(f"It cannot answer for its own training run: {error}") from None
+
+    def warm(self) -> None:
+        """Builds what the first rollout would else have to wait for."""
+        self._try("rollout")
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process loads the bundle for itself."""
@@ -52,15 +54,22 @@ class Served:
             inputs["drive"] = run.drive[rows]
         return {entry.name: inputs[entry.name] for entry in taken(self.card)}
 
-    def _trials(self) -> list[Query]:
-        card, inputs, trials = self.card, self.example_inputs(), []
-        if card.reads_windows:
-            draw = 1 if card.gives_draws else None
-            trials.append(Query("predict", inputs | {"cell": 0}, alpha=TRIED_ALPHA, draw=draw))
-            trials.append(Query("rollout", inputs, alpha=TRIED_ALPHA))
-        if card.forecasts:
-            trials.append(Query("forecast", {"scenario": inputs["scenario"]}, alpha=TRIED_ALPHA))
-        return trials
+    def _try(self, *tasks: Task) -> None:
+        """Answers the example, with and without each optional input."""
+        card, example = self.card, Inputs(self.example_inputs())
+        queries = []
+        for task in (task for task in tasks if can_do(card, task)):
+            if task == "forecast":
+                queries.append(Query(task, {"scenario": example["scenario"]}))
+            else:
+                queries += [Query(task, given) for given in example.variants()]
+            if task == "predict" and card.gives_draws:
+                queries.append(Query(task, example | {"cell": 0}, draw=1))
+        try:
+            for query in queries:
+                self.predictor.answer(replace(query, alpha=TRIED_ALPHA))
+        except InputError as error:
+            raise BundleError(f"It cannot answer for its own training run: {error}") from None
 
 
 def _example(bundle: Bundle) -> Run:

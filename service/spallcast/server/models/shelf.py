@@ -36,14 +36,15 @@ class Shelf:
 
     Args:
         given: Bundles, folders of them, or shipped models' names.
-        will_watch: Whether a bundle that fails may wait to be mended, if it has a good neighbour.
+        will_watch: Then every model is warmed, and a bundle that fails may wait to be mended, if a
+            good one stands beside it.
 
     Raises:
         BundleError: If a bundle cannot be served.
     """
 
     def __init__(self, given: list[str], will_watch: bool) -> None:
-        self._sources = sources_of(given)
+        self._sources, self._will_watch = sources_of(given), will_watch
         self._places: dict[Path, Place] = {}
         for source in self._sources:
             places = {path: self._read(path, stamp) for path, stamp in folders_in(source).items()}
@@ -84,7 +85,10 @@ class Shelf:
             card = bundle.manifest.card()
             models = (place.model for place in self._places.values() if place.model)
             same = next((model for model in models if model.card == card), None)
-            return Place(stamp, same or Served(bundle))
+            model = same or Served(bundle)
+            if self._will_watch:
+                model.warm()
+            return Place(stamp, model)
         except Exception as error:  # whatever a folder holds, the others go on answering
             fault = str(error) if isinstance(error, BundleError) else repr(error)
         last_good = self._places[folder].model if folder in self._places else None

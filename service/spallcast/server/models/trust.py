@@ -7,8 +7,10 @@ import numpy as np
 from prometheus_client import CollectorRegistry, Counter
 
 from ...arrays import Bools
+from ...model.inputs import Case, Inputs
 from ...model.query import Query
-from ...model.results import Answer, Sweep
+from ...model.results import Answer, Prediction, Sweep
+from ...model.single_step import Row
 from ...predictor import Predictor
 from .served import Served
 
@@ -49,17 +51,22 @@ class Trust:
             self._series[labels] = counts | reasons
         return self._series[labels]
 
+    def count_one(self, model: Served, row: Row, case: Case, query: Query) -> None:
+        """`count` for a single step, on which a solver waits."""
+        series, familiarity = self.series_of(model), model.familiarity
+        if not (familiarity and row.fields["in_domain"]):
+            result = Prediction.from_dict(row.fields)
+            self.count(model, Answer(result, Inputs.of([case]), row.novelty), query)
+            return
+        series["cases"].inc()
+        if familiarity.is_moving(case):
+            series["moving"].inc()
+            if row.novelty > familiarity.limit_for(case):
+                series["unfamiliar"].inc()
+
     def count(self, model: Served, answer: Answer, query: Query) -> None:
         series, familiarity = self.series_of(model), model.familiarity
         result, cases, novelty = answer
-        if familiarity and result.in_domain is True:  # one step, on which a solver waits
-            series["cases"].inc()
-            if familiarity.is_moving(cases):
-                series["moving"].inc()
-                if novelty > familiarity.limit_for(cases):
-                    series["unfamiliar"].inc()
-            return
-
         counts = {"cases": cases.count} | _reasons(model.predictor, answer)
         if familiarity and novelty is not None:
             is_moving = familiarity.are_moving(cases)

@@ -13,7 +13,6 @@ from ...errors import InputError, clip
 from ...model.card import Card
 from ...model.inputs import INPUTS, taken
 from ...model.query import Query, Task, inputs_of
-from ...model.results import Prediction
 from ..dispatch import dispatch, query_of
 from ..models.catalog import Catalog, Offer
 from ..models.served import Served
@@ -139,11 +138,13 @@ def _wanted(body: InferRequest, options: Parameters, card: Card, query: Query) -
     return wanted or dict.fromkeys(offered, options.binary_data_output)
 
 
-def _reply(name: str, identifier: str | None, wanted: dict[str, bool], result: Prediction) -> Reply:
+def _reply(
+    name: str, identifier: str | None, wanted: dict[str, bool], result: dict[str, Any]
+) -> Reply:
     fields = output_arrays(result)
     described = ("alpha", "calibration", "method", "uncertainty", "band", "beyond_evidence")
     parameters = {key: fields[key] for key in described if key in fields}
-    head = {"model_name": name, "model_version": result.version, "parameters": parameters}
+    head = {"model_name": name, "model_version": result["version"], "parameters": parameters}
     if identifier is not None:
         head["id"] = identifier
     return write_tensors(head, [(key, fields[key], binary) for key, binary in wanted.items()])

@@ -6,7 +6,6 @@ import numpy as np
 
 from ...model.card import Card
 from ...model.query import Query
-from ...model.results import Prediction
 
 FLAGS = "in_domain", "beyond_training", "too_few_moves"
 
@@ -32,9 +31,9 @@ def output_shapes(card: Card, query: Query) -> dict[str, list[int]]:
     return shapes | ({"time": []} if query.task == "forecast" else {})
 
 
-def output_arrays(result: Prediction) -> dict[str, Any]:
+def output_arrays(fields: dict[str, Any]) -> dict[str, Any]:
     """In `exceedance`, the last axis runs over the channels asked for, in the card's order."""
-    fields = result.to_dict()
+    arrays = fields | fields["ellipse"]
     if "exceedance" in fields:
-        fields["exceedance"] = np.stack(list(fields["exceedance"].values()), axis=-1)
-    return fields | fields["ellipse"]
+        arrays["exceedance"] = np.stack(list(fields["exceedance"].values()), axis=-1)
+    return arrays

@@ -10,7 +10,6 @@ from ...errors import DataError, InputError
 from ...inversion.question import Question
 from ...model.card import Card
 from ...model.query import Query, Task, can_do
-from ...model.results import Prediction
 from ...model.uncertain_scenario import pooled_if_uncertain
 from ...wire import to_json
 from ..dispatch import dispatch, query_of
@@ -37,17 +36,14 @@ def error_body(refusal: Refusal) -> dict[str, Any]:
     return {"detail": str(refusal)}
 
 
-def _render(result: Prediction) -> Reply:
-    return json_reply(result.to_dict())
-
-
-def _render_one_row(result: Prediction) -> Reply:
-    return Reply([to_json(result.to_dict())])
+def _row_reply(fields: dict[str, Any]) -> Reply:
+    """`json_reply`, for what is known to be small."""
+    return Reply([to_json(fields)])
 
 
 def _operation(service: Service, name: str, task: Task, batch: bool, summary: str) -> Operation:
     schema, fields = schemas.request(name, task, batch), Query(task, {}, batch).fields
-    render = _render_one_row if name == "Predict" else _render
+    render = _row_reply if name == "Predict" else json_reply
 
     def prepare(request: Request) -> Job:
         body = parse(request.body, schema, service)

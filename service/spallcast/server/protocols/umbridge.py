@@ -11,7 +11,6 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 from ...errors import InputError, clip
 from ...model.inputs import INPUTS, SCENARIO, WINDOW, Input, scenario_ranges
 from ...model.query import Query, Task
-from ...model.results import Prediction
 from ...wire import VERSION_HEADER
 from ..dispatch import dispatch, query_of
 from ..models.served import Served
@@ -148,11 +147,11 @@ def _configured(service: Service, request: Request, schema: type[C]) -> tuple[C,
     return call, config, _offered(service, call.name, config.version)
 
 
-def _reply(names: list[str], result: Prediction) -> Reply:
+def _reply(names: list[str], result: dict[str, Any]) -> Reply:
     """The protocol allows no other key, so the version is a header."""
     arrays = output_arrays(result)
     outputs = [np.asarray(arrays[name], float).ravel() for name in names]
-    return json_reply({"output": outputs}, headers=[(VERSION_HEADER, result.version.encode())])
+    return json_reply({"output": outputs}, headers=[(VERSION_HEADER, result["version"].encode())])
 
 
 def operations(service: Service) -> list[Operation]:

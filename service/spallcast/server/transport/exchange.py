@@ -22,6 +22,7 @@ class Reply(NamedTuple):
     parts: Sequence[bytes | memoryview]
     status: int = 200
     headers: Headers = (JSON_TYPE,)
+    afterwards: Callable[[], None] | None = None  # quick work for which the caller need not wait
 
 
 class Share(NamedTuple):

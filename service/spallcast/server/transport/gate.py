@@ -99,7 +99,7 @@ class Gate:
 
         Whatever fails here is handed back, and fails again the usual way, which words the error.
         """
-        started, job = perf_counter(), None
+        started = perf_counter()
 
         def on_turn(finish: Finish) -> None:
             try:
@@ -109,9 +109,13 @@ class Gate:
             else:
                 deliver(reply)
                 self._metrics.record(operation.path, reply.status, perf_counter() - started)
+                if reply.afterwards:
+                    reply.afterwards()
 
-        with suppress(Exception):
+        try:
             job = self._prepared_if_small(operation, Request(body, headers))
+        except Exception:
+            job = None
         if job and _is_quick(job):
             self._pools.submit(job, caller, on_turn)
         else:
@@ -142,6 +146,8 @@ class Gate:
 
     async def _send(self, send: Send, reply: Reply) -> int:
         await write(send, reply, self._settings.transfer_timeout)
+        if reply.afterwards:
+            reply.afterwards()
         return reply.status
 
     async def _answer(

@@ -78,7 +78,7 @@ def parse(body: bytes, schema: type[B], service: Service) -> B:
                 raise too_large("The body holds too many windows", "max_windows", most)
             if (document := with_arrays(body)) is not None:
                 return schema.model_validate(document)
-        return schema.model_validate_json(body)
+        return schema.__pydantic_validator__.validate_json(body)
     except ValidationError as error:
         raise _explained(error, schema, body) from None
 
