@@ -21,7 +21,8 @@ from spallcast.reading.given import Data, Design, Reading, load
 from spallcast.reading.options import options_of
 
 from .data.declarations import check_limits, declare
-from .evaluation.scores import score
+from .evaluation.against import check_comparable
+from .evaluation.scores import score, score_against
 from .progress import showing_progress
 from .recipes.plan import RECIPES, Plan
 from .reporting.tables import evaluation_text
@@ -169,6 +170,7 @@ def evaluate(
     use_step: bool = True,
     rollout_from: Sequence[int] | None = None,
     report: Place | None = None,
+    against: Place | Bundle | None = None,
     **reading: Unpack[Reading],
 ) -> Evaluation:
     """Judge a model on runs that it has not seen, through the code that serves it.
@@ -180,6 +182,8 @@ def evaluate(
         rollout_from: The steps to roll out from. Default: the first window and mid-run; for a
             driven model, only the free run from each first row.
         report: Where to write a self-contained HTML page.
+        against: An older model to compare with on the same runs. The scores gain `against`, whose
+            `verdict` is "better", "worse" or "undecided".
 
     Returns:
         The scores and the verdict. Warnings about the data are among the scores.
@@ -187,16 +191,25 @@ def evaluate(
     Raises:
         DataError: If the data is broken, or does not match the model.
     """
-    bundle = model if isinstance(model, Bundle) else read_bundle(Path(model))
+    bundle, old = _opened(model), None if against is None else _opened(against)
+    if old:
+        check_comparable(bundle.manifest, old.manifest)
     runs = load(data, design, reading, bundle.manifest, use_step)
     if bundle.manifest.reads_windows:
         runs = runs.holding(bundle.manifest.window)
     if report:
-        sources = [] if isinstance(model, Bundle) else bundle_files(locate(Path(model)))
+        places = (own for own in (model, against) if isinstance(own, str | os.PathLike))
+        sources = [file for place in places for file in bundle_files(locate(Path(place)))]
         prepare_file(Path(report), [*runs.files, *sources])
     scores = score(bundle, runs, use_step, rollout_from)
+    if old:
+        scores = score_against(bundle, old, runs.runs, scores)
     if report:
         from .reporting.report import render_report  # matplotlib is slow to load
 
         write_whole(Path(report), render_report(bundle, runs, scores).encode())
     return Evaluation(scores)
+
+
+def _opened(model: Place | Bundle) -> Bundle:
+    return model if isinstance(model, Bundle) else read_bundle(Path(model))

@@ -43,8 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         module.register(commands)
     options = parser.parse_args(arguments)
     try:
-        options.handler(options)
-        return 0
+        return options.handler(options) or 0
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:  # as in `spallcast predict ... | head`

@@ -41,6 +41,15 @@ def interval_score(interval: Floats, truth: Floats, alpha: float) -> Floats:
     return high - low + 2 / (1 - alpha) * np.maximum(np.maximum(low - truth, truth - high), 0)
 
 
+def weighted_interval_score(intervals: dict[float, Floats], truth: Floats) -> Floats:
+    """Σ (1 − alpha) / 2 · interval score, over the levels (Bracher and others, 2021).
+
+    With many levels, it tends to a multiple of the CRPS.
+    """
+    scores = [(1 - a) / 2 * interval_score(own, truth, a) for a, own in intervals.items()]
+    return np.sum(scores, axis=0)
+
+
 def crps(draws: Floats, truth: Floats) -> Floats:
     """E|X − y| − ½ E|X − X'| of `... × samples × k` draws and `... × k` truths."""
     count = draws.shape[-2]

@@ -11,6 +11,7 @@ from spallcast.model.card import Card
 from spallcast.reading import Dataset
 from spallcast.run import Run
 
+from .against import Contender, compare
 from .forecasts import score_forecasts
 from .free_runs import score_free_runs
 from .metrics import VENTILES
@@ -55,6 +56,21 @@ def score(
         "warnings": warnings,
     }
     return scores | {"verdict": verdict(scores)}
+
+
+def score_against(
+    new: Bundle, old: Bundle, runs: list[Run], scores: dict[str, Any]
+) -> dict[str, Any]:
+    """The new model's `scores`, with its comparison."""
+    use_step = scores["step_given"]
+    seen_by_new, seen_by_old = _seen_in_training(new, runs), _seen_in_training(old, runs)
+    warnings = list(scores["warnings"])
+    if seen_by_old:
+        warnings.append(f"The old model was trained on {seen_by_old} of these runs.")
+    starts = [rollout["start"] for rollout in scores["rollouts"]]
+    sides = Contender(new, runs, use_step), Contender(old, runs, use_step)
+    against = compare(*sides, runs, starts, is_flattered=seen_by_new > seen_by_old)
+    return scores | {"warnings": warnings, "against": against}
 
 
 def _check_only_forecasts(card: Card, data: Dataset, starts: Sequence[int] | None) -> None:

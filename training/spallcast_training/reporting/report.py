@@ -101,6 +101,13 @@ def _sensitivity_section(card: Card, evaluation: dict[str, Any]) -> dict[str, An
     }
 
 
+def _against_section(against: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "against_question": tables.against_question(against),
+        "against_table": tables.against_table(against),
+    }
+
+
 def render_report(bundle: Bundle, data: Dataset, evaluation: dict[str, Any]) -> str:
     model, whole = Emulator(bundle), {}
     run = _typical_run(model, data.runs, evaluation["step_given"])
@@ -116,6 +123,7 @@ def render_report(bundle: Bundle, data: Dataset, evaluation: dict[str, Any]) -> 
         run_name=run.name,
         whole_run_figures={caption: embedded(figure) for caption, figure in whole.items()},
         whole_run_tables=list(tables.whole_run_tables(evaluation)),
+        **(_against_section(evaluation["against"]) if "against" in evaluation else {}),
         **(_sensitivity_section(model.card, evaluation) if evaluation["sensitivity"] else {}),
         **(_window_sections(model, run, evaluation) if evaluation["one_step"] else {}),
     )

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from spallcast.model.card import Card
 
+from ..evaluation.against import ratio_text
+
 QUESTIONS = {"calibrated": "Is it calibrated?", "beats_baselines": "Does it beat the baselines?"}
 MOSTLY_SCATTER = 0.6  # of the squared error; twice the runs then gain about a tenth or less
 _INDENT = "  "
@@ -277,6 +279,19 @@ def rollout_tables(evaluation: dict[str, Any]) -> Iterator[Table]:
         yield _by_channel(title, evaluation["channels"], _chance_measures(rollout["model"]))
 
 
+def against_question(against: dict[str, Any]) -> str:
+    return f'How does it compare with "{against["model"]}", version {against["version"]}?'
+
+
+def against_table(against: dict[str, Any]) -> Table:
+    rows = [
+        [part["task"], part["channel"], part["score"], ratio_text(part["ratio"])]
+        for part in against["parts"]
+    ]
+    heading = ["task", "channel", "score", "new ÷ old"]
+    return Table("Against the old model, on the same runs (lower is better)", [heading, *rows])
+
+
 def evaluation_text(evaluation: dict[str, Any]) -> str:
     verdict = evaluation["verdict"]
     windows = f", {evaluation['windows']} windows" if evaluation["one_step"] else ""
@@ -301,4 +316,7 @@ def evaluation_text(evaluation: dict[str, Any]) -> str:
             *rollout_tables(evaluation),
         )
         parts += (table.text() for table in tables)
+    if against := evaluation.get("against"):
+        finding = f"{against_question(against)} {against['verdict'].capitalize()}."
+        parts += against_table(against).text(), f"{finding} {against['reason']}"
     return "\n\n".join(parts)
