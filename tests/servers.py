@@ -1,5 +1,6 @@
 """A real `spallcast serve` on a loopback port, and the other processes that tests start."""
 
+import json
 import os
 import re
 import shutil
@@ -14,9 +15,23 @@ from pathlib import Path
 import httpx
 import psutil
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from spallcast.model.bundle import locate, read_bundle
 
 ROOT = Path(__file__).parents[1]
 SPALLCAST = (sys.executable, "-m", "spallcast")
+
+
+def copy_bundle(source, folder, trained_at=None, **fields):
+    """A copy with other fields, which appears whole. Returns its version."""
+    part = shutil.copytree(locate(source), folder.with_name(f".{folder.name}"))
+    manifest = json.loads((part / "model.json").read_text()) | fields
+    manifest["provenance"]["trained_at"] = trained_at
+    (part / "model.json").write_text(json.dumps(manifest))
+    version = read_bundle(part).manifest.version
+    part.rename(folder)
+    return version
 
 
 def run(*command, check=True, env=None, **options):
@@ -81,11 +96,19 @@ class Server:
     def post(self, path, **body):
         return self.http.post(path, json=body)
 
+    def metric(self, name, **labels):
+        """The sum of the series that have these labels."""
+        families = text_string_to_metric_families(self.http.get("/metrics").text)
+        samples = (sample for family in families for sample in family.samples)
+        wanted = (s for s in samples if s.name == f"spallcast_{name}")
+        return sum(sample.value for sample in wanted if labels.items() <= sample.labels.items())
+
     def count(self, route, status):
         """How many such requests the metrics report."""
-        series = re.escape(f'spallcast_requests_total{{route="{route}",status="{status}"}}')
-        found = re.search(series + r" (\S+)", self.http.get("/metrics").text)
-        return float(found[1]) if found else 0
+        return self.metric("requests_total", route=route, status=str(status))
+
+    def versions(self):
+        return self.http.get("/v1/models").json()["versions"]
 
     def __enter__(self):
         return self
