@@ -2,7 +2,7 @@
 
     python benchmarks/against.py
 
-It trains into build/, on the runs that `flyer-plate` holds, and judges on the fresh runs of shipped.py.
+It trains into build/ on runs that `flyer-plate` holds, and judges on the fresh runs of shipped.py.
 """
 
 from itertools import combinations

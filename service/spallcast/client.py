@@ -5,6 +5,7 @@ import math
 import os
 import re
 import time
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 from urllib.parse import quote
@@ -92,16 +93,22 @@ class Client(Calls):
         return Card.model_validate_json(response.content)
 
     def _answer(self, query: Query) -> Prediction:
+        """A query is checked and completed by the card. If that proves stale, it is asked again."""
+        known = self.card.version
         try:
-            result = self._joined(query)
+            result = self._joined(replace(query))
         except InputError:
-            stale = vars(self).pop("card", None)
-            if not stale or self._version or self.card.version == stale.version:
+            if self._version or self._refreshed_card().version == known:
                 raise
-            result = self._joined(query)  # the model was replaced, and may take other inputs
-        if self.card.version not in ("", result.version):
-            del self.card
-        return result
+        else:
+            if result.version == known or not known:  # an older server has no versions
+                return result
+            self._refreshed_card()
+        return self._joined(query)
+
+    def _refreshed_card(self) -> Card:
+        vars(self).pop("card", None)
+        return self.card
 
     def _joined(self, query: Query) -> Prediction:
         """The first part's version answers all the others."""

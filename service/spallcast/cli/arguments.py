@@ -23,8 +23,10 @@ _LIMITS = {
 }
 
 
-def add_command(commands: Any, name: str, handler: Callable[[Namespace], None]) -> ArgumentParser:
-    """The handler's docstring is the command's help."""
+def add_command(
+    commands: Any, name: str, handler: Callable[[Namespace], int | None]
+) -> ArgumentParser:
+    """The handler's docstring is the command's help. It may return an exit code."""
     parser = commands.add_parser(name, help=handler.__doc__, description=handler.__doc__)
     parser.set_defaults(handler=handler)
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # -1e-3 and -1:2 are no flags

@@ -99,7 +99,7 @@ class _Bound:
         names: Sequence[str],
     ) -> None:
         self._inputs = [
-            (name, array, Struct(f"{array.size}{array.dtype.char}").pack_into)
+            (name, array.data, Struct(f"{array.size}{array.dtype.char}").pack_into)
             for name, array in inputs.items()
         ]
         outputs = [array.copy() for array in _run(session, names, inputs)]
