@@ -28,6 +28,7 @@ from ..progress import announce
 from .backend import tf
 from .features import Tensors, last_row
 from .fusing import fuse, join_heads
+from .naming import canonical
 from .network import Network
 from .physics import confined
 
@@ -70,7 +71,8 @@ def split_by_use(graphs: dict[str, bytes]) -> dict[str, bytes]:
             DRAWS[name]: [*DRAW_OUTPUTS, "novelty"],  # so that exported code needs no other
         }
         for part, outputs in uses.items():
-            parts[part] = Extractor(model).extract_model(inputs, outputs).SerializeToString()
+            extracted = Extractor(model).extract_model(inputs, outputs)
+            parts[part] = canonical(extracted).SerializeToString()
     return parts
 
 
@@ -91,10 +93,11 @@ def export(forward: Forward, example: Inputs, scale: np.ndarray) -> bytes:
         model, _ = tf2onnx.convert.from_function(traced, signature, opset=OPSET)
     finally:
         logging.disable(logging.NOTSET)
+    model = canonical(model)  # which layers are joined, and how, follows their order
     fuse(model)
     join_heads(model)
     _name_interface(model, list(expected))
-    content = model.SerializeToString()
+    content = canonical(model).SerializeToString()
     check_agreement(Graph(content), example, expected, scale)
     return content
 
