@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from servers import ROOT, Server
+from servers import ROOT, Server, copy_bundle
 from slurm import one_node, open_folder, why_absent
 from spallcast import Emulator
 from spallcast.arrays import windows_of
@@ -49,6 +49,17 @@ def server(three_channels):
     with Server("flyer-plate", "flyer-plate-paper", "layer-damage", three_channels) as running:
         yield running
         assert "Traceback" not in running.log
+
+
+@pytest.fixture(scope="session")
+def two_versions(tmp_path_factory):
+    """A server of "plate", whose `new` version is `flyer-plate`, and its `old` one the paper's."""
+    folder = tmp_path_factory.mktemp("versions")
+    copy_bundle("flyer-plate", folder / "a", "2031-01-02T00:00:00Z", name="plate")
+    copy_bundle("flyer-plate-paper", folder / "b", "2031-01-01T00:00:00Z", name="plate")
+    with Server(folder) as running:
+        running.new, running.old = Emulator("flyer-plate"), Emulator("flyer-plate-paper")
+        yield running
 
 
 @pytest.fixture(scope="session")

@@ -20,8 +20,8 @@ def as_text(values):
 
 @pytest.fixture
 def call(drivers):
-    def made(url, windows, model="", horizon=0, timeout=60, retries=0, env=None):
-        arguments = url, model, len(windows), horizon, timeout, retries
+    def made(url, windows, model="", horizon=0, timeout=60, retries=0, env=None, version=""):
+        arguments = url, model, len(windows), horizon, timeout, retries, version
         return run(drivers / "call_c", *arguments, input=as_text(windows), env=env).stdout
 
     return made
@@ -31,6 +31,7 @@ def assert_same(printed, result):
     rows = result.in_domain.size
     parts = [part.reshape(rows, -1) for part in (result.mean, result.covariance, result.in_domain)]
     np.testing.assert_array_equal(np.loadtxt(printed.splitlines()), np.hstack(parts))
+    assert printed.endswith(f"# {result.version}\n")
 
 
 @pytest.fixture
@@ -80,6 +81,14 @@ def test_batches_are_split_and_the_key_is_sent(call, emulator, windows):
         printed = call(strict.url, windows, env={"SPALLCAST_API_KEY": "secret"})
         assert_same(printed, emulator.predict_batch(windows))
     assert "status 2" in call(strict.url, windows, retries=1)
+
+
+def test_only_a_pinned_version_answers(call, two_versions, windows):
+    url, old, new = two_versions.url, two_versions.old, two_versions.new
+    assert_same(call(url, windows), new.predict_batch(windows))
+    assert_same(call(url, windows, version=old.card.version), old.predict_batch(windows))
+    assert f"use: {new.card.version}, {old.card.version}" in call(url, windows, version="abc")
+    assert "Give a card's" in call(url, windows, version="../other")
 
 
 def test_refusals_carry_the_servers_words(call, server):

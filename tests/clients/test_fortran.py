@@ -44,6 +44,8 @@ def test_every_call_of_the_module(drivers, server, emulator, windows):
         assert list(map(float, lines[name].split())) == np.concatenate(parts, None).tolist(), name
     assert lines["unconnected"].startswith("1 The client is not connected")
     assert lines["transposed"].startswith("1 F A window has shape (20, 2)")
+    assert lines["version"] == drawn.version
+    assert lines["gone"].startswith("1 version '0123' of \"layer-damage\" is not served")
     assert lines["nameless"].startswith("1 cells is missing")
     assert lines["undrawn"].startswith("1 A sample needs a draw")
     assert lines["long"].startswith("1 drives has shape (1, 14, 1), but the model takes (1, 5, 1)")

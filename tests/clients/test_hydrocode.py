@@ -8,7 +8,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from servers import ROOT, SPALLCAST, Server, run
+from servers import ROOT, SPALLCAST, Server, copy_bundle, run, wait_until
+from spallcast.model.bundle import read_bundle
 from spallcast_training.flyer.problem import Setup, random_shot
 from spallcast_training.flyer.solver import solve
 
@@ -100,6 +101,36 @@ def test_a_restart_refuses_another_draw_and_opens_a_checkpoint_with_no_note(
     assert printed(start(2, "", "--restart", saved, program=program)) == rest
     command = "mpirun", "-n", 1, program, "--restart", saved, "--draw", 2
     assert "made with another --draw" in run(*command, env=OPEN_MPI, check=False).stderr
+    command = "mpirun", "-n", 1, program, "--version", "0123"
+    assert "needs version 0123" in run(*command, env=OPEN_MPI, check=False).stderr
+
+
+def test_a_run_and_its_restart_keep_their_version_across_a_reload(
+    start, examples, server, tmp_path
+):
+    """The newer version's draws are twice as wide."""
+    models, saved, law = tmp_path / "models", tmp_path / "saved", ("--draw", 3)
+    alone = printed(start(2, server.url, *law))
+    draws = read_bundle("layer-damage").manifest.draws
+    wider = {key: vars(own) | {"scale": [2 * own.scale[0]]} for key, own in draws.items()}
+    old = copy_bundle("layer-damage", models / "old", "2031-01-01")
+    with Server(models, "--watch", 0.05) as watching:
+        job = start(2, watching.url, *law, "--until", 0.75, "--checkpoint", saved)
+        opening = job.stdout.readline()
+        new = copy_bundle("layer-damage", models / "new", "2031-01-02", draws=wider)
+        wait_until(lambda: watching.versions()["layer-damage"] == [new, old])
+        with job:
+            before = opening + job.stdout.read()
+        rest = printed(start(2, watching.url, "--restart", saved))
+        assert before.partition("#")[0] + rest == alone
+        assert printed(start(1, watching.url, *law)) != alone
+
+        shutil.rmtree(models / "old")
+        wait_until(lambda: watching.versions()["layer-damage"] == [new])
+        command = "mpirun", "-n", 2, examples / "hydrocode", "--restart", saved
+        ended = run(*command, env=OPEN_MPI | {"SPALLCAST_URL": watching.url}, check=False)
+    assert ended.returncode == 1
+    assert f"version '{old}' of \"layer-damage\" is not served" in ended.stderr
 
 
 def test_a_full_disk_ends_all_ranks_and_keeps_the_last_checkpoint(start, examples, tmp_path):

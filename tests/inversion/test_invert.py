@@ -133,11 +133,18 @@ def test_a_server_answers_alike_within_limits_and_reads_no_file(ringing, model, 
         theirs, ours = (own.invert(shot, shift=0.1, seed=3) for own in (client, model))
         assert (str(theirs), theirs.scenario) == (str(ours), ours.scenario)
         np.testing.assert_array_equal(theirs.draws["speed"], ours.draws["speed"])
+        assert theirs.version == ours.version == model.card.version
         with pytest.raises(InputError, match="--max-rows"):
             client.invert([shot] * 5)
         for measured in str(ringing / "model.json"), [str(ringing)], 3, {}, {"x": [[1]]}, [[1], []]:
             assert server.post("/v1/invert", measured=measured).status_code == 422
         body = {"measured": {name: np.nan_to_num(own).tolist() for name, own in shot.items()}}
+        for noise, cause in ("20 MPa", "no unit"), ("0,02", "decimal point"), ("sd", "no column"):
+            refused = server.post("/v1/invert", **body, noise={"x": noise})
+            assert refused.status_code == 422
+            assert cause in refused.json()["detail"]
+        refused = server.post("/v1/invert", measured={"x" + " " * 20_000 + "y": [1.0]})
+        assert "20002 characters" in refused.json()["detail"]
         with pytest.raises(httpx.ReadTimeout):
             server.http.post("/v1/invert", json=body | {"shift": 0.3}, timeout=0.3)
         wait_until(lambda: server.count("/v1/invert", 499))

@@ -1,6 +1,8 @@
 """Repeated requests on one connection are answered past ASGI. A caller cannot tell."""
 
+import inspect
 import json
+import re
 import socket
 import sys
 from contextlib import ExitStack, contextmanager
@@ -9,6 +11,7 @@ from http.client import parse_headers
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from exported import needs
 from servers import Server, run
@@ -141,3 +144,16 @@ def test_curl_may_ask_for_http2(server, window):
     body = json.dumps({"window": window})
     said = run(needs("curl"), "-s", "--http2", f"{server.url}/v1/predict", "-d", body).stdout
     assert json.loads(said) == server.post("/v1/predict", window=window).json()
+
+
+def test_uvicorn_still_has_what_our_connection_builds_on():
+    remedy = "uvicorn has changed. Mend connection.py and upgrades.py before you raise its cap."
+    hooks = "connection_made", "data_received", "on_message_begin"
+    for name in (*hooks, "on_headers_complete", "on_message_complete"):
+        assert callable(getattr(HttpToolsProtocol, name, None)), f"It has no {name}: {remedy}"
+    source = inspect.getsource(HttpToolsProtocol)
+    for use in ("self.parser.feed_data(", "self.url +=", "self.headers.append("):
+        assert use in source, f"It has no `{use}`: {remedy}"
+    ours = {"_shortcut", "_answering", "_unanswered", "_lone_request", "_socket", "_call_soon"}
+    taken = set(re.findall(r"self\.(\w+)", source)) & {*ours, "_declined", "answered", "_deliver"}
+    assert not taken, f"It has {taken} too: {remedy}"

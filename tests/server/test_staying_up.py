@@ -6,6 +6,7 @@ import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 from servers import SPALLCAST, Server, run, wait_until
@@ -44,6 +45,41 @@ def test_sigterm_finishes_requests_in_flight(window):
         assert head.startswith(b"HTTP/1.1 200")
         assert len(json.loads(body)["mean"]) == 6
         assert server.process.wait(60) == 0
+
+
+def test_a_batch_of_steps_does_not_wait_behind_long_rollouts(window):
+    """Two fill the threads of their kind, and the queue too."""
+    with (
+        Server("--max-pending", 2) as server,
+        begin_rollouts(server, window, 1000) as first,
+        begin_rollouts(server, window, 1000) as second,
+    ):
+        assert server.post("/v1/predict/batch", windows=[window] * 3000).is_success
+        assert not select.select([first, second], [], [], 0)[0]
+
+
+def test_a_request_that_outlasts_the_shutdown_may_be_tried_again(window):
+    with Server("--shutdown-timeout", 1) as server, begin_rollouts(server, window, 1000) as cut:
+        server.process.terminate()
+        head, _, body = b"".join(iter(lambda: cut.recv(2**20), b"")).partition(b"\r\n\r\n")
+        assert head.startswith(b"HTTP/1.1 503")
+        assert "shutting down" in json.loads(body)["detail"]
+        assert server.process.wait(60) == 0
+        assert "Traceback" not in server.log
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps another process's memory")
+def test_a_worker_outlives_a_lack_of_memory(window):
+    shots = [{"speed": 0.4, "yield_stress": 0.35, "strength": 0.8}] * 1041
+    with Server("flyer-plate") as server:
+        server.post("/v1/forecast/batch", scenarios=shots[:100]).raise_for_status()
+        used = server.process.memory_info().vms
+        for spare in (1, 30, 100, 160):
+            server.process.rlimit(psutil.RLIMIT_AS, (used + spare * 2**20, psutil.RLIM_INFINITY))
+            refused = server.post("/v1/forecast/batch", scenarios=shots)
+            assert refused.status_code == 503
+            assert "ran out of memory" in refused.json()["detail"]
+            assert server.post("/v1/predict", window=window).is_success
 
 
 def test_draining_workers_refuse_new_connections(window):

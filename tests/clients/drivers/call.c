@@ -1,4 +1,4 @@
-/* call_c URL MODEL N HORIZON TIMEOUT RETRIES < windows
+/* call_c URL MODEL N HORIZON TIMEOUT RETRIES [VERSION] < windows
  * Prints a line for each predicted row, or the status and its message. */
 #include <spallcast.h>
 #include <stdio.h>
@@ -25,12 +25,14 @@ static int call(spallcast_client *client, size_t n, int horizon) {
 }
 
 int main(int count, char **arguments) {
-    if (count != 7) return 2;
+    if (count < 7) return 2;
     spallcast_client *client = spallcast_new();
     spallcast_set_timeout(client, atof(arguments[5]));
     spallcast_set_retries(client, atoi(arguments[6]));
     int status = spallcast_connect(client, arguments[1], arguments[2]);
+    if (!status && count > 7) status = spallcast_set_version(client, arguments[7]);
     if (!status) status = call(client, (size_t)atol(arguments[3]), atoi(arguments[4]));
+    if (!status) printf("# %s\n", spallcast_version(client));
     if (status) printf("status %d: %s\n", status, spallcast_message(client));
     spallcast_free(client);
     return 0;

@@ -74,6 +74,9 @@ contains
       print '(a, i0, 1x, a)', "nameless ", status, law%message()
       call law%predict(rest, next, status, drive=drive(:, 4:8), draw=0, cell=11)
       print '(a, i0, 1x, a)', "undrawn ", status, law%message()
+      print '(2a)', "version ", law%version()
+      call law%connect(status, model="layer-damage", version="0123")
+      print '(a, i0, 1x, a)', "gone ", status, law%message()
       call law%close()
    end subroutine
 end program
