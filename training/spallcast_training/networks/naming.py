@@ -10,6 +10,7 @@ import onnx
 def canonical(model: onnx.ModelProto) -> onnx.ModelProto:
     """With its nodes in the order of a depth-first walk from the outputs. The interface stays."""
     graph = model.graph
+    _drop_copies(graph)
     makers = {name: node for node in graph.node for name in node.output}
     weights = {tensor.name: tensor for tensor in graph.initializer}
     names = {entry.name: entry.name for entry in (*graph.input, *graph.output)} | {"": ""}
@@ -45,3 +46,18 @@ def canonical(model: onnx.ModelProto) -> onnx.ModelProto:
     return onnx.helper.make_model(
         named, opset_imports=model.opset_import, ir_version=model.ir_version
     )
+
+
+def _drop_copies(graph: onnx.GraphProto) -> None:
+    """Of its Identity nodes, tf2onnx leaves now one and now another."""
+    outputs = {entry.name for entry in graph.output}
+    fixed = outputs | {entry.name for entry in (*graph.input, *graph.initializer)}
+    for copy in [node for node in graph.node if node.op_type == "Identity"]:
+        [source], [result] = copy.input, copy.output
+        if result in outputs and source in fixed:
+            continue
+        old, new = (source, result) if result in outputs else (result, source)
+        graph.node.remove(copy)
+        for node in graph.node:
+            node.input[:] = [new if name == old else name for name in node.input]
+            node.output[:] = [new if name == old else name for name in node.output]
