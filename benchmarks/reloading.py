@@ -10,21 +10,30 @@ import shutil
 import tempfile
 import time
 from dataclasses import replace
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import Any
 
 import httpx
 import numpy as np
+import orjson
 import psutil
 
 from harness import CLIENT_CORE, MB, MODELS, SERVER_CORE, print_table, spallcast, stand_in_windows
 from spallcast import Emulator
 from spallcast.model.bundle import read_bundle
 from spallcast.model.saving import write_bundle
+from spallcast.wire import to_json
 
 RELOADS, WATCH, PAUSE = 50, 0.2, 1.0  # the last two in seconds
-NAME, PROTOCOLS = "plate", ("REST", "UM-Bridge", "Open Inference")
+NAME = "plate"
 [WINDOW], _ = stand_in_windows(1)
+TENSOR = {"name": "windows", "datatype": "FP64", "shape": [1, 20, 2], "data": WINDOW.ravel()}
+POSTS = {
+    "REST": ("/v1/predict", {"window": WINDOW}),
+    "UM-Bridge": ("/Evaluate", {"name": NAME, "input": [WINDOW.ravel()]}),
+    "Open Inference": (f"/v2/models/{NAME}/infer", {"inputs": [TENSOR]}),
+}
 
 
 def written(folder: Path, number: int) -> tuple[str, list[float]]:
@@ -36,30 +45,29 @@ def written(folder: Path, number: int) -> tuple[str, list[float]]:
     return bundle.manifest.version, Emulator(bundle).predict(WINDOW).mean.tolist()
 
 
-def asked(http: httpx.Client, protocol: str) -> tuple[str, list[float]]:
+def asked(http: HTTPConnection, protocol: str) -> tuple[str | None, list[float]]:
     """The version and the mean. Nothing is tried twice."""
-    flat = WINDOW.ravel().tolist()
+    path, body = POSTS[protocol]
+    http.request("POST", path, to_json(body))
+    response = http.getresponse()
+    answer = orjson.loads(response.read())
     if protocol == "REST":
-        answer = http.post("/v1/predict", json={"window": WINDOW.tolist()}).json()
         return answer["version"], answer["mean"]
     if protocol == "UM-Bridge":
-        response = http.post("/Evaluate", json={"name": NAME, "input": [flat]})
-        return response.headers["spallcast-version"], response.json()["output"][0]
-    tensor = {"name": "windows", "datatype": "FP64", "shape": [1, *WINDOW.shape], "data": flat}
-    answer = http.post(f"/v2/models/{NAME}/infer", json={"inputs": [tensor]}).json()
+        return response.getheader("spallcast-version"), answer["output"][0]
     return answer["model_version"], answer["outputs"][0]["data"]
 
 
 def keep_calling(url: str, means: dict[str, list[float]], stop: Any, results: Any) -> None:
     """Each protocol in turn, on its own connection. A row for each call: start, seconds, fault."""
-    clients, calls = [httpx.Client(base_url=url, trust_env=False) for _ in PROTOCOLS], []
+    clients, calls = [HTTPConnection(url.removeprefix("http://")) for _ in POSTS], []
     while not stop.is_set():
-        for http, protocol in zip(clients, PROTOCOLS, strict=True):
+        for http, protocol in zip(clients, POSTS, strict=True):
             started = time.monotonic()
             try:
                 version, mean = asked(http, protocol)
                 fault = 0 if means.get(version) == mean else 2
-            except (httpx.HTTPError, KeyError, ValueError):
+            except (OSError, HTTPException, KeyError, ValueError):
                 fault = 1
             calls.append((started, time.monotonic() - started, fault))
     results.put(calls)

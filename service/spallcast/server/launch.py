@@ -24,18 +24,12 @@ BACKLOG = 4096  # every rank of a job may connect at once
 
 
 def serve(settings: Settings) -> None:
-    gc.freeze()  # the collection after a reload then passes over all that was imported
+    _prepare_process()
     # A bad bundle stops us here, before any worker starts.
     shelf = Shelf(settings.bundles, will_watch=bool(settings.watch))
     service = Service(settings, shelf, logs=True)
     listener = _listen(settings)
-    host, port = listener.getsockname()[:2]
-    address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-    names = ", ".join(shelf.catalog.versions)
-    lines = [f"Serving {names}, and a page to explore them, on {address}"]
-    for name, versions in shelf.catalog.versions.items():
-        lines.append(f"  {name}: version {', and '.join(versions)}")
-    print(*lines, *shelf.faults, sep="\n", file=sys.stderr, flush=True)
+    _announce(shelf, listener)
     service.watch()
     if settings.workers == 1:
         _answer(service, listener, lambda: None)
@@ -48,8 +42,24 @@ def serve(settings: Settings) -> None:
         supervise(lambda: partial(_work, settings, pickle.dumps(shelf)), listener, settings)
 
 
+def _prepare_process() -> None:
+    gc.freeze()  # the collection after a reload then passes over all that was imported
+    threadpool_limits(1)  # BLAS sizes its pool by the machine, not by the cgroup
+    sys.setswitchinterval(0.0005)  # a rollout's thread soon yields to a single prediction
+
+
+def _announce(shelf: Shelf, listener: socket.socket) -> None:
+    host, port = listener.getsockname()[:2]
+    address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    names = ", ".join(shelf.catalog.versions)
+    lines = [f"Serving {names}, and a page to explore them, on {address}"]
+    for name, versions in shelf.catalog.versions.items():
+        lines.append(f"  {name}: version {', and '.join(versions)}")
+    print(*lines, *shelf.faults, sep="\n", file=sys.stderr, flush=True)
+
+
 def _work(settings: Settings, shelf: bytes, listener: socket.socket, heartbeat: Heartbeat) -> None:
-    gc.freeze()
+    _prepare_process()
     service = Service(settings, pickle.loads(shelf), logs=False)
     service.watch()
     _answer(service, listener, heartbeat)
@@ -59,8 +69,6 @@ def _answer(service: Service, listener: socket.socket, heartbeat: Heartbeat) -> 
     async def on_the_loop() -> None:
         heartbeat()
 
-    threadpool_limits(1)  # BLAS sizes its pool by the machine, not by the cgroup
-    sys.setswitchinterval(0.0005)  # a rollout's thread soon yields to a single prediction
     config = uvicorn.Config(
         create_app(service),
         http=Connection,

@@ -1,7 +1,9 @@
 """One process's models, settings and metrics."""
 
+import atexit
 import gc
 import sys
+import traceback
 from collections.abc import Callable
 from threading import Lock, Thread
 from time import sleep
@@ -69,10 +71,16 @@ class Service:
         def keep_looking(seconds: float) -> None:
             while True:
                 sleep(seconds)
-                self._look()
+                try:
+                    self._look()
+                except Exception:  # the next look may fare better
+                    traceback.print_exc()
 
         if self.settings.watch:
             self._look()
+            for model in self.catalog.everything():
+                model.warm()
+            atexit.register(self._looking.acquire)  # onnxruntime aborts if it is cut off
             Thread(target=keep_looking, args=(self.settings.watch,), daemon=True).start()
 
     def patiently(self, attempt: Callable[[], T]) -> T:
