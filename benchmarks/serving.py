@@ -1,6 +1,7 @@
 """spallcast against general model servers, and against a floor, each on one core.
 
     python benchmarks/serving.py [PEER...]    # default: all; needs wrk
+    python benchmarks/serving.py FOLDER    # against the spallcast that is checked out there
 
 Every peer calls `spallcast.Emulator`, so only the serving differs. All run at once, and take turns
 of a second, so that a noisy moment hits them alike. The first run installs each peer into its own
@@ -24,6 +25,7 @@ from harness import (
     HERE,
     MODELS,
     SERVER_CORE,
+    SPALLCAST,
     call,
     free_port,
     launched,
@@ -124,6 +126,11 @@ def main() -> None:
             command = [python_of(peer.script), script, MODEL, port, peer.batch]
             urls[peer] = stack.enter_context(launched(command, port)).url
         posts = {peer: checked_post(peer.script, url) for peer, url in urls.items()}
+        for folder in (Path(own) for own in sys.argv[1:] if Path(own, "service").is_dir()):
+            port, other = free_port(), Peer(folder.name, "")
+            command = ["env", f"PYTHONPATH={folder}/service", *SPALLCAST, "serve", "--port", port]
+            urls[other] = stack.enter_context(launched(command, port)).url
+            posts[other] = posts[Peer("spallcast", "")]
         for load in LOADS:
             timers = {
                 peer.name: partial(rate, url, posts[peer], load.connections, 1, load.core)

@@ -64,7 +64,7 @@ def write_bundle(bundle: Bundle, folder: Path) -> None:
         target = Path(os.path.realpath(folder))
         with suppress(OSError):  # the check says why
             target.mkdir(parents=True, exist_ok=True)
-        with _locked(target):
+        with locked(target):
             check_destination(folder)
             _replace(target, files)
     except (BundleError, OSError) as error:
@@ -118,8 +118,8 @@ def write_like(old: Path, path: Path, content: bytes) -> None:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Keeps two writers apart, where the file system can."""
+def locked(folder: Path) -> Iterator[None]:
+    """Keeps two processes apart, where the file system can."""
     descriptor = None
     with suppress(OSError, ImportError):
         import fcntl

@@ -8,6 +8,7 @@ import socket
 import sys
 import tempfile
 from functools import partial
+from pathlib import Path
 
 import uvicorn
 from threadpoolctl import threadpool_limits
@@ -30,14 +31,15 @@ def serve(settings: Settings) -> None:
     service = Service(settings, shelf, logs=True)
     listener = _listen(settings)
     _announce(shelf, listener)
-    service.watch()
     if settings.workers == 1:
+        service.watch()
         _answer(service, listener, lambda: None)
         return
     # Memory is writable even where the root file system is not.
     memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
     with tempfile.TemporaryDirectory(prefix="spallcast-", dir=memory) as shared:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = shared
+        service.watch(Path(shared))
         # A worker starts from the shelf as it is then, with any version whose folder has failed.
         supervise(lambda: partial(_work, settings, pickle.dumps(shelf)), listener, settings)
 
@@ -61,7 +63,7 @@ def _announce(shelf: Shelf, listener: socket.socket) -> None:
 def _work(settings: Settings, shelf: bytes, listener: socket.socket, heartbeat: Heartbeat) -> None:
     _prepare_process()
     service = Service(settings, pickle.loads(shelf), logs=False)
-    service.watch()
+    service.watch(Path(os.environ["PROMETHEUS_MULTIPROC_DIR"]))
     _answer(service, listener, heartbeat)
 
 

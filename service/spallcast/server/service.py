@@ -1,10 +1,15 @@
 """One process's models, settings and metrics."""
 
 import atexit
+import ctypes
 import gc
+import platform
 import sys
 import traceback
+import weakref
 from collections.abc import Callable
+from contextlib import nullcontext
+from pathlib import Path
 from threading import Lock, Thread
 from time import sleep
 from typing import Any, TypeVar
@@ -13,6 +18,7 @@ from prometheus_client import Counter
 from prometheus_client.core import GaugeMetricFamily
 
 from ..errors import UnknownModelError
+from ..model.saving import locked
 from .models.catalog import Catalog
 from .models.served import Served
 from .models.shelf import Shelf
@@ -65,14 +71,18 @@ class Service:
         inputs = model.example_inputs(ahead)
         return {name: (x if name == "step" else shown * x).tolist() for name, x in inputs.items()}
 
-    def watch(self) -> None:
-        """With `--watch`, looks at the folders now, and from then on in the background."""
+    def watch(self, shared: Path | None = None) -> None:
+        """With `--watch`, looks at the folders now, and from then on in the background.
+
+        Processes with a `shared` folder take turns. Else a reload would take every core at once.
+        """
 
         def keep_looking(seconds: float) -> None:
             while True:
                 sleep(seconds)
                 try:
-                    self._look()
+                    with locked(shared) if shared else nullcontext():
+                        self._look()
                 except Exception:  # the next look may fare better
                     traceback.print_exc()
 
@@ -98,6 +108,7 @@ class Service:
 
     def _look(self) -> None:
         with self._looking:
+            before = weakref.ref(self.catalog)
             changes = self.shelf.look()
         for kind, sentence in changes:
             if kind in self._reloads:
@@ -106,8 +117,8 @@ class Service:
                 print(sentence, file=sys.stderr, flush=True)
         for model in self.catalog.everything():
             self.trust.series_of(model)
-        if any(change.kind == "retired" for change in changes):
-            gc.collect()  # a model's caches refer back to it
+        if self.catalog is not before():
+            _give_memory_back()
 
     def _gauges(self) -> list[GaugeMetricFamily]:
         """As this worker sees the folders, which the others see too."""
@@ -122,3 +133,9 @@ class Service:
         meaning = "Folders that hold a bundle which cannot be served."
         failing = GaugeMetricFamily("spallcast_bundles_failing", meaning, len(self.shelf.faults))
         return [served, failing]
+
+
+def _give_memory_back() -> None:
+    gc.collect()  # a model's caches refer back to it
+    if platform.libc_ver()[0] == "glibc":  # which would keep what a thread has freed
+        ctypes.CDLL(None).malloc_trim(0)
