@@ -3,12 +3,13 @@
 import atexit
 import ctypes
 import gc
+import os
 import platform
 import sys
 import traceback
 import weakref
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from threading import Lock, Thread
 from time import sleep
@@ -78,6 +79,9 @@ class Service:
         """
 
         def keep_looking(seconds: float) -> None:
+            # This thread keeps its share of the CPU, but never pushes a caller's aside as it wakes.
+            with suppress(AttributeError, OSError):  # only Linux has it
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
             while True:
                 sleep(seconds)
                 try:
