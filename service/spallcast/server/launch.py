@@ -47,7 +47,7 @@ def serve(settings: Settings) -> None:
 def _prepare_process() -> None:
     gc.freeze()  # the collection after a reload then passes over all that was imported
     threadpool_limits(1)  # BLAS sizes its pool by the machine, not by the cgroup
-    sys.setswitchinterval(0.0005)  # a rollout's thread soon yields to a single prediction
+    sys.setswitchinterval(0.0001)  # any other thread soon yields to a single prediction
 
 
 def _announce(shelf: Shelf, listener: socket.socket) -> None:

@@ -28,6 +28,9 @@ from .settings import Settings
 from .transport.metrics import Metrics
 
 T = TypeVar("T")
+# Of the watching thread. At the lowest priority, a busy machine would halt it for long while it
+# holds the interpreter's lock.
+NICENESS = 10
 
 
 class Service:
@@ -79,9 +82,9 @@ class Service:
         """
 
         def keep_looking(seconds: float) -> None:
-            # This thread keeps its share of the CPU, but never pushes a caller's aside as it wakes.
-            with suppress(AttributeError, OSError):  # only Linux has it
-                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+            if sys.platform == "linux":  # elsewhere a priority is the whole process's
+                with suppress(OSError):
+                    os.nice(NICENESS)
             while True:
                 sleep(seconds)
                 try:
