@@ -81,11 +81,12 @@ class Predictor:
 
     def _step(self, inputs: Inputs, query: Query) -> Answer:
         cases = inputs.without("cell") if query.draw else inputs
-        if query.batch:
-            answer = self.one_step.predict(cases, query)
+        if cases.count == 1:
+            row = self.single_step.predict(cases.first(), query)
+            fields = row.as_a_batch() if query.batch else row.fields
+            answer = Answer(Prediction.from_dict(fields), cases, row.novelty)
         else:
-            fields, novelty = self.single_step.predict(cases.first(), query)
-            answer = Answer(Prediction.from_dict(fields), cases, novelty)
+            answer = self.one_step.predict(cases, query)
         if not query.draw:
             return answer
         sample = self._draws.sample(answer.cases, query.draw, inputs["cell"])

@@ -16,10 +16,17 @@ from .one_step import CHANCES, KNOTS, LARGEST_OUTPUT, NOVELTY, POSSIBLE, OneStep
 from .query import Query
 from .sizes import Guess
 
+_ONCE_A_BATCH = {"model", "version", "alpha", "calibration", "beyond_evidence"}
+
 
 class Row(NamedTuple):
     fields: dict[str, Any]  # of a `Prediction`, as over HTTP, with lists for arrays
     novelty: float
+
+    def as_a_batch(self) -> dict[str, Any]:
+        """The fields of a batch that holds this case alone."""
+        fields = {name: x if name in _ONCE_A_BATCH else [x] for name, x in self.fields.items()}
+        return fields | {"ellipse": {name: [x] for name, x in self.fields["ellipse"].items()}}
 
 
 class SingleStep:

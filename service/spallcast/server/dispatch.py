@@ -12,7 +12,7 @@ from ..model.query import Query, Task
 from ..model.single_step import Row
 from .models.served import Served
 from .service import Service
-from .transport.exchange import Job, Reply, Share, too_large
+from .transport.exchange import QUICK_WORK, Job, Reply, Share, too_large
 
 Render = Callable[[dict[str, Any]], Reply]  # from a result's fields
 _OPTIONS = frozenset(field.name for field in fields(Query)) - {"task", "given", "batch", "pooled"}
@@ -52,14 +52,17 @@ def dispatch(service: Service, model: Served, query: Query, render: Render) -> J
         key = model, query.alpha, query.calibration, *single.case
         return Job(1, single.alone, Share(key, single, _together), "step")
     inputs = query.checked(model.card)
+    work = _admit(service, model, query, inputs)
 
     def run() -> Reply:
         answer = model.predictor.answer_checked(inputs, query)
         reply = render(answer.result.to_dict())
-        service.trust.count(model, answer, query)
+        count = partial(service.trust.count, model, answer, query)
+        if work <= QUICK_WORK:
+            return reply._replace(afterwards=count)
+        count()  # on the job's own thread
         return reply
 
-    work = _admit(service, model, query, inputs)
     return Job(work, run, lane="step" if query.is_one_step else "run")
 
 

@@ -71,18 +71,22 @@ class Trust:
         if familiarity and novelty is not None:
             is_moving = familiarity.are_moving(cases)
             is_unfamiliar = is_moving & (np.float64(novelty) > familiarity.limit_for(cases))
-            counts |= {"moving": is_moving.sum(), "unfamiliar": is_unfamiliar.sum()}
+            counts |= {"moving": _total(is_moving), "unfamiliar": _total(is_unfamiliar)}
             if isinstance(result, Sweep):
                 is_held = _held(model.predictor, result, answer, query)
-                counts |= {"checked": is_moving.sum(), "held": (is_moving & is_held).sum()}
+                counts |= {"checked": counts["moving"], "held": _total(is_moving & is_held)}
         for name, count in counts.items():
-            series[name].inc(int(count))
+            series[name].inc(count)
+
+
+def _total(flags: Any) -> int:
+    return int(np.count_nonzero(flags))
 
 
 def _reasons(model: Predictor, answer: Answer) -> dict[str, int]:
     """How many cases are out of domain for each reason. A run is, if any of its rows is."""
     result, cases, _ = answer
-    if np.all(result.in_domain):
+    if _total(result.in_domain) == np.size(result.in_domain):
         return {}
     is_refused = ~np.reshape(result.in_domain, (cases.count, -1)).all(axis=1)
     refused = cases.take(is_refused)
@@ -97,7 +101,7 @@ def _reasons(model: Predictor, answer: Answer) -> dict[str, int]:
         causes["scenario"] = True
     is_left, counts = np.ones(refused.count, dtype=bool), {}
     for reason, holds in causes.items():
-        counts[reason] = int(np.count_nonzero(is_left & holds))
+        counts[reason] = _total(is_left & holds)
         is_left &= np.logical_not(holds)
     return counts
 

@@ -10,6 +10,9 @@ from ...wire import json_parts
 
 Headers = Sequence[tuple[bytes, bytes]]
 JSON_TYPE = (b"content-type", b"application/json")
+# Up to these sizes a request takes a few milliseconds at most, and stays on the event loop.
+QUICK_BODY = 512 * 1024
+QUICK_WORK = 1024
 Lane = Literal["step", "run", "inversion"]  # one step; whole runs; and what takes minutes
 
 

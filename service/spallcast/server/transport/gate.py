@@ -18,14 +18,21 @@ from ..protocols.problems import error_reply
 from ..service import Service
 from .auth import check_key
 from .connection import Deliver, current
-from .exchange import Job, Lane, Operation, Refusal, Reply, Request, overloaded
+from .exchange import (
+    QUICK_BODY,
+    QUICK_WORK,
+    Job,
+    Lane,
+    Operation,
+    Refusal,
+    Reply,
+    Request,
+    overloaded,
+)
 from .lanes import Lanes
 from .pooling import Finish, Pools
 from .transfer import Buffers, write
 
-# Up to these sizes a request takes a few milliseconds at most, and stays on the event loop.
-QUICK_BODY = 512 * 1024
-QUICK_WORK = 1024
 CLIENT_LEFT = 499  # nginx's status for it; only the metrics see it
 _NO_MEMORY = "The server ran out of memory. If it does so again, send less at a time"
 _STOPPING = "The server is shutting down, and could not finish this request"
