@@ -18,7 +18,7 @@ spec:
       containers:
         - name: spallcast
           image: spallcast
-          args: [serve]  # for your own bundles, mount them at /models and add that path here
+          args: [serve]  # for your own bundles, mount them, and add: /models, --watch, "30"
           ports:
             - {name: http, containerPort: 8000}
           env:
