@@ -15,7 +15,7 @@ from inference import NOISE, invert_all, measured, model_of, show
 from shipped import fresh_plates
 from shots import plates, strip_model
 from spallcast.arrays import Floats
-from spallcast.inversion.sampling import FIRST_TESTED, THOROUGH, WALKERS, diagnosis, stages
+from spallcast.inversion.sampler.sampling import FIRST_TESTED, THOROUGH, WALKERS, diagnosis, stages
 
 SHOTS, MODEL = 100, "flyer-plate"
 SPANS = 10  # by which a clock may be off

@@ -5,11 +5,11 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from .inversion.question import Question, Values
+from .inversion.question.given_shots import Measured
+from .inversion.question.question import Question, Values
+from .inversion.question.stated_noise import GivenNoise
+from .inversion.question.timing import Span
 from .inversion.result import Inversion
-from .inversion.shots import Measured
-from .inversion.stated_noise import GivenNoise
-from .inversion.timing import Span
 from .model.card import Calibration, Card
 from .model.inputs import Many, One, Scenario
 from .model.query import DEFAULT_ALPHA, DEFAULT_SAMPLES, Query

@@ -16,7 +16,7 @@ import orjson
 
 from .calls import Calls
 from .errors import DivergenceError, InputError, ServerError, UnknownModelError, clip
-from .inversion.question import Question
+from .inversion.question.question import Question
 from .inversion.result import Inversion
 from .model.card import NAME_PATTERN, Card
 from .model.inputs import INPUTS, Inputs

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from .calls import Calls
-from .inversion.question import Question
+from .inversion.question.question import Question
 from .inversion.result import Inversion
 from .model.bundle import DEFAULT_MODEL, Bundle, read_bundle
 from .model.query import Query

@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from oscillator import HIGH, LOW, TIME, solve, width
 from servers import Server
 from spallcast import Client, InputError
-from spallcast.inversion.noise import noise_of
+from spallcast.inversion.shots.noise import noise_of
 
 NOISE = {"x": 0.01, "heat": 0.01}
 LONG = np.arange(-600, 90) / 10  # ten spans of baseline, and half a span more than the model has

@@ -5,10 +5,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from spallcast.inversion.sampling import WALKERS, diagnosis, sample
-from spallcast.inversion.self_check import TEMPERATURES, SelfCheck
-from spallcast.inversion.summary import draws_at_modes
-from spallcast.inversion.verdict import limit_of
+from spallcast.inversion.checks.verdict import limit_of
+from spallcast.inversion.model.self_check import TEMPERATURES, SelfCheck
+from spallcast.inversion.report.summary import draws_at_modes
+from spallcast.inversion.sampler.sampling import WALKERS, diagnosis, sample
 
 
 @pytest.mark.parametrize("steps", [35, 300, 1400])

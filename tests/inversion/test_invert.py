@@ -10,7 +10,7 @@ import pytest
 from oscillator import HIGH, LOW, NAMES, TIME, solve, width
 from servers import Server, wait_until
 from spallcast import Client, DataError, Emulator, InputError
-from spallcast.inversion.sampling import THOROUGH
+from spallcast.inversion.sampler.sampling import THOROUGH
 
 
 def test_intervals_hold_with_clocks_that_are_off(model):

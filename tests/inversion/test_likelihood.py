@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from servers import ROOT
-from spallcast.inversion.likelihood import Likelihood
-from spallcast.inversion.traces import Points, trace_of
+from spallcast.inversion.model.likelihood import Likelihood
+from spallcast.inversion.shots.traces import Points, trace_of
 from spallcast.model.bundle import read_bundle
 from spallcast.model.design import DesignRegion
 from spallcast.rollout.forecast import Forecaster

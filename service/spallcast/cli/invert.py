@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
-from ..inversion.question import Question
-from ..inversion.stated_noise import GivenNoise, columns_in, noise_forms
+from ..inversion.question.question import Question
+from ..inversion.question.stated_noise import GivenNoise, columns_in, noise_forms
 from ..model.bundle import locate, read_bundle
 from ..model.card import Card
 from ..model.query import DEFAULT_ALPHA, check_forecasts

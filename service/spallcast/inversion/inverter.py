@@ -10,20 +10,20 @@ import numpy as np
 
 from ..errors import InputError
 from .blas import one_blas_thread
-from .evidence import Evidence
-from .fits import Fit
-from .notes import notes_on
-from .posterior import Posterior
-from .prediction import left_out, predict
+from .checks.fits import Fit
+from .checks.prediction import left_out, predict
+from .checks.verdict import Verdict
+from .model.evidence import Evidence
+from .model.posterior import Posterior
+from .model.set_up import SetUp
+from .model.unknowns import Unknowns
 from .progress import Progress, silent, under
-from .question import Question
+from .question.question import Question
+from .report.notes import notes_on
+from .report.summary import discrepancies_of, shared_intervals, summary_of
 from .result import Inversion
-from .sampling import THOROUGH, sample
-from .selection import selection_of
-from .set_up import SetUp
-from .summary import discrepancies_of, shared_intervals, summary_of
-from .unknowns import Unknowns
-from .verdict import Verdict
+from .sampler.sampling import THOROUGH, sample
+from .shots.selection import selection_of
 
 
 def answer(question: Question, set_ups: list[SetUp], progress: Progress = silent) -> Inversion:

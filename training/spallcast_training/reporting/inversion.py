@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from spallcast import Card, Inversion
 from spallcast.arrays import Floats
-from spallcast.inversion.question import Question
+from spallcast.inversion.question.given_shots import Shot
+from spallcast.inversion.question.question import Question
 from spallcast.inversion.result import texts_of
-from spallcast.inversion.shots import Shot
 from spallcast.quantities import label_of
 from spallcast.reading.measured.columns import Measurement
 

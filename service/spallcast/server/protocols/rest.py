@@ -7,7 +7,7 @@ from fastapi import APIRouter
 
 from ...chance_map import ChanceMap
 from ...errors import DataError, InputError
-from ...inversion.question import Question
+from ...inversion.question.question import Question
 from ...model.card import Card
 from ...model.query import Query, Task, can_do
 from ...model.uncertain_scenario import pooled_if_uncertain
@@ -109,7 +109,10 @@ def _question(service: Service, body: schemas.InvertRequest) -> tuple[Question, 
         return question, [main] * len(question.shots)
     if body.shots is None:
         raise InputError("measured is missing. Add it; /docs has an example.")
-    from ...inversion.experiment import Experiment, question_of  # the readers are slow to load
+    from ...inversion.question.experiment import (  # the readers are slow to load
+        Experiment,
+        question_of,
+    )
 
     shared = {"model", "version", "measured", *Experiment.model_fields}
     if idle := sorted(body.model_fields_set - shared):

@@ -1,0 +1,1 @@
+"""What is read from a sampled posterior: the test of fit, and each shot from the others."""

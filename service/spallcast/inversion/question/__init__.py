@@ -1,0 +1,1 @@
+"""What is asked: the shots as they were given, their values, and the experiment's file."""

@@ -1,0 +1,80 @@
+"""What a caller says of an instrument's noise: a σ, a share of the value, or a column of σ."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import InputError, clip
+from ...model import checks
+from ...model.card import Card
+from ...reading.names import checked_label
+
+GivenNoise = Mapping[str, float | str] | float | str  # by channel, or for all
+
+
+@dataclass(frozen=True)
+class NoiseForm:
+    """One channel's noise, in exactly one of its three forms."""
+
+    sigma: float | None = None
+    percent: float | None = None
+    column: str | None = None
+
+    def of_points(self, values: Floats) -> Floats:
+        """Each point's σ, where that needs no column."""
+        if self.percent is not None:
+            return self.percent / 100 * np.abs(values)
+        return np.full(len(values), self.sigma)
+
+    def as_given(self) -> float | str | None:
+        return self.sigma if self.percent is None else f"{self.percent!r}%"
+
+
+def noise_forms(noise: GivenNoise | None, card: Card) -> dict[int, NoiseForm]:
+    """The argument `noise`, checked, by the channel's place in the card."""
+    names, noise = [channel.name for channel in card.channels], {} if noise is None else noise
+    places = checks.channel_indices(names)
+    remedy = f'Map channels ({", ".join(names)}) to a σ, a share such as "2%", or a column.'
+    if not isinstance(noise, Mapping):
+        # Only a share means the same in every unit.
+        if (for_all := _form_of(noise)) is None or (len(names) > 1 and for_all.percent is None):
+            raise InputError(f"noise is {clip(noise)}. {remedy}")
+        noise = dict.fromkeys(names, noise)
+    forms = {}
+    for name, given in noise.items():
+        if name not in places or (form := _form_of(given)) is None:
+            raise InputError(f"noise has {clip(name)}: {clip(given)}. {remedy}")
+        _check_size(form, places[name], card)
+        forms[places[name]] = form
+    return forms
+
+
+def columns_in(forms: dict[int, NoiseForm]) -> dict[int, str | None]:
+    """What the reader must know of the forms."""
+    return {channel: form.column for channel, form in forms.items()}
+
+
+def _form_of(given: Any) -> NoiseForm | None:
+    if not isinstance(given, str):
+        return NoiseForm(sigma=float(given)) if checks.is_finite(given) else None
+    text = given.strip()
+    try:
+        number = float(text.removesuffix("%"))
+    except ValueError:
+        return NoiseForm(column=checked_label(text)) if text else None
+    return NoiseForm(percent=number) if text.endswith("%") else NoiseForm(sigma=number)
+
+
+def _check_size(form: NoiseForm, channel: int, card: Card) -> None:
+    label = card.channels[channel].label
+    size = max(abs(card.domain.low[channel]), abs(card.domain.high[channel]))
+    if form.sigma is not None and not 0 <= form.sigma <= 10 * size:
+        raise InputError(
+            f"noise is {form.sigma:g} for {label}, which reaches {size:.3g}. Give its standard "
+            "deviation, in that unit."
+        )
+    if form.percent is not None and not 0 <= form.percent <= 100:
+        raise InputError(f"noise is {form.percent:g}% for {label}. Give 0% to 100%.")

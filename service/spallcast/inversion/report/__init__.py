@@ -1,0 +1,1 @@
+"""Turns an inversion's numbers into intervals and sentences."""

@@ -1,0 +1,136 @@
+"""An inversion's verdict and doubts, as sentences."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from ...model.card import Card
+from ..checks.verdict import FAR
+from ..model.posterior import Posterior
+from ..question.question import Question
+from ..result import Inversion
+from ..shots.selection import Selection
+from .causes import likeliest_cause
+from .check_notes import on_discrepancy, on_left_out, on_moved_values, on_predicted
+
+
+def notes_on(inversion: Inversion, posterior: Posterior, question: Question) -> list[str]:
+    """The verdict comes first, then every doubt, and last how the self-check went."""
+    notes = [_verdict(inversion, question)]
+    for evidence in posterior.shots:
+        if misfits := [m for m in inversion.misfits if m["shot"] == evidence.shot.name]:
+            runs = evidence.set_up.runs
+            notes.append(likeliest_cause(evidence.selection, misfits, runs, question.discrepancy))
+            notes += [_misfit(misfit, evidence.shot.card) for misfit in misfits]
+    notes += [
+        *on_left_out(inversion),
+        *on_moved_values(inversion),
+        *on_predicted(inversion, question),
+    ]
+    notes += posterior.unknowns.notes
+    for evidence in posterior.shots:
+        notes += [*_unused_points(evidence.selection), *_noise(evidence.selection)]
+    for name, places in inversion.modes.items():
+        notes.append(
+            f"The posterior of {name} has {len(places)} modes, near "
+            f"{' and '.join(f'{place:.4g}' for place in places)}. Its median may lie between them."
+        )
+    if inversion.unpinned:
+        notes.append(f"The measurement does not pin down {', '.join(inversion.unpinned)}.")
+    if inversion.at_edge:
+        notes.append(
+            f"The posterior presses on an end of the range of {', '.join(inversion.at_edge)}. The "
+            "truth may lie beyond."
+        )
+    if not inversion.converged:
+        notes.append(
+            f"The chain has not converged; it is worth about {inversion.effective_draws:.0f} "
+            "draws. Compare with another seed, or set more values."
+        )
+    return [*notes, _self_check(inversion)]
+
+
+def _unused_points(selection: Selection) -> Iterator[str]:
+    """A sentence for each reason. Channels that lack the same points share theirs."""
+    shot, card = selection.shot.name, selection.shot.card
+    stretches: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for unused in selection.unused:
+        extent = f"{unused['points']}{_when(unused, card)}"
+        stretches[unused["channel"], unused["reason"]].append(extent)
+    channels: dict[str, list[str]] = defaultdict(list)
+    for (channel, reason), extents in stretches.items():
+        channels[f"{reason}: {', and '.join(extents)}"].append(channel)
+    for account, names in channels.items():
+        yield f"{shot}: points of {' and '.join(names)} are not used, as {account}."
+    for channel, count in selection.gaps.items():
+        if count:
+            yield f"{shot}: {channel} has {count} gap(s), where a time, a value or a σ is missing."
+
+
+def _noise(selection: Selection) -> Iterator[str]:
+    shot, card, exact = selection.shot, selection.shot.card, []
+    assert shot.measurement
+    for trace in selection.traces:
+        name = card.channels[trace.channel].name
+        if trace.noise.is_filtered:
+            yield (
+                f"{shot.name}: the noise of {name} is correlated, as a filter leaves it. It counts "
+                f"as white noise with a σ of {trace.sigma:.2g}."
+            )
+        if card.is_table and trace.channel not in {*shot.noise, *shot.measurement.sigmas}:
+            exact.append(name)
+    for channel in shot.noise.keys() - shot.measurement.values.keys():
+        yield f"{shot.name} has no {card.channels[channel].name}, so its noise is not used there."
+    if exact:
+        yield f"No noise is given for {', '.join(exact)}, so it is taken as none in {shot.name}."
+
+
+def _verdict(inversion: Inversion, question: Question) -> str:
+    names = list(dict.fromkeys(shot.card.name for shot in question.shots if shot.measurement))
+    models = f'"{names[0]}"' if len(names) == 1 else "the models"
+    if question.discrepancy and inversion.fits:
+        return f"{on_discrepancy(inversion, question)} With that allowed for, it fits."
+    if question.discrepancy:
+        shots = ", ".join(dict.fromkeys(misfit["shot"] for misfit in inversion.misfits))
+        return (
+            f"Nothing fits, even with a discrepancy: no scenario of {models} explains shot {shots} "
+            f"better than any other does. {on_discrepancy(inversion, question)}"
+        )
+    if inversion.fits:
+        solver = "its own solver" if len(names) == 1 else "their own solvers"
+        return f"It fits: the measurement is as near to {models} as runs of {solver} are."
+    return (
+        f"Nothing fits: no scenario of {models} explains the measurement. To allow for what the "
+        "solver gets wrong, give --discrepancy."
+    )
+
+
+def _when(stretch: dict[str, Any], card: Card) -> str:
+    if card.is_table:
+        return ""
+    start, end = stretch["start"], card.time_text(stretch["end"])
+    return f" at {end}" if start == stretch["end"] else f" from {start:.6g} to {end}"
+
+
+def _misfit(misfit: dict[str, Any], card: Card) -> str:
+    sigmas, when = misfit["sigmas"], _when(misfit, card)
+    note = f"{misfit['shot']}: {misfit['channel']} is up to {sigmas:.1f} σ off{when}."
+    if sigmas < FAR and not card.is_table:
+        note += " That is little; it is the residuals' shape that the model's errors do not have."
+    return note
+
+
+def _self_check(inversion: Inversion) -> str:
+    checks = list(inversion.self_check.values())
+    coverages = [share for check in checks for share in check["coverage"].values()]
+    runs = min(check["runs"] for check in checks)
+    note = (
+        f"Tried on {runs} of the model's own runs, each with a tempering that others had set, "
+        f"{100 * inversion.alpha:g} % intervals held "
+        f"{100 * min(coverages):.0f} to {100 * max(coverages):.0f} % of the true values."
+    )
+    if inversion.discrepancy:
+        note += " That was with no discrepancy. Missing physics that mimics a value cannot be seen."
+    if inversion.alpha > runs / (runs + 1):
+        note += " So few runs cannot vouch for this alpha."
+    return note

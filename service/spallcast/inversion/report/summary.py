@@ -1,0 +1,143 @@
+"""The posterior's credible intervals and draws, and the doubts that they raise."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.signal import find_peaks
+from scipy.stats import gaussian_kde
+
+from ...arrays import Floats, Ints
+from ..checks.fits import Fit, ShotDraws
+from ..model.unknowns import Unknown
+from ..result import Interval
+
+UNPINNED = 0.7  # a value whose interval is this share of the prior's, or more, is not pinned down
+EDGE, PRESSING = 0.03, 0.25  # so near an end, as a share of the range, lie so many of the draws
+VALLEY, LEAST_MASS = 0.4, 0.05
+
+
+class Summary(NamedTuple):
+    """The fields of an `Inversion` that are read from the posterior's draws alone."""
+
+    scenario: dict[str, Interval]
+    shift: dict[str, Interval]
+    offset: dict[str, Interval]
+    shot_values: dict[str, dict[str, Interval]]
+    draws: dict[str, Floats]
+    units: dict[str, str | None]
+    priors: dict[str, str]
+    unpinned: list[str]
+    at_edge: list[str]
+    modes: dict[str, list[float]]
+
+
+def summary_of(fit: Fit, prior_draws: Floats, alpha: float) -> Summary:
+    """`prior_draws` are states of the same posterior."""
+    unknowns, summary = fit.posterior.unknowns, Summary({}, {}, {}, {}, {}, {}, {}, [], [], {})
+    exact = unknowns.exact([draws.evidence.shot for draws in fit.shots])
+    intervals = {name: _interval([value], alpha) for name, value in exact.items()}
+    intervals |= shared_intervals(fit, alpha)
+    names = (v.name for draws in fit.shots for v in draws.evidence.shot.card.scenario)
+    summary.scenario.update(
+        {name: intervals[name] for name in names if name in intervals} | intervals
+    )
+
+    for column, unknown in enumerate(unknowns.shared):
+        name, coordinates = unknown.value.name, fit.shared[:, column]
+        _add_value(summary, name, unknown, coordinates)
+        if _width(coordinates, alpha) >= UNPINNED * _width(prior_draws[:, column], alpha):
+            summary.unpinned.append(name)
+        elif _presses(unknown.shares_of_design(coordinates)):
+            summary.at_edge.append(name)
+        if len(peaks := draws_at_modes(coordinates)) > 1:
+            summary.modes[name] = summary.draws[name][peaks].tolist()
+    for draws in fit.shots:
+        shot = draws.evidence.shot.name
+        for unknown, coordinates in zip(unknowns.of_shot[shot], draws.own.T, strict=False):
+            name = f"{unknown.value.name}:{shot}"
+            _add_value(summary, name, unknown, coordinates)
+            values = summary.shot_values.setdefault(shot, {})
+            values[unknown.value.name] = _interval(summary.draws[name], alpha)
+            if _presses(coordinates):
+                summary.at_edge.append(name)
+        _add_clock(summary, draws, alpha)
+    return summary
+
+
+def _add_value(summary: Summary, name: str, unknown: Unknown, coordinates: Floats) -> None:
+    summary.draws[name] = unknown.values_at(coordinates)
+    summary.units[name], summary.priors[name] = unknown.value.unit, unknown.prior_text
+
+
+def _add_clock(summary: Summary, draws: ShotDraws, alpha: float) -> None:
+    shot, clock = draws.evidence.shot, draws.evidence.selection.clock
+    summary.shift[shot.name] = _interval([0.0], alpha)
+    if not clock.most_shift:
+        return
+    kind, intervals, middle = "shift", summary.shift, 0.0
+    if shot.timing.align:
+        kind, intervals, middle = "offset", summary.offset, clock.offset
+    name, times = f"{kind}:{shot.name}", middle + draws.shifts * (shot.card.dt or 1)
+    summary.draws[name], intervals[shot.name] = times, _interval(times, alpha)
+    summary.units[name] = shot.card.time_unit
+    summary.priors[name] = f"{middle - clock.most_shift:.6g}:{middle + clock.most_shift:.6g}"
+    if _presses(draws.own[:, -1]) and kind not in summary.at_edge:
+        summary.at_edge.append(kind)
+
+
+def shared_intervals(fit: Fit, alpha: float) -> dict[str, Interval]:
+    columns = zip(fit.posterior.unknowns.shared, fit.shared.T, strict=True)
+    return {u.value.name: _interval(u.values_at(coordinates), alpha) for u, coordinates in columns}
+
+
+def discrepancies_of(fit: Fit) -> dict[str, dict[str, float]]:
+    """The posterior medians of each shot's sizes, as `Inversion.discrepancy` has them."""
+    medians = {}
+    for evidence, *_, sizes in fit.shots:
+        if evidence.discrepant and sizes:
+            rows = evidence.set_up.discrepancy.in_rows(sizes.timing)
+            medians[evidence.shot.name] = {
+                "size": float(np.median(evidence.discrepant.share_of_peak(sizes))),
+                "timing": float(np.median(rows)) * (evidence.shot.card.dt or 1),
+                "gain": float(np.median(sizes.gain)),
+            }
+    return medians
+
+
+def draws_at_modes(draws: Floats) -> Ints:
+    """The index of a draw at each mode of a kernel density estimate.
+
+    Peaks are separate modes if the density between them falls to `VALLEY` of the lower one, and
+    each has `LEAST_MASS` on its side.
+    """
+    if not np.ptp(draws):
+        return np.zeros(1, dtype=int)
+    grid = np.linspace(draws.min(), draws.max(), 100)
+    density = np.pad(gaussian_kde(draws, 0.12)(grid), 1)
+    peaks, properties = find_peaks(density, prominence=0)
+    peaks = peaks[properties["prominences"] >= (1 - VALLEY) * density[peaks]]
+    valleys = [left + density[left:right].argmin() for left, right in pairwise(peaks)]
+    masses = np.add.reduceat(density, [0, *valleys]) / density.sum()
+    return np.abs(draws - grid[peaks[masses >= LEAST_MASS] - 1, None]).argmin(axis=1)
+
+
+def _quantiles(draws: ArrayLike, alpha: float) -> Floats:
+    """The low end of the central `alpha` of the draws, their median, and the high end."""
+    return np.quantile(np.asarray(draws), 0.5 + alpha * np.array([-0.5, 0, 0.5]), axis=0)
+
+
+def _interval(draws: ArrayLike, alpha: float) -> Interval:
+    low, median, high = _quantiles(draws, alpha).tolist()
+    return {"low": low, "median": median, "high": high}
+
+
+def _width(draws: Floats, alpha: float) -> float:
+    return float(np.ptp(_quantiles(draws, alpha)))
+
+
+def _presses(coordinates: Floats) -> bool:
+    """Whether draws on a scale of 0–1 pile up at either end."""
+    at_low, at_high = np.mean(coordinates < EDGE), np.mean(coordinates > 1 - EDGE)
+    return bool(max(at_low, at_high) > PRESSING)

@@ -1,0 +1,1 @@
+"""Samples a density on the unit cube. It knows nothing of shots."""

@@ -1,0 +1,121 @@
+"""Finds the zero of a shot's clock from its signal, by landmark registration.
+
+The landmark is the *arrival*: the first time at which a channel has left its resting value by a
+share of its peak. Each training run is laid over the shot with the arrivals together, and is then
+slid to the least mean squared difference. The runs that match best say where the zero may be.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.signal import fftconvolve
+
+from ...arrays import Floats, Ints
+from ...model.card import Card
+from ...reading.measured.columns import Measurement
+from ...surrogate.variables import evenly
+from .noise import white_sigma
+
+MOST_RUNS, FEWEST_RUNS = 300, 5
+ARRIVAL = 0.3  # of the peak
+CLEAR = 6.0  # σ of the noise, that an arrival must stand above
+SLIDE = 0.125  # of the model's span: how far a run may slide from the landmark
+BEST = 0.05  # the share of the runs that are taken as good matches
+
+
+class Offsets(NamedTuple):
+    """What the shot's clock reads at the model's time 0, by the runs that match it best."""
+
+    low: float
+    high: float
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    def distance(self, offset: float) -> float:
+        return max(self.low - offset, offset - self.high, 0)
+
+
+class _Rows(NamedTuple):
+    """One channel, averaged within steps of the model's length, from the shot's first time."""
+
+    steps: Floats  # whole numbers
+    values: Floats
+
+
+class _Arrival(NamedTuple):
+    in_shot: float  # the step
+    runs: Ints  # those that get so far
+    in_runs: Ints  # their rows
+
+
+def matching_offsets(shot: Measurement, card: Card, runs: Floats) -> Offsets | None:
+    """None if no channel has a clear arrival. `runs` is the bundle's `n × T × k`."""
+    runs, dt = runs[evenly(len(runs), MOST_RUNS)], card.dt or 1
+    if not np.isfinite(shot.time).any():
+        return None
+    first = np.nanmin(shot.time)
+    rows = {c: _by_step((shot.time - first) / dt, values) for c, values in shot.values.items()}
+    arrivals = [a for c in rows if (a := _arrival(rows[c], runs[..., c])) is not None]
+    if not arrivals:
+        return None
+    arrival = min(arrivals, key=lambda arrival: arrival.in_runs.std())  # the steadiest landmark
+
+    mismatch = _mismatch(rows, arrival.in_shot, runs[arrival.runs], runs.std(axis=(0, 1)))
+    steps = runs.shape[1]
+    mismatch[np.abs(np.arange(steps) - arrival.in_runs[:, None]) > SLIDE * steps] = np.inf
+    best = mismatch.min(axis=1).argsort()[: max(FEWEST_RUNS, int(BEST * len(runs)))]
+    offsets = first + dt * arrival.in_shot - card.times(0, steps)[mismatch[best].argmin(axis=1)]
+    return Offsets(float(offsets.min()), float(offsets.max()))
+
+
+def _by_step(step: Floats, values: Floats) -> _Rows:
+    is_point = np.isfinite(step) & np.isfinite(values)
+    steps, groups = np.unique(step[is_point].round(), return_inverse=True)
+    return _Rows(steps, np.bincount(groups, values[is_point]) / np.bincount(groups))
+
+
+def distance_from_rest(values: Floats, runs: Floats) -> Floats:
+    """How far values lie from where the `n × T` runs start. A running median removes spikes."""
+    return np.abs(median_filter(values, 5, mode="nearest") - np.median(runs[:, 0]))
+
+
+def _arrival(rows: _Rows, runs: Floats) -> _Arrival | None:
+    """Where the shot and the `n × T` runs first pass one level."""
+    if len(rows.steps) < 5:
+        return None
+    in_shot = distance_from_rest(rows.values, runs)
+    in_runs = np.abs(runs - np.median(runs[:, 0]))
+    peaks = in_runs.max(axis=1)
+    level = ARRIVAL * min(in_shot.max(), peaks.max())
+    is_clear = level > max(CLEAR * white_sigma(*rows), in_shot[0], in_runs[:, 0].max())
+    reaching = np.flatnonzero(peaks > level)
+    if not is_clear or len(reaching) < FEWEST_RUNS:
+        return None
+    first_past = (in_runs[reaching] > level).argmax(axis=1)
+    return _Arrival(rows.steps[(in_shot > level).argmax()], reaching, first_past)
+
+
+def _mismatch(rows: dict[int, _Rows], arrival: float, runs: Floats, scales: Floats) -> Floats:
+    """The mean squared difference from each run, with the shot's arrival on each row: `n × T`.
+
+    Σ m (y − run)² = Σ m y² − 2 Σ m y · run + Σ m · run², where m marks the steps that have a point.
+    Each sum is a cross-correlation.
+    """
+    steps = runs.shape[1]
+
+    def slid(shot: Floats, run: Floats) -> Floats:
+        return fftconvolve(shot[None, ::-1], run, axes=1)[:, steps - 1 : 2 * steps - 1]
+
+    squares, counts, ones = np.zeros(runs.shape[:2]), np.zeros((1, steps)), np.ones((1, steps))
+    for channel, (shot_steps, values) in rows.items():
+        near, scale = np.abs(shot_steps - arrival) < steps, scales[channel] or 1
+        places = (shot_steps[near] - arrival).astype(int) + steps - 1
+        marks, y = np.zeros((2, 2 * steps - 1))
+        marks[places], y[places] = 1, values[near] / scale
+        run = runs[..., channel] / scale
+        squares += slid(y**2, ones) - 2 * slid(y, run) + slid(marks, run**2)
+        counts += slid(marks, ones)
+    return squares / np.maximum(counts, 1)

@@ -1,0 +1,121 @@
+"""Chooses the points of a shot that are compared with the model, and accounts for all others."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Bools, Floats
+from ...model.card import Card
+from ...reading.measured.columns import Measurement
+from ..question.given_shots import Shot
+from .clock import Clock, clock_of
+from .refusals import check_clock, check_size, no_overlap
+from .traces import Points, Trace, trace_of, trace_of_result
+
+FEWEST_ROWS = 3
+ROUNDING = 1e-6  # of a step
+BEFORE, AFTER = "they lie before the model's first time", "they lie after the model's last time"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What is compared of one shot.
+
+    Attributes:
+        within_span: Its measurement, with no time for the points that `span` leaves out.
+        used: The share of its points that are compared. A gap is no point.
+        unused: The others, in stretches of a `channel`: their `start` and `end` on the shot's
+            clock, the number of `points`, and the `reason`.
+        gaps: By channel, the number of rows that lack a time, a value or a σ.
+    """
+
+    shot: Shot
+    within_span: Measurement
+    clock: Clock
+    traces: list[Trace]
+    used: float
+    unused: list[dict[str, Any]]
+    gaps: dict[str, int]
+
+
+@np.errstate(over="ignore", invalid="ignore")  # absurd numbers are refused
+def selection_of(shot: Shot, runs: Floats) -> Selection:
+    """Refuses a shot whose unused points could change the answer. `runs` is `n × T × k`."""
+    assert shot.measurement
+    card, measurement, time = shot.card, shot.measurement, shot.measurement.time
+    first, last = shot.timing.span or (-np.inf, np.inf)
+    within_span = replace(
+        measurement, time=np.where((first <= time) & (time <= last), time, np.nan)
+    )
+    clock = clock_of(shot.name, within_span, shot.timing, card, runs)
+    step = clock.steps(time, card)
+    exclusions = [("span leaves them out", side) for side in (time < first, time > last)]
+    exclusions += _outside_the_model(step, clock.most_shift / (card.dt or 1), card)
+
+    traces, unused, gaps, compared = [], list[dict[str, Any]](), {}, 0
+    for channel, values in measurement.values.items():
+        name, sigmas = card.channels[channel].name, _stated_sigmas(shot, channel)
+        points = Points(time, step.clip(0, card.domain.steps - 1), values, sigmas)
+        gaps[name] = int(np.sum(~points.is_whole))
+        used, stretches = _without(exclusions, points.is_whole, step, time, card)
+        unused += [{"channel": name} | stretch for stretch in stretches]
+        if used.any():
+            channels = len(measurement.values)
+            traces.append(_trace(channel, points.take(used), runs[..., channel], channels, card))
+            compared += int(used.sum())
+
+    is_cut_off = any(stretch["reason"] in (BEFORE, AFTER) for stretch in unused)
+    if is_cut_off and traces and not shot.timing.align:
+        check_clock(shot.name, within_span, clock, card, runs)
+    if not traces:
+        raise no_overlap(shot.name, within_span, clock, card, runs)
+    for trace in traces:
+        check_size(shot.name, trace, card, runs)
+    share = compared / (compared + sum(stretch["points"] for stretch in unused))
+    return Selection(shot, within_span, clock, traces, share, unused, gaps)
+
+
+def _stated_sigmas(shot: Shot, channel: int) -> Floats | None:
+    """Each measured point's σ, if the caller or the file gives it."""
+    assert shot.measurement
+    if channel in shot.measurement.sigmas:
+        return shot.measurement.sigmas[channel]
+    form = shot.noise.get(channel)
+    return form.of_points(shot.measurement.values[channel]) if form else None
+
+
+def _outside_the_model(step: Floats, margin: float, card: Card) -> list[tuple[str, Bools]]:
+    last = card.domain.steps - 1
+    near_an_end = "the clock's shift could put them outside the model's times"
+    return [
+        (BEFORE, step < -ROUNDING),
+        (AFTER, step > last + ROUNDING),
+        (near_an_end, step < margin - ROUNDING),
+        (near_an_end, step > last - margin + ROUNDING),
+    ]
+
+
+def _without(
+    exclusions: list[tuple[str, Bools]], is_point: Bools, step: Floats, time: Floats, card: Card
+) -> tuple[Bools, list[dict[str, Any]]]:
+    """The points that are left, and the stretch that each exclusion has taken, in turn."""
+    left, stretches = is_point.copy(), []
+
+    def exclude(reason: str, excluded: Bools) -> None:
+        if len(times := time[left & excluded]):
+            start, end = float(times.min()), float(times.max())
+            stretches.append({"start": start, "end": end, "points": len(times), "reason": reason})
+            left[excluded] = False
+
+    for exclusion in exclusions:
+        exclude(*exclusion)
+    if not card.is_table and len(np.unique(step[left].round())) < FEWEST_ROWS:
+        exclude("they are too few", is_point)
+    return left, stretches
+
+
+def _trace(channel: int, points: Points, runs: Floats, channels: int, card: Card) -> Trace:
+    if card.is_table:
+        return trace_of_result(channel, points)
+    return trace_of(channel, points, runs, channels)
