@@ -149,3 +149,17 @@ def test_a_server_answers_alike_within_limits_and_reads_no_file(ringing, model, 
             server.http.post("/v1/invert", json=body | {"shift": 0.3}, timeout=0.3)
         wait_until(lambda: server.count("/v1/invert", 499))
         assert "Traceback" not in server.log
+
+
+@pytest.mark.parametrize("mishap", ["a full output", "Ctrl-C in the checks"])
+def test_a_finished_posterior_is_not_lost(cli, ringing, shot, tmp_path, monkeypatch, mishap):
+    def fail(*_, **__):
+        raise OSError(28, "No space left") if mishap == "a full output" else KeyboardInterrupt
+
+    place = "cli.invert.print" if mishap == "a full output" else "inversion.inverter.Verdict"
+    monkeypatch.setattr(f"spallcast.{place}", fail, raising=False)
+    rows, out = np.column_stack([shot["time"], shot["x"]]), tmp_path / "draws.csv"
+    np.savetxt(tmp_path / "shot.csv", rows, delimiter=",", header="time,x", comments="")
+    status = 1 if mishap == "a full output" else 130
+    cli("invert", ringing, tmp_path / "shot.csv", "--out", out, status=status)
+    assert len(out.read_text().splitlines()) > 1000

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import InputError
 from ..inversion.question.question import Question
 from ..inversion.question.stated_noise import GivenNoise, columns_in, noise_forms
@@ -81,14 +82,19 @@ def invert(options: Namespace) -> None:
         _of_one_model(options, notes) if options.measured else _of_file(options)
     )
     prepare_out_and("report", options, files)
-    inversion = answer(question, set_ups, _progress()).with_notes(notes)
+
+    def write_draws(draws: dict[str, Floats]) -> None:
+        rows = np.column_stack(list(draws.values())).tolist()
+        write_whole(options.out, csv_text(draws, rows).encode())
+
+    keep = write_draws if options.out else None
+    inversion = answer(question, set_ups, _progress(), keep).with_notes(notes)
     summary = {key: value for key, value in inversion.to_dict().items() if key != "draws"}
-    print(to_json(summary).decode() if options.json else inversion)
-    if options.out:
-        rows = np.column_stack(list(inversion.draws.values())).tolist()
-        write_whole(options.out, csv_text(inversion.draws, rows).encode())
-    if options.report:
-        write_whole(options.report, render_inversion(question, inversion).encode())
+    try:
+        print(to_json(summary).decode() if options.json else inversion, flush=True)
+    finally:  # a full disk or a closed pipe must not cost the report
+        if options.report:
+            write_whole(options.report, render_inversion(question, inversion).encode())
 
 
 def _of_file(options: Namespace) -> "Loaded":

@@ -3,11 +3,13 @@
 selection ─▶ evidence ─▶ posterior ─▶ fit ─▶ verdicts, left-out checks and predictions
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import InputError
 from .blas import one_blas_thread
 from .checks.fits import Fit
@@ -25,20 +27,29 @@ from .result import Inversion
 from .sampler.sampling import THOROUGH, sample
 from .shots.selection import selection_of
 
+Keep = Callable[[dict[str, Floats]], None]
 
-def answer(question: Question, set_ups: list[SetUp], progress: Progress = silent) -> Inversion:
-    """`set_ups` has the model of each of the question's shots."""
+
+def answer(
+    question: Question, set_ups: list[SetUp], progress: Progress = silent, keep: Keep | None = None
+) -> Inversion:
+    """`set_ups` has each shot's model. `keep` gets the draws before the checks, which take long."""
     with one_blas_thread():
-        return _answer(question, set_ups, progress).with_notes(question.reading_notes)
+        return _answer(question, set_ups, progress, keep).with_notes(question.reading_notes)
 
 
-def _answer(question: Question, set_ups: list[SetUp], progress: Progress) -> Inversion:
+def _answer(
+    question: Question, set_ups: list[SetUp], progress: Progress, keep: Keep | None
+) -> Inversion:
     alpha, rng = question.alpha, np.random.default_rng(question.seed)
     posterior = _posterior(question, set_ups, progress)
     prior_draws = posterior.prior_draws(rng)
     starts = posterior.starts(prior_draws, rng)[None]
     chain = sample(posterior, starts, rng, THOROUGH, under("sampling", progress))
     fit = Fit.of(posterior, chain, rng)
+    summary = summary_of(fit, prior_draws, alpha)
+    if keep:
+        keep(summary.draws)
 
     verdicts = {s.evidence.shot.name: Verdict(s, alpha, len(fit.shots)) for s in fit.shots}
     selections = [evidence.selection for evidence in posterior.shots]
@@ -73,7 +84,7 @@ def _answer(question: Question, set_ups: list[SetUp], progress: Progress) -> Inv
             if not shot.measurement
         },
         notes=[],
-        **summary_of(fit, prior_draws, alpha)._asdict(),
+        **summary._asdict(),
     )
     return replace(inversion, notes=notes_on(inversion, posterior, question))
 
