@@ -62,6 +62,12 @@ def test_a_discrepancy_lets_imperfect_shots_fit_and_predict_the_next(model):
     assert allowed.notes[0].startswith("The solver misses the shots by about")
     assert holds(allowed, "damping", DAMPING)
     assert width(allowed, "damping") < 0.4
+    for own in shots[:3]:
+        values = {name: ends["median"] for name, ends in allowed.scenario.items()} | own["set"]
+        scenarios = [values | {"damping": drawn} for drawn in allowed.draws["damping"][:300]]
+        x, fit = own["measured"]["x"], model.forecast_batch(scenarios).mean[..., 0].mean(axis=0)
+        miss = np.sqrt(np.mean((x - fit) ** 2)) / abs(x).max()
+        assert allowed.discrepancy[own["name"]]["miss"] == pytest.approx(miss, rel=0.03)
     assert all(0.02 < entry["size"] < 0.2 for entry in allowed.discrepancy.values())
     assert np.mean([check["holds"] for check in allowed.left_out.values()]) > 0.85
     assert any(line.startswith("without 2.0") for line in lines)

@@ -26,8 +26,10 @@ class Inversion:
         shift: Likewise by shot: how late its clock is, in the model's unit of time.
         offset: Likewise by shot, if it was aligned: what its clock reads at the model's time 0.
         shot_values: Likewise by shot and value, for those that a shot set with an uncertainty.
-        discrepancy: By shot, if one was allowed for: its `size` as a share of the runs' mean peak,
-            the part of that in the instrument's `gain`, and its `timing` in the model's unit.
+        discrepancy: By shot, if one was allowed for. `miss` is the root mean square of the shot
+            less its fit, as a share of the shot's peak. The rest are the standard deviations that
+            were inferred: the `size` as a share of the runs' mean peak, the part of that in the
+            instrument's `gain`, and the `timing` in the model's unit.
         without_discrepancy: Then also the shared values' intervals with none, from a short chain.
         left_out: By shot, if there are two or more: its prediction from the others, as in
             `predicted` but on its own clock. Also the share of its rows that the band `holds`; the

@@ -105,8 +105,7 @@ def left_out(
     for trace in selection.traces:
         series = prediction["mean"][:, trace.channel], *prediction["interval"][:, trace.channel].T
         mean, low, high = (np.interp(trace.rows.step, rows, values) for values in series)
-        # A channel that stays at rest has no peak of its own.
-        peak = max(np.abs(trace.rows.values).max(), peaks[trace.channel] / 10)
+        peak = trace.peak(peaks)
         noise = normal_quantile * np.sqrt(trace.noise.variance) + 1e-6 * peak
         below, above = np.hypot(mean - low, noise) / peak, np.hypot(high - mean, noise) / peak
         misses.append((trace.rows.values - mean) / peak)

@@ -19,19 +19,19 @@ def _percent(share: float) -> str:
 
 
 def on_discrepancy(inversion: Inversion, question: Question) -> str:
-    sizes = {shot: entry["size"] for shot, entry in inversion.discrepancy.items()}
-    shots = "shots" if len(sizes) > 1 else "shot"
-    typical = _percent(float(np.median(list(sizes.values()))))
+    misses = {shot: entry["miss"] for shot, entry in inversion.discrepancy.items()}
+    shots = "shots" if len(misses) > 1 else "shot"
+    typical = _percent(float(np.median(list(misses.values()))))
     sentence = f"The solver misses the {shots} by about {typical} of the peak"
-    cards = {s.name: s.card for s in question.shots if s.name in sizes and not s.card.is_table}
+    cards = {s.name: s.card for s in question.shots if s.name in misses and not s.card.is_table}
     if cards:
         timed = sorted(cards, key=lambda shot: inversion.discrepancy[shot]["timing"])
         middle = timed[len(timed) // 2]
         timing = cards[middle].time_text(inversion.discrepancy[middle]["timing"], 2)
         sentence += f", and by {timing} in time"
-    if len(sizes) > 1:
-        worst = max(sizes, key=sizes.__getitem__)
-        sentence += f". The worst is shot {worst}, at {_percent(sizes[worst])}"
+    if len(misses) > 1:
+        worst = max(misses, key=misses.__getitem__)
+        sentence += f". The worst is shot {worst}, at {_percent(misses[worst])}"
     return sentence + "."
 
 

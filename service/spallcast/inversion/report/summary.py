@@ -9,13 +9,16 @@ from scipy.signal import find_peaks
 from scipy.stats import gaussian_kde
 
 from ...arrays import Floats, Ints
+from ...model.inputs import Inputs
 from ..checks.fits import Fit, ShotDraws
+from ..model.discrepancy import delayed
 from ..model.unknowns import Unknown
 from ..result import Interval
 
 UNPINNED = 0.7  # a value whose interval is this share of the prior's, or more, is not pinned down
 EDGE, PRESSING = 0.03, 0.25  # so near an end, as a share of the range, lie so many of the draws
 VALLEY, LEAST_MASS = 0.4, 0.05
+AVERAGED = 200  # draws, whose forecasts make the fit
 
 
 class Summary(NamedTuple):
@@ -93,17 +96,34 @@ def shared_intervals(fit: Fit, alpha: float) -> dict[str, Interval]:
 
 
 def discrepancies_of(fit: Fit) -> dict[str, dict[str, float]]:
-    """The posterior medians of each shot's sizes, as `Inversion.discrepancy` has them."""
-    medians = {}
-    for evidence, *_, sizes in fit.shots:
+    """Each shot's miss, and the posterior medians of its sizes, as in `Inversion.discrepancy`."""
+    entries = {}
+    for draws in fit.shots:
+        evidence, sizes = draws.evidence, draws.sizes
         if evidence.discrepant and sizes:
             rows = evidence.set_up.discrepancy.in_rows(sizes.timing)
-            medians[evidence.shot.name] = {
+            entries[evidence.shot.name] = {
+                "miss": _miss(draws),
                 "size": float(np.median(evidence.discrepant.share_of_peak(sizes))),
                 "timing": float(np.median(rows)) * (evidence.shot.card.dt or 1),
                 "gain": float(np.median(sizes.gain)),
             }
-    return medians
+    return entries
+
+
+def _miss(draws: ShotDraws) -> float:
+    """The root mean square of the shot less its fit, ÷ the shot's peak.
+
+    The fit is the posterior mean of the forecast, on the shot's clock, and with no discrepancy.
+    """
+    set_up, chosen = draws.evidence.set_up, slice(AVERAGED)
+    runs = set_up.forecaster.means(Inputs(scenario=draws.scenarios[chosen]))
+    fit = delayed(runs, draws.shifts[chosen, None]).mean(axis=0)
+    misses = []
+    for trace in draws.evidence.selection.traces:
+        fitted = np.interp(trace.rows.step, np.arange(len(fit)), fit[:, trace.channel])
+        misses.append((trace.rows.values - fitted) / trace.peak(set_up.discrepancy.peak))
+    return float(np.sqrt(np.mean(np.concatenate(misses) ** 2)))
 
 
 def draws_at_modes(draws: Floats) -> Ints:

@@ -60,6 +60,10 @@ class Trace:
         """The noise's root-mean-square σ, for one row."""
         return float(np.sqrt(self.noise.variance.mean()))
 
+    def peak(self, usual: Floats) -> float:
+        """Its largest size. One that stays at rest gets a tenth of its channel's `usual` peak."""
+        return float(max(np.abs(self.rows.values).max(), usual[self.channel] / 10))
+
     def peaks_of(self, runs: Floats) -> Floats:
         """The largest size of each of `n × T × k` runs, in this trace's bins."""
         return np.abs(runs[..., self.channel] @ self.averaging).max(axis=1)
