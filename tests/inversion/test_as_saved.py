@@ -1,6 +1,7 @@
 """Shots with their own clock and noise, and with parts that are rubbish."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -29,8 +30,9 @@ def said(inversion):
 def test_a_clock_that_would_cut_off_the_signal_is_refused(model, late, time):
     with pytest.raises(InputError, match=r"later|earlier") as refusal:
         model.invert(record(time, late))
-    suggested = float(str(refusal.value).split("--offset ")[1].split(",")[0])
-    assert suggested == pytest.approx(late, abs=0.2)
+    lag, way = re.search(r"about (\S+) us (\w+)", str(refusal.value)).groups()
+    assert float(lag) * (1 if way == "later" else -1) == pytest.approx(late, abs=0.2)
+    assert "Give --align" in str(refusal.value)
 
 
 def test_so_is_one_whose_arrival_is_too_noisy_to_time(model):
@@ -88,7 +90,7 @@ def test_rubbish_is_named_and_can_be_left_out_or_weighed_down(model, shot):
 @pytest.mark.parametrize(
     ("spoil", "options", "flag"),
     [
-        (lambda shot: record(TIME[:-4], 0.25), {}, "--offset 0.2"),
+        (lambda shot: record(TIME[:-4], 0.25), {}, "Give --align"),
         (lambda shot: shot | {"x": 10 * shot["x"]}, {}, "--column-names"),
         (lambda shot: shot | {"x": shot["x"] + 0.4 * (-1) ** np.arange(60)}, {}, "Raise --noise"),
         (lambda shot: shot, {"known": {"speed": 1.1}}, "--set"),

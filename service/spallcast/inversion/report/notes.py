@@ -125,7 +125,7 @@ def _self_check(inversion: Inversion) -> str:
     coverages = [share for check in checks for share in check["coverage"].values()]
     runs = min(check["runs"] for check in checks)
     note = (
-        f"Tried on {runs} of the model's own runs, each with a tempering that others had set, "
+        f"As a check, {runs} of the model's own runs were inverted as if they were shots. Their "
         f"{100 * inversion.alpha:g} % intervals held "
         f"{100 * min(coverages):.0f} to {100 * max(coverages):.0f} % of the true values."
     )

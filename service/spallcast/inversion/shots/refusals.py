@@ -20,8 +20,9 @@ def clock_advice(offsets: Offsets, clock: Clock, card: Card) -> str:
     late = offsets.middle - clock.offset
     lag = f"{card.time_text(abs(late), 3)} {'later' if late > 0 else 'earlier'}"
     return (
-        f"Its signal comes about {lag} than in the model's runs. Give what its clock reads at the "
-        f"model's time 0, which may be --offset {offsets.middle:.6g}, or find that with --align."
+        f"Its signal comes about {lag} than in the model's runs. Give --align, which finds its "
+        "clock's zero and allows for the doubt in that. Give --offset only if the experiment "
+        "tells you the zero, as a guess would bias the values."
     )
 
 
@@ -32,7 +33,7 @@ def check_clock(name: str, shot: Measurement, clock: Clock, card: Card, runs: Fl
     if offsets and offsets.distance(clock.offset) > tolerated:
         advice = clock_advice(offsets, clock, card)
     elif not offsets and _is_mostly_outside(shot, clock, card, runs):
-        advice = "Its signal is far larger there. If its clock starts elsewhere, give --offset."
+        advice = "Its signal is far larger there. If its clock starts elsewhere, give --align."
     else:
         return
     raise InputError(
