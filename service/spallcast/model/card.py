@@ -63,6 +63,7 @@ class Card(Record):
     scenario: list[ScenarioValue] = []
     drives: list[Channel] = []
     dt: float | None
+    time_name: str = Field("time", description="What the rows advance along, such as strain.")
     time_unit: str | None = None
     start_time: float | None = Field(None, description="The time of step 0 in the training runs.")
     calibrations: list[Calibration] = Field(min_length=1, description="The first is the default.")

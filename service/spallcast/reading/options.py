@@ -61,6 +61,7 @@ class ReadOptions:
     expected: tuple[str, ...] = ()
     expected_drives: tuple[str, ...] = ()
     expected_scenario: tuple[str, ...] = ()
+    expected_time: str = "time"
 
     def __post_init__(self) -> None:
         if self.layout not in (None, *get_args(Layout)):

@@ -13,6 +13,8 @@ from spallcast.model.design_limits import design_limits
 from spallcast.model.manifest import Manifest
 from spallcast.physics import Physics
 from spallcast.reading import Dataset
+from spallcast.reading.names import Column
+from spallcast.reading.tables.vocabulary import may_be_time, time_column
 
 from ..calibration.analogs import fit_analogs
 from ..data.windows import Windows
@@ -78,6 +80,7 @@ def _description(data: Dataset, plan: Plan, fitted: Fitted) -> dict[str, Any]:
             for (name, unit), values in zip(data.scenario, scenarios.T, strict=True)
         ],
         "dt": data.dt,
+        "time_name": _time_name(data),
         "time_unit": data.time.unit if data.time else None,
         "start_time": data.start_time,
         "parameters": fitted.parameters,
@@ -93,6 +96,14 @@ def _description(data: Dataset, plan: Plan, fitted: Fitted) -> dict[str, Any]:
         "example": first.rows[step - plan.window : step].tolist(),
         "example_step": step,
     }
+
+
+def _time_name(data: Dataset) -> str:
+    """The name of the column that was taken as time, if that is plainly something else."""
+    if not (data.time and data.named):
+        return "time"
+    is_time = time_column([data.time, Column("")]) == 0 or may_be_time(data.time)
+    return "time" if is_time else data.time.name
 
 
 def _ensemble(data: Dataset) -> Ints:

@@ -10,6 +10,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from spallcast import Card, Prediction, Rollout, Sweep
 from spallcast.arrays import Floats
+from spallcast.quantities import label_of
 from spallcast.run import Run
 
 from ..evaluation.metrics import VENTILES
@@ -42,7 +43,7 @@ def _stack(card: Card, count: int) -> tuple[Figure, list[Axes]]:
 
 
 def _time_label(card: Card) -> str:
-    return "step" if not card.dt else f"time ({card.time_unit})" if card.time_unit else "time"
+    return label_of(card.time_name, card.time_unit) if card.dt else "step"
 
 
 def put_legend(figure: Figure, panel: Axes) -> None:
@@ -173,7 +174,7 @@ def parity_figure(card: Card, runs: list[Floats], means: list[Floats]) -> Figure
         curves.set(xlabel=_time_label(card), ylabel=channel.label)
         parity.axline((true.mean(), true.mean()), slope=1, color=MUTED, lw=0.8)
         parity.plot(true, predicted, "o", color=MODEL, ms=3)
-        parity.set(xlabel="true mean over time", ylabel="forecast")
+        parity.set(xlabel=f"true mean over {card.time_name}", ylabel="forecast")
     put_legend(figure, panels[0, 0])
     return figure
 

@@ -80,7 +80,7 @@ def prediction_figure(shot: Shot, prediction: dict[str, Any], alpha: float) -> F
             shown = (time[0] <= measured.time) & (measured.time <= time[-1])
             _draw_points(panel, measured.time[shown], values[place][shown], TRUTH, "measured")
         panel.set_ylabel(channel.label)
-    clock = "time on the shot's clock" if measured else "time"
+    clock = _shots_axis(card) if measured else card.time_name
     panels[-1].set_xlabel(label_of(clock, card.time_unit))
     _put_legend(figure, panels)
     return figure
@@ -93,6 +93,10 @@ def _put_legend(figure: Figure, panels: Any) -> None:
         handles, labels = panel.get_legend_handles_labels()
         legend |= dict(zip(labels, handles, strict=True))
     figure.legend(legend.values(), legend, loc="outside upper center", ncols=5)
+
+
+def _shots_axis(card: Card) -> str:
+    return "time on the shot's clock" if card.time_name == "time" else card.time_name
 
 
 def fit_figure(card: Card, inversion: Inversion, shot: str, measured: Measurement) -> Figure:
@@ -122,7 +126,7 @@ def fit_figure(card: Card, inversion: Inversion, shot: str, measured: Measuremen
     for panel, title in zip(panels[0], ("the whole file", "the fit", "its residuals"), strict=True):
         panel.set_title(title, fontsize=10)
     for panel in panels[-1]:
-        panel.set_xlabel(label_of("time on the shot's clock", card.time_unit))
+        panel.set_xlabel(label_of(_shots_axis(card), card.time_unit))
     _put_legend(figure, panels)
     return figure
 

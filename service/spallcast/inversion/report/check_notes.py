@@ -28,7 +28,7 @@ def on_discrepancy(inversion: Inversion, question: Question) -> str:
         timed = sorted(cards, key=lambda shot: inversion.discrepancy[shot]["timing"])
         middle = timed[len(timed) // 2]
         timing = cards[middle].time_text(inversion.discrepancy[middle]["timing"], 2)
-        sentence += f", and by {timing} in time"
+        sentence += f", and by {timing} in {cards[middle].time_name}"
     if len(misses) > 1:
         worst = max(misses, key=misses.__getitem__)
         sentence += f". The worst is shot {worst}, at {_percent(misses[worst])}"

@@ -64,7 +64,8 @@ def _unused_points(selection: Selection) -> Iterator[str]:
         yield f"{shot}: points of {' and '.join(names)} are not used, as {account}."
     for channel, count in selection.gaps.items():
         if count:
-            yield f"{shot}: {channel} has {count} gap(s), where a time, a value or a σ is missing."
+            missing = f"a {card.time_name}, a value or a σ is missing"
+            yield f"{shot}: {channel} has {count} gap(s), where {missing}."
 
 
 def _noise(selection: Selection) -> Iterator[str]:

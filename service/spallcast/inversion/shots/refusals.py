@@ -13,7 +13,12 @@ from .traces import Trace
 TOLERATED = 0.05  # of the model's span: how far the signal may lie from where the runs have it
 LARGER = 4  # times the signal that is compared
 ABSURD = 30  # times larger or smaller than every run
-STATE_THE_UNIT = 'If its time is in another unit, state that, as in --column-names "time (s),…".'
+
+
+def _state_the_unit(card: Card) -> str:
+    label = "time (s)" if card.time_name == "time" else f"{card.time_name} (%)"
+    example = f'--column-names "{label},…"'
+    return f"If its {card.time_name} is in another unit, state that, as in {example}."
 
 
 def clock_advice(offsets: Offsets, clock: Clock, card: Card) -> str:
@@ -38,8 +43,8 @@ def check_clock(name: str, shot: Measurement, clock: Clock, card: Card, runs: Fl
         return
     raise InputError(
         f"{_extents(name, shot, clock, card)} What they share may be only baseline, and the rest "
-        f"would be dropped. {advice} {STATE_THE_UNIT} If the clock is right, choose the times to "
-        "use with --span."
+        f"would be dropped. {advice} {_state_the_unit(card)} If the clock is right, choose the "
+        "stretch to use with --span."
     )
 
 
@@ -61,12 +66,14 @@ def no_overlap(name: str, shot: Measurement, clock: Clock, card: Card, runs: Flo
         return InputError(f"{name} has no measured result: every value is missing.")
     times = shot.time[np.isfinite(shot.time)]
     if not len(times):
-        return InputError(f"{name} has no points to compare. Check its times, and any --span.")
+        return InputError(
+            f"{name} has no points to compare. Check its {card.time_name}s, and any --span."
+        )
     is_as_long = 1 / ABSURD < np.ptp(times) / (card.domain.steps * (card.dt or 1)) < ABSURD
     offsets = matching_offsets(shot, card, runs) if is_as_long else None
-    advice = f"{STATE_THE_UNIT} If its clock starts elsewhere, give --offset or --align."
+    advice = f"{_state_the_unit(card)} If its clock starts elsewhere, give --offset or --align."
     return InputError(
-        f"{_extents(name, shot, clock, card)} They overlap too little in time. "
+        f"{_extents(name, shot, clock, card)} They overlap too little in {card.time_name}. "
         f"{clock_advice(offsets, clock, card) if offsets else advice}"
     )
 

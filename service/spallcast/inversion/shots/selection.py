@@ -15,7 +15,7 @@ from .traces import Points, Trace, trace_of, trace_of_result
 
 FEWEST_ROWS = 3
 ROUNDING = 1e-6  # of a step
-BEFORE, AFTER = "they lie before the model's first time", "they lie after the model's last time"
+BEFORE, AFTER = "they lie before the model's first", "they lie after the model's last"
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def selection_of(shot: Shot, runs: Floats) -> Selection:
             traces.append(_trace(channel, points.take(used), runs[..., channel], channels, card))
             compared += int(used.sum())
 
-    is_cut_off = any(stretch["reason"] in (BEFORE, AFTER) for stretch in unused)
+    is_cut_off = any(stretch["reason"].startswith((BEFORE, AFTER)) for stretch in unused)
     if is_cut_off and traces and not shot.timing.align:
         check_clock(shot.name, within_span, clock, card, runs)
     if not traces:
@@ -87,10 +87,10 @@ def _stated_sigmas(shot: Shot, channel: int) -> Floats | None:
 
 def _outside_the_model(step: Floats, margin: float, card: Card) -> list[tuple[str, Bools]]:
     last = card.domain.steps - 1
-    near_an_end = "the clock's shift could put them outside the model's times"
+    near_an_end = f"the clock's shift could put them outside the model's {card.time_name}s"
     return [
-        (BEFORE, step < -ROUNDING),
-        (AFTER, step > last + ROUNDING),
+        (f"{BEFORE} {card.time_name}", step < -ROUNDING),
+        (f"{AFTER} {card.time_name}", step > last + ROUNDING),
         (near_an_end, step < margin - ROUNDING),
         (near_an_end, step > last - margin + ROUNDING),
     ]

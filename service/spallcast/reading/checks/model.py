@@ -31,6 +31,7 @@ def expecting(card: Card, options: ReadOptions) -> ReadOptions:
     )
     if card.is_table and not options.layout:
         options = replace(options, layout="results")
+    options = replace(options, expected_time=card.time_name)
     return replace(options, expected=channels, expected_drives=drives, expected_scenario=scenario)
 
 

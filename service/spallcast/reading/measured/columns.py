@@ -85,13 +85,14 @@ def _time_among_the_rest(
     columns: list[Column], taken: set[int], card: Card, shot: str
 ) -> int | None:
     """The time's column. Any other that is left over is refused, unless it is an uncertainty."""
-    clock = time_column([*columns, Column("")])
+    named = (i for i, column in enumerate(columns) if key(column.name) == key(card.time_name))
+    clock = next(named, time_column([*columns, Column("")]))
     for index, column in enumerate(columns):
         if index not in taken and index != clock and not is_uncertainty(column, card):
             names = ", ".join(channel.name for channel in card.channels)
             raise InputError(
-                f'{shot} has {clip(column.label)}, but "{card.name}" has time, {names}. Rename it, '
-                "or leave it out."
+                f'{shot} has {clip(column.label)}, but "{card.name}" has {card.time_name}, '
+                f"{names}. Rename it, or leave it out."
             )
     return None if clock in taken else clock
 

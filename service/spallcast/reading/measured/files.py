@@ -15,7 +15,7 @@ from ..formats.opening import sources_in
 from ..names import Column, find, has_all, key
 from ..options import ReadOptions
 from ..runs.result_tables import read_results
-from ..runs.roles import Roles, roles_of
+from ..runs.roles import Roles, rises, roles_of, steps_of
 from ..tables import cells
 from ..tables.source import Source, numbered_columns
 from ..tables.vocabulary import is_time
@@ -49,7 +49,7 @@ def _history(
     columns = dict(zip(roles.channels, _as_channels(source, roles, card, data), strict=True))
     columns |= {index: source.columns[index] for index in sigmas if source.numeric[index]}
     if roles.time is not None:
-        columns[roles.time] = Column("time", source.columns[roles.time].unit)
+        columns[roles.time] = Column(card.time_name, source.columns[roles.time].unit)
     _account_for_the_rest(source.columns, columns, card, options, str(path), data.warnings)
     table = source.numbers(list(columns))
     series = list(table.values.T)
@@ -74,15 +74,36 @@ def _roles(
 ) -> Roles:
     names = [channel.name for channel in card.channels]
     present = tuple(name for name in names if has_all((name,), source.columns))
-    roles = roles_of(source, replace(options, expected=present), Dataset())
+    expecting = replace(options, expected=present, expected_time=card.time_name)
+    roles = roles_of(source, expecting, Dataset())
     is_bare = not (source.named or options.time or options.columns)
     if is_bare and len(source.columns) == len(names) + 1:  # however unevenly the first one rises
         roles = roles._replace(time=0, channels=list(range(1, len(source.columns))))
     if roles.time is None:
-        notes.append(f"{source.label} has no time, so its rows are the model's steps from 0.")
-    elif not options.time and not is_time(clock := source.columns[roles.time]):
-        notes.append(f"{source.label}: {clock.name!r} is taken as time. Otherwise, give --time.")
+        if card.dt and not options.time:
+            _refuse_an_unused_axis(source, card, {*roles.wanted, *sigmas})
+        lack = f"{source.label} has no {card.time_name}"
+        notes.append(f"{lack}, so its rows are the model's steps from 0.")
+    elif not options.time and not _is_its_axis(clock := source.columns[roles.time], card):
+        taken = f"{clock.name!r} is taken as {card.time_name}"
+        notes.append(f"{source.label}: {taken}. Otherwise, give --time.")
     return roles._replace(channels=[index for index in roles.channels if index not in sigmas])
+
+
+def _is_its_axis(column: Column, card: Card) -> bool:
+    return is_time(column) if card.time_name == "time" else key(column.name) == key(card.time_name)
+
+
+def _refuse_an_unused_axis(source: Source, card: Card, used: set[int]) -> None:
+    """A rising column may be what the model steps along. To pass it over would bend the curve."""
+    for index, column in enumerate(source.columns):
+        steps = steps_of(source, index)
+        if index not in used and rises(steps) and not (steps == 1).all():
+            raise DataError(
+                f"{source.label} has no {card.time_name}, but its column {column.name!r} rises. If "
+                f'"{card.name}" steps along that, give --time {column.name!r}. If each row is one '
+                "of the model's steps, give --time none."
+            )
 
 
 def _as_channels(source: Source, roles: Roles, card: Card, data: Dataset) -> list[Column]:

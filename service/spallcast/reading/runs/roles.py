@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import DataError
 from ..dataset import Dataset
-from ..names import find, has_all
+from ..names import find, has_all, matching
 from ..options import ReadOptions
 from ..tables import vocabulary
 from ..tables.source import ArraySource, Source
@@ -90,7 +90,7 @@ def _design_columns(
     return chosen
 
 
-def _steps(source: Source, column: int) -> Floats:
+def steps_of(source: Source, column: int) -> Floats:
     """Its changes from row to row; none if it is not all numbers."""
     try:
         return (
@@ -102,7 +102,7 @@ def _steps(source: Source, column: int) -> Floats:
         return np.empty(0)
 
 
-def _rises(steps: Floats, evenly: bool = False) -> bool:
+def rises(steps: Floats, evenly: bool = False) -> bool:
     if not len(steps) or np.mean(steps > 0) <= 0.8:
         return False
     return not evenly or bool(np.isclose(steps, np.median(steps), 0.4, 0).mean() > 0.8)
@@ -114,6 +114,9 @@ def _time_column(
     if options.time is not None:
         no_time = options.time.lower() == "none"
         return None if no_time else find(options.time, source.columns, source.label, "--time")
+    if options.expected_time != "time":  # a test's file may have a time beside its strain
+        for index in matching(options.expected_time, source.columns):
+            return index
     if isinstance(source, ArraySource) and not source.named:
         return None
     if not source.named:
@@ -122,7 +125,7 @@ def _time_column(
         likely = (
             i for i, c in enumerate(source.columns) if vocabulary.may_be_time(c) and i not in taken
         )
-        if (found := next((i for i in likely if _rises(_steps(source, i))), None)) is not None:
+        if (found := next((i for i in likely if rises(steps_of(source, i))), None)) is not None:
             warnings.append(
                 f"Column {source.columns[found].name!r} is taken as time. Otherwise, give --time."
             )
@@ -140,23 +143,23 @@ def _unnamed_time(
     source: Source, taken: set[int | None], chosen: bool, warnings: list[str]
 ) -> int | None:
     """A first column that rises, unless it counts the rows and the second rises too."""
-    if 0 in taken or len(source.columns) < 2 or not _rises(steps := _steps(source, 0)):
+    if 0 in taken or len(source.columns) < 2 or not rises(steps := steps_of(source, 0)):
         return None
     counts = bool((steps == steps.round()).all())
     if (
         counts
         and len(source.columns) > 2
         and 1 not in taken
-        and _rises(second := _steps(source, 1))
+        and rises(second := steps_of(source, 1))
     ):
-        if not _rises(second, evenly=True):
+        if not rises(second, evenly=True):
             raise DataError(
                 f"{source.label} has no names. Column 1 may count the steps, and column 2 be an "
                 "uneven time. Say which is time: --time 1, or --time 2 with --dt STEP."
             )
         warnings.append("With no names, column 2 is taken as time. Otherwise, give --time.")
         return 1
-    if not (chosen or counts or _rises(steps, evenly=True)):
+    if not (chosen or counts or rises(steps, evenly=True)):
         if (steps > 0).all():
             warnings.append(
                 "Column 1 rises in uneven steps. If it is time, give --time 1 and --dt."
@@ -184,7 +187,7 @@ def _default_channels(source: Source, taken: set[int | None], warnings: list[str
         elif (
             index == 0
             and 1 in taken
-            and _rises(steps := _steps(source, 0))
+            and rises(steps := steps_of(source, 0))
             and (steps == steps.round()).all()
         ):
             warnings.append(f"Column {column.name!r} counts the rows, so it is not a channel.")

@@ -57,7 +57,7 @@ export class View {
   #overTime() {
     const { card, request, run, times } = this;
     const runTimes = run ? this.#times(run.first, run.series.length) : [];
-    const time = { label: card.dt ? label({ name: "time", unit: card.time_unit }) : "row", range: extent([times, runTimes], 0) };
+    const time = { label: card.dt ? label({ name: card.time_name, unit: card.time_unit }) : "row", range: extent([times, runTimes], 0) };
     const chart = (name, values, height) => {
       this.charts.push(new Chart(byId("charts"), height, time, { label: name, range: extent(values) }));
       return this.charts.at(-1);
