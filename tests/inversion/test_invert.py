@@ -139,7 +139,11 @@ def test_a_server_answers_alike_within_limits_and_reads_no_file(ringing, model, 
         for measured in str(ringing / "model.json"), [str(ringing)], 3, {}, {"x": [[1]]}, [[1], []]:
             assert server.post("/v1/invert", measured=measured).status_code == 422
         body = {"measured": {name: np.nan_to_num(own).tolist() for name, own in shot.items()}}
-        for noise, cause in ("20 MPa", "no unit"), ("0,02", "decimal point"), ("sd", "no column"):
+        for noise, cause in (
+            ("20 MPa", "converts to"),
+            ("0,02", "decimal point"),
+            ("sd", "no column"),
+        ):
             refused = server.post("/v1/invert", **body, noise={"x": noise})
             assert refused.status_code == 422
             assert cause in refused.json()["detail"]

@@ -16,8 +16,8 @@ from ..reading import ReadOptions
 from ..reading.checks.model import expecting, match_scenario
 from ..reading.design.table import read_design
 from ..reading.measured.units import converted
+from ..reading.measured.values import value_in
 from ..reading.names import key
-from ..uncertain import stated_value
 from . import results
 from .arguments import add_bundle, add_command, named_text, once_each, several, warn
 
@@ -83,7 +83,8 @@ def _figure(card: Card, result: Forecast) -> Any:
 def _scenarios(card: Card, options: Namespace) -> list[tuple[str, Any]]:
     if not options.design:
         given = once_each("--set", options.set or [])
-        return [("1", {name: stated_value(name, text) for name, text in given.items()})]
+        units = {value.name: value.unit for value in card.scenario}
+        return [("1", {n: value_in(units.get(n), n, text) for n, text in given.items()})]
     reading = expecting(card, ReadOptions(design_columns=options.design_columns))
     design = read_design(options.design, reading, notes := list[str]())
     warn(notes + match_scenario(card, design.columns))

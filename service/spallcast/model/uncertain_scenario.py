@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, clip
+from ..reading.measured.values import apart, value_in
 from ..uncertain import Uncertain, is_uncertain, stated_value
 from . import checks
 from .card import Card
@@ -23,12 +24,22 @@ FEWEST_SCENARIOS, MOST_SCENARIOS = 1024, 2048
 def pooled_if_uncertain(query: Query, draws: Draws | None, card: Card) -> Query:
     """A single forecast's query; or, if its scenario is uncertain, a pooled batch in its place."""
     scenario = query.given["scenario"]
+    if isinstance(scenario, Mapping):
+        scenario = _in_the_models_units(scenario, card)
     values = scenario.values() if isinstance(scenario, Mapping) else ()
     if draws is None and not any(map(is_uncertain, values)):
-        return query
+        return replace(query, given={"scenario": scenario})
     check_forecasts(card)
     scenarios = _scenarios(card, scenario, draws, checks.whole(query.seed, "seed"))
     return replace(query, given={"scenarios": scenarios}, batch=True, pooled=True)
+
+
+def _in_the_models_units(scenario: Mapping[str, Any], card: Card) -> dict[str, Any]:
+    converted = dict(scenario)
+    for value in card.scenario:
+        if apart(given := scenario.get(value.name))[1]:
+            converted[value.name] = value_in(value.unit, value.name, given)
+    return converted
 
 
 def _scenarios(card: Card, scenario: Any, draws: Draws | None, seed: int) -> Floats:

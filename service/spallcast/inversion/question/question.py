@@ -11,7 +11,8 @@ from ...model import checks
 from ...model.card import Card
 from ...model.inputs import scenario_ranges
 from ...model.query import check_forecasts
-from ...uncertain import Stated, as_given, stated_value
+from ...reading.measured.values import value_in
+from ...uncertain import Stated, as_given
 from .given_shots import Measured, Shot, by_name, measurement_from
 from .stated_noise import GivenNoise, columns_in, noise_forms
 from .timing import Span, Timing
@@ -38,7 +39,10 @@ class Question:
             raise InputError(f"discrepancy is {clip(discrepancy)}. Give true or false.")
         if not checks.is_finite(alpha) or not 0 < alpha < 1:
             raise InputError(f"alpha is {clip(alpha)}. Give a level strictly between 0 and 1.")
-        stated = scenario_values(priors, "priors", [shot.card for shot in shots])
+        units: dict[str, str | None] = {}  # a shared value has that of the first shot to share it
+        for shot in reversed(shots):
+            units |= {v.name: v.unit for v in shot.card.scenario if v.name in shot.shared_names}
+        stated = scenario_values(priors, "priors", [shot.card for shot in shots], units)
         for name in stated:
             if not any(name in shot.shared_names for shot in shots):
                 raise InputError(
@@ -132,8 +136,13 @@ def _known_by_shot(
     return [common | values for values in by_shot]
 
 
-def scenario_values(given: Values | None, field: str, cards: list[Card]) -> dict[str, Stated]:
-    """Exact or uncertain values by name, each of which must be in one of the models' scenarios."""
+def scenario_values(
+    given: Values | None, field: str, cards: list[Card], units: dict[str, str | None] | None = None
+) -> dict[str, Stated]:
+    """Exact or uncertain values by name, each of which must be in one of the models' scenarios.
+
+    Each is brought to its unit in `units`, or else in the first model that has it.
+    """
     if not isinstance(given := {} if given is None else given, Mapping):
         raise InputError(f"{field} is {clip(given)}. Map the scenario's names to numbers.")
     names = {value.name for card in cards for value in card.scenario}
@@ -141,4 +150,5 @@ def scenario_values(given: Values | None, field: str, cards: list[Card]) -> dict
         if name not in names or not (isinstance(value, str | Stated) or checks.is_finite(value)):
             takes = dict.fromkeys(f'"{c.name}" takes {scenario_ranges(c)}' for c in cards[:2])
             raise InputError(f"{field} has {clip(name)}: {clip(value)}, but {'; '.join(takes)}.")
-    return {name: stated_value(f"{field}: {name}", value) for name, value in given.items()}
+    units = {v.name: v.unit for card in reversed(cards) for v in card.scenario} | (units or {})
+    return {name: value_in(units[name], f"{field}: {name}", x) for name, x in given.items()}

@@ -1,6 +1,7 @@
 """What a caller says of an instrument's noise: a σ, a share of the value, or a column of σ."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,9 @@ from ...arrays import Floats
 from ...errors import InputError, clip
 from ...model import checks
 from ...model.card import Card
-from ...reading.names import checked_label
+from ...reading.measured.units import slope_and_intercept
+from ...reading.measured.values import apart
+from ...reading.names import Column, checked_label
 
 GivenNoise = Mapping[str, float | str] | float | str  # by channel, or for all
 
@@ -47,6 +50,7 @@ def noise_forms(noise: GivenNoise | None, card: Card) -> dict[int, NoiseForm]:
     for name, given in noise.items():
         if name not in places or (form := _form_of(given)) is None:
             raise InputError(f"noise has {clip(name)}: {clip(given)}. {remedy}")
+        form = _with_its_unit(form, card.channels[places[name]].unit)
         _check_size(form, places[name], card)
         forms[places[name]] = form
     return forms
@@ -66,6 +70,16 @@ def _form_of(given: Any) -> NoiseForm | None:
     except ValueError:
         return NoiseForm(column=checked_label(text)) if text else None
     return NoiseForm(percent=number) if text.endswith("%") else NoiseForm(sigma=number)
+
+
+def _with_its_unit(form: NoiseForm, unit: str | None) -> NoiseForm:
+    """A σ such as "20 MPa" reads as a column's name at first. It is one, if it does not convert."""
+    number, its_unit = apart(form.column)
+    if unit and its_unit:
+        with suppress(InputError, ValueError):
+            slope, _ = slope_and_intercept(Column("noise", its_unit), unit, "", [])
+            return NoiseForm(sigma=slope * float(number))
+    return form
 
 
 def _check_size(form: NoiseForm, channel: int, card: Card) -> None:

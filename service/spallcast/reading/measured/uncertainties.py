@@ -36,7 +36,8 @@ def _named_column(name: str, columns: list[Column], channel: Channel, shot: str)
     if name[0] in "0123456789.,+-" and not matching(name, columns):  # it was meant as a number
         raise DataError(
             f"{shot}: noise is {clip(name)}, which is neither a number nor one of its columns. "
-            f'Give the σ of {channel.label} with a decimal point and no unit, or a share like "2%".'
+            f"Give the σ of {channel.label} with a decimal point, and in a unit that converts to "
+            'that; or give a share, such as "2%".'
         )
     return find(name, columns, shot, "--noise", by_number=False)
 
