@@ -30,8 +30,9 @@ def invert(
 
     Args:
         experiment: The path of a TOML file, or a mapping with the same keys: `shots`, `priors` and
-            `discrepancy`. docs/inverting.md lists a shot's keys. In a mapping, a shot's `model`
-            may be an `Emulator`, and `measured` may give its columns in place of a `file`.
+            `discrepancy`. docs/inverting.md lists a shot's keys; beside these, each is the default
+            for every shot. In a mapping, a shot's `model` may be an `Emulator`, and `measured` may
+            give its columns in place of a `file`.
         alpha, seed: As for `Emulator.invert`. They replace the experiment's own.
         on_progress: Called with a line of text as the work goes on.
 

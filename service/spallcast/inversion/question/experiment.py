@@ -58,6 +58,9 @@ class Experiment(Table):
     seed: Any = 0
 
 
+_DEFAULTS = [key for key in ShotTable.model_fields if key not in ("name", "measured")]
+
+
 def question_of(
     given: Mapping[str, Any], card_of: Callable[[Any], Card], folder: Path | None
 ) -> tuple[Question, list[Path]]:
@@ -66,9 +69,13 @@ def question_of(
     `card_of` is called for each shot in turn, with its `model`. Paths are relative to the `folder`.
     A server has none, and reads no file.
     """
-    experiment, shots, files = _checked(Experiment, given, "The experiment"), list[Shot](), []
+    given = underscored(dict(given))
+    defaults = {key: value for key, value in given.items() if key in _DEFAULTS}
+    _checked(ShotTable, defaults, "The experiment")
+    own = {key: value for key, value in given.items() if key not in defaults}
+    experiment, shots, files = _checked(Experiment, own, "The experiment"), list[Shot](), []
     for number, keys in enumerate(experiment.shots, 1):
-        table = _checked(ShotTable, keys, f"Shot {number}")
+        table = _checked(ShotTable, _with_defaults(keys, defaults), f"Shot {number}")
         name = table.name or str(table.file or number)
         try:
             shots.append(_shot(name, table, card_of(table.model), folder))
@@ -80,6 +87,22 @@ def question_of(
         raise InputError("Two shots have one name or one file. Give each shot its own name.")
     options = experiment.priors, experiment.discrepancy, experiment.alpha, experiment.seed
     return Question.checked(shots, *options), files
+
+
+def _with_defaults(keys: Mapping[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """A shot's keys over those at the top. Its `set` adds to the top one."""
+    own = underscored(dict(keys))
+    idle = set[str]()
+    if "measured" in own:
+        idle.add("file")
+    if "measured" in own or "file" not in defaults | own:
+        idle.update(READING_FLAGS)
+    if own.get("align") or "offset" in own:  # each excludes the other
+        idle |= {"align", "offset"}
+    merged = {key: value for key, value in defaults.items() if key not in idle} | own
+    if isinstance(defaults.get("set"), Mapping) and isinstance(own.get("set"), Mapping):
+        merged["set"] = {**defaults["set"], **own["set"]}
+    return merged
 
 
 def _shot(name: str, table: ShotTable, card: Card, folder: Path | None) -> Shot:
@@ -125,4 +148,5 @@ def _checked(kind: type[T], given: Mapping[str, Any], place: str) -> T:
             f"{place} has {key}, which concerns all shots. Give discrepancy, alpha, seed and "
             "priors above the first shot."
         )
-    raise InputError(f"{place}: {not_a_key(key, list(kind.model_fields))}")
+    known = [*kind.model_fields, *(_DEFAULTS if kind is Experiment else ())]
+    raise InputError(f"{place}: {not_a_key(key, known)}")
