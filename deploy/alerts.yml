@@ -7,7 +7,7 @@ groups:
       - record: model_version:spallcast_checked:increase1h
         expr: sum by (model, version) (increase(spallcast_checked_total[1h]))
 
-      # Of windows like the training runs', a tenth are unfamiliar.
+      # Of windows like the training runs', a tenth at most are unfamiliar.
       - alert: SpallcastDrift
         expr: |
           sum by (model, version) (increase(spallcast_unfamiliar_total[1h]))
