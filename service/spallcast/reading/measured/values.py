@@ -34,8 +34,6 @@ def value_in(unit: str | None, name: str, given: Any) -> Stated:
             "plain number, in the unit of the training runs."
         )
     slope, intercept = slope_and_intercept(Column("its value", its_unit), unit, name, [])
-    return (
-        value.mapped(slope, intercept)
-        if isinstance(value, Uncertain)
-        else slope * value + intercept
-    )
+    if isinstance(value, Uncertain):
+        return value.mapped(slope, intercept)
+    return slope * value + intercept
