@@ -1,6 +1,5 @@
 """Fills the templates: the networks, and around them the rest of `OneStep.predict`."""
 
-import math
 from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import product
@@ -13,7 +12,7 @@ from ..model.bundle import Bundle
 from ..model.card import Card
 from ..model.draws import MODES, QUANTILES, SEED
 from ..model.graph import DRAW_OUTPUTS, DRAWS, GRAPH, WITH_SCENARIO
-from ..model.inputs import SCENARIO, STEP, context_of, taken
+from ..model.inputs import SCENARIO, STEP, context_of, numbers_in_a_case, taken
 from ..model.learnt_sizes import JITTER, LEAST_RADIUS
 from ..model.manifest import DrawSettings, Manifest
 from ..model.one_step import POSSIBLE, OneStep
@@ -127,8 +126,7 @@ def _compiled(bundle: Bundle, step_outputs: list[str]) -> Compiled:
 def _bytes_of_a_cell(card: Manifest) -> int:
     """Of its inputs, outputs and notes in a tile."""
     k = len(card.channels)
-    inputs = sum(math.prod(entry.shape(card, 1)) for entry in taken(card))
-    doubles = inputs + k * (k + 2) + 4 + k * card.gives_draws
+    doubles = numbers_in_a_case(card) + k * (k + 2) + 4 + k * card.gives_draws
     floats = ((k + 1) * KNOTS + 1) * bool(card.move_tables) + k * MODES * card.gives_draws
     return 8 * doubles + 4 * floats
 

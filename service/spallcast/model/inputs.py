@@ -4,6 +4,7 @@ The calls' keywords, their checks, the graph's feed, pooling, the client's split
 protocols follow `INPUTS`. Which of them a model takes follows from its card.
 """
 
+import math
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -220,6 +221,11 @@ INPUTS = {entry.name: entry for entry in (WINDOW, STEP, SCENARIO, DRIVE, CELL)}
 def taken(card: Card) -> list[Input]:
     """Those that the model's networks read."""
     return [entry for entry in INPUTS.values() if entry.taken_by(card)]
+
+
+def numbers_in_a_case(card: Card) -> int:
+    """How many numbers the model reads for one step of one case."""
+    return sum(math.prod(entry.shape(card, 1)) for entry in taken(card))
 
 
 def missing(entry: Input, slot: Slot) -> InputError:

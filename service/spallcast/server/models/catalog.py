@@ -1,11 +1,10 @@
 """The models that are served at one moment, by name and version."""
 
-import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, TypeVar
 
 from ...errors import UnknownModelError, UnknownVersionError, clip
-from ...model.inputs import taken
+from ...model.inputs import numbers_in_a_case
 from ...model.query import Task, can_do
 from .served import Served
 
@@ -35,9 +34,7 @@ class Catalog:
         self._first = next(iter(versions))
         cards = [model.card for model in self.everything()]
         self.most_drives = max(len(card.drives) for card in cards)
-        self.largest_case = max(
-            sum(math.prod(entry.shape(card, 1)) for entry in taken(card)) for card in cards
-        )
+        self.largest_case = max(numbers_in_a_case(card) for card in cards)
 
     def everything(self) -> list[Served]:
         return [model for own in self.versions.values() for model in own.values()]
