@@ -13,8 +13,7 @@ from spallcast.model.design_limits import design_limits
 from spallcast.model.manifest import Manifest
 from spallcast.physics import Physics
 from spallcast.reading import Dataset
-from spallcast.reading.names import Column
-from spallcast.reading.tables.vocabulary import may_be_time, time_column
+from spallcast.reading.tables.vocabulary import is_named_as_time, may_be_time
 
 from ..calibration.analogs import fit_analogs
 from ..data.windows import Windows
@@ -102,7 +101,7 @@ def _time_name(data: Dataset) -> str:
     """The name of the column that was taken as time, if that is plainly something else."""
     if not (data.time and data.named):
         return "time"
-    is_time = time_column([data.time, Column("")]) == 0 or may_be_time(data.time)
+    is_time = is_named_as_time(data.time) or may_be_time(data.time)
     return "time" if is_time else data.time.name
 
 

@@ -50,9 +50,8 @@ def run_per_column(source: Source, options: ReadOptions) -> Iterator[Source]:
     """L_1, S_1, L_2, S_2 are two runs of two channels. With no such pattern, each is a run."""
     columns, shared = source.columns, {}
     every = [index for index in range(len(columns)) if source.numeric[index]]
-    if sum(
-        vocabulary.time_column([columns[i], Column("")]) == 0 for i in every
-    ) < 2 and not _has_times(columns):
+    time_columns = sum(vocabulary.is_named_as_time(columns[index]) for index in every)
+    if time_columns < 2 and not _has_times(columns):
         roles = roles_of(source, replace(options, columns=(), drives=()), Dataset())
         every = roles.channels
         if roles.time is not None:
@@ -92,7 +91,7 @@ def run_per_row(lines: list[str], label: str, data: Dataset) -> Iterator[Source]
     corner, *firsts = (row[0] for row in rows.values())
     timed = (
         not corner
-        or vocabulary.time_column([column_of(corner), Column("")]) == 0
+        or vocabulary.is_named_as_time(column_of(corner))
         or vocabulary.is_run_label(Column(corner))
     )
     counted = firsts if timed else [corner, *firsts]

@@ -56,6 +56,11 @@ def time_column(columns: list[Column]) -> int | None:
     )
 
 
+def is_named_as_time(column: Column) -> bool:
+    """Whether `time_column` would take it, were it the first of several columns."""
+    return time_column([column, Column("")]) == 0
+
+
 def may_be_time(column: Column) -> bool:
     """By its unit or a part of its name. Its values must then bear that out."""
     name = key(column.name)
