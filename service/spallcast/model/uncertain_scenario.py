@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, clip
-from ..reading.measured.values import apart, value_in
+from ..reading.measured.values import split_unit, value_in
 from ..uncertain import Uncertain, is_uncertain, stated_value
 from . import checks
 from .card import Card
@@ -37,7 +37,7 @@ def pooled_if_uncertain(query: Query, draws: Draws | None, card: Card) -> Query:
 def _in_the_models_units(scenario: Mapping[str, Any], card: Card) -> dict[str, Any]:
     converted = dict(scenario)
     for value in card.scenario:
-        if apart(given := scenario.get(value.name))[1]:
+        if split_unit(given := scenario.get(value.name))[1]:
             converted[value.name] = value_in(value.unit, value.name, given)
     return converted
 

@@ -12,7 +12,7 @@ from ...errors import InputError, clip
 from ...model import checks
 from ...model.card import Card
 from ...reading.measured.units import slope_and_intercept
-from ...reading.measured.values import apart
+from ...reading.measured.values import split_unit
 from ...reading.names import Column, checked_label
 
 GivenNoise = Mapping[str, float | str] | float | str  # by channel, or for all
@@ -74,7 +74,7 @@ def _form_of(given: Any) -> NoiseForm | None:
 
 def _with_its_unit(form: NoiseForm, unit: str | None) -> NoiseForm:
     """A σ such as "20 MPa" reads as a column's name at first. It is one, if it does not convert."""
-    number, its_unit = apart(form.column)
+    number, its_unit = split_unit(form.column)
     if unit and its_unit:
         with suppress(InputError, ValueError):
             slope, _ = slope_and_intercept(Column("noise", its_unit), unit, "", [])

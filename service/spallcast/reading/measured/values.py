@@ -15,7 +15,7 @@ _WITH_A_UNIT = re.compile(
 )
 
 
-def apart(given: Any) -> tuple[Any, str | None]:
+def split_unit(given: Any) -> tuple[Any, str | None]:
     """The value, and its unit if it is written with one."""
     is_text = isinstance(given, str) and len(given) <= LONGEST_LABEL
     match = _WITH_A_UNIT.fullmatch(given.strip()) if is_text else None
@@ -24,7 +24,7 @@ def apart(given: Any) -> tuple[Any, str | None]:
 
 def value_in(unit: str | None, name: str, given: Any) -> Stated:
     """A value as a caller wrote it, checked, and in the model's `unit`."""
-    written, its_unit = apart(given)
+    written, its_unit = split_unit(given)
     value = stated_value(name, written)
     if its_unit is None:
         return value
