@@ -115,8 +115,9 @@ def _time_column(
         no_time = options.time.lower() == "none"
         return None if no_time else find(options.time, source.columns, source.label, "--time")
     if options.expected_time != "time":  # a test's file may have a time beside its strain
-        for index in matching(options.expected_time, source.columns):
-            return index
+        named = matching(options.expected_time, source.columns)
+        if named:
+            return named[0]
     if isinstance(source, ArraySource) and not source.named:
         return None
     if not source.named:

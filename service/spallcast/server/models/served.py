@@ -49,7 +49,8 @@ class Served:
         run, step, d = self.example, self.example_step, self.card.window
         rows = np.arange(step - d, step + ahead).clip(0, len(run) - 1)
         inputs: dict[str, Any] = {"window": run.rows[rows[:d]], "step": np.int64(step)}
-        inputs |= {"scenario": run.scenario, "drive": run.drive}
+        if run.scenario is not None:
+            inputs["scenario"] = run.scenario
         if run.drive is not None:
             inputs["drive"] = run.drive[rows]
         return {entry.name: inputs[entry.name] for entry in taken(self.card)}
