@@ -42,7 +42,10 @@ def calibrate_draws(
 
 
 def _shortfall(drawn: Floats, trials: FreeRuns) -> Floats:
-    """The factor by which each channel's draws are too narrow, by Laplace's law.
+    """The factor by which each channel's draws are too narrow.
+
+    If a free run's errors follow a Laplace distribution, a band that holds a share c of them has a
+    width in proportion to −ln(1 − c). So the factor is ln(1 − aim) / ln(1 − the share held).
 
     For m runs, the aim is LEVEL · (m + 1) / m, as in conformal prediction. So few runs do not give
     too sure a model.
@@ -78,7 +81,10 @@ def _has_begun(trials: FreeRuns) -> Bools:
 
 
 def _chosen(left_out: FreeRuns, folds: Ints, rng: np.random.Generator) -> Ints:
-    """As many from each fold, in order. If it has any, they start from rest and then respond."""
+    """The free runs on which to try the draws: equally many from each fold, fold by fold.
+
+    A fold gives runs that start from rest and then respond, if it has any.
+    """
     merit = left_out.from_rest * (1 + _has_begun(left_out).any(axis=(1, 2)))
     most = max(MOST_NUMBERS // left_out.truth[0].size, 10 * FOLDS)
     count = min(most, np.count_nonzero(left_out.from_rest)) // FOLDS
@@ -91,5 +97,5 @@ def _chosen(left_out: FreeRuns, folds: Ints, rng: np.random.Generator) -> Ints:
 
 
 def _half_width(coverage: float) -> float:
-    """Of the central interval that holds so much of Laplace's law. A free run's tails are heavy."""
+    """Of a unit Laplace distribution's central interval. A free run's errors have heavy tails."""
     return -np.log1p(-np.clip(coverage, 0.01, 0.999))
