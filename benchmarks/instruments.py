@@ -15,7 +15,6 @@ from inference import NOISE, invert_all, measured, model_of, show
 from shipped import fresh_plates
 from shots import plates, strip_model
 from spallcast.arrays import Floats
-from spallcast.inversion.sampler.sampling import FIRST_TESTED, THOROUGH, WALKERS, diagnosis, stages
 
 SHOTS, MODEL = 100, "flyer-plate"
 SPANS = 10  # by which a clock may be off
@@ -89,16 +88,6 @@ def five_at_once() -> None:
     )
 
 
-def random_walks() -> None:
-    """A walk passes if it does so at any length at which the sampler would test it."""
-    rng, passed = np.random.default_rng(0), []
-    lengths = [length for length in stages(THOROUGH.most_sweeps) if length >= FIRST_TESTED]
-    for _ in range(SHOTS):
-        walk = rng.standard_normal((THOROUGH.most_sweeps, WALKERS, 1)).cumsum(axis=0)
-        passed.append(any(diagnosis(walk[length // 3 : length])[1] for length in lengths))
-    print_table(["random walks", "that pass as converged"], [[SHOTS, np.mean(passed)]])
-
-
 if __name__ == "__main__":
-    for part in (aligned, filtered, with_each_points_sigma, five_at_once, random_walks):
+    for part in (aligned, filtered, with_each_points_sigma, five_at_once):
         part()

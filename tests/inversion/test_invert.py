@@ -65,7 +65,8 @@ def test_one_channel_at_uneven_times_with_gaps_near_an_edge(model):
 
 
 def test_a_short_chain_is_owned_up_to(model, shot, monkeypatch):
-    monkeypatch.setattr("spallcast.inversion.inverter.THOROUGH", THOROUGH._replace(most_sweeps=12))
+    short = THOROUGH._replace(chains=[THOROUGH.chains[0]._replace(most_sweeps=12)])
+    monkeypatch.setattr("spallcast.inversion.inverter.THOROUGH", short)
     assert "has not converged" in str(model.invert(shot))
 
 

@@ -20,10 +20,10 @@ from scipy.special import softmax
 
 from ...arrays import Floats
 
-FREEDOM = 8  # ν: tails so heavy keep a walker from sticking where the mixture is too thin
-MOST_COMPONENTS, ITERATIONS = 12, 10
-PRIOR_DRAWS = 2  # a component's covariance leans toward that of all draws, as if by so many
-LEAST_WEIGHT = 0.02
+FREEDOM = 6  # ν: tails so heavy keep a walker from sticking where the mixture is too thin
+FITS, FITTED = 4, 1000  # that are averaged; the draws that each is fitted to
+MOST_COMPONENTS, ITERATIONS = 8, 10  # of each fit
+DRAWS_A_DIMENSION = 5  # independent ones, that a component needs for its covariance
 
 
 @dataclass(frozen=True)
@@ -33,34 +33,36 @@ class Mixture:
     factors: np.ndarray  # components × dimensions × dimensions: each scale matrix's L
 
     @classmethod
-    def fitted(cls, draws: Floats, effective: float) -> "Mixture":
-        """Fits draws that are in random order, and are worth so many independent ones.
+    def fitted(cls, draws: Floats, effective: float, rng: np.random.Generator) -> "Mixture":
+        """Fits draws that are worth so many independent ones.
 
-        A fit that is too close would keep the walkers where they have been, and so narrow the
-        posterior. So few draws get few components, whose correlations are shrunk toward zero.
+        Any one fit is too thin somewhere, and a walker would stick there. So this is the mean of
+        several, each to some of the draws (bagging).
         """
-        dimensions, trusted = draws.shape[1], effective / 2
-        components = int(np.clip(trusted / dimensions, 1, min(2 * dimensions, MOST_COMPONENTS)))
-        fit = cls._by_em(draws, components)
-        shrinkage = (dimensions / (dimensions + trusted * fit.weights))[:, None, None]
-        covariances = fit.factors @ fit.factors.swapaxes(1, 2)
-        covariances *= 1 - shrinkage * (1 - np.eye(dimensions))
-        return cls(fit.weights, fit.means, np.linalg.cholesky(covariances))
+        enough = effective / (DRAWS_A_DIMENSION * draws.shape[1])
+        components = int(np.clip(enough, 1, MOST_COMPONENTS))
+        fits = [cls._by_em(rng.choice(draws, FITTED), components, rng) for _ in range(FITS)]
+        return cls(
+            np.concatenate([fit.weights for fit in fits]) / FITS,
+            np.concatenate([fit.means for fit in fits]),
+            np.concatenate([fit.factors for fit in fits]),
+        )
 
     @classmethod
-    def _by_em(cls, draws: Floats, components: int) -> "Mixture":
-        """Fits normal components by expectation-maximisation, from the first few draws."""
+    def _by_em(cls, draws: Floats, components: int, rng: np.random.Generator) -> "Mixture":
+        """Fits normal components by expectation-maximisation.
+
+        Each covariance leans toward that of all the draws, as if by two more, so that none is flat.
+        """
         overall = np.atleast_2d(np.cov(draws.T)) + 1e-12 * np.eye(draws.shape[1])
-        distances = cdist(draws[:components], draws, "mahalanobis", VI=np.linalg.inv(overall))
-        membership = np.eye(components)[:, distances.argmin(axis=0)]
+        membership = _first_membership(draws, overall, components, rng)
         for _ in range(ITERATIONS):
             counts = membership.sum(axis=1) + 1e-9
             means = membership @ draws / counts[:, None]
             departures = draws - means[:, None]
             scatter = (membership[..., None] * departures).swapaxes(1, 2) @ departures
-            covariances = (scatter + PRIOR_DRAWS * overall) / (counts + PRIOR_DRAWS)[:, None, None]
-            weights = counts / len(draws) + LEAST_WEIGHT
-            mixture = cls(weights / weights.sum(), means, np.linalg.cholesky(covariances))
+            covariances = (scatter + 2 * overall) / (counts + 2)[:, None, None]
+            mixture = cls(counts / len(draws), means, np.linalg.cholesky(covariances))
             log_normal = mixture._log_heights - mixture._mahalanobis_sq(draws) / 2
             membership = softmax(log_normal, axis=0)
         return mixture
@@ -85,22 +87,36 @@ class Mixture:
         power = (FREEDOM + self.means.shape[1]) / 2
         return self._log_heights - power * np.log1p(mahalanobis_sq / FREEDOM)
 
-    def propose(
-        self, places: Floats, betas: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
-        """A step from each of `walkers × dimensions` places, and its ln(q(x) ÷ q(x'))."""
-        (walkers, dimensions), is_fresh = places.shape, betas == 1
+    def log_density(self, places: Floats) -> Floats:
+        """ln q, up to a constant."""
+        parts = self._log_parts(self._mahalanobis_sq(places))
+        largest = parts.max(axis=0)
+        return largest + np.log(np.exp(parts - largest).sum(axis=0))
+
+    def step(self, places: Floats, betas: Floats, rng: np.random.Generator) -> Floats:
+        """A step from each of `walkers × dimensions` places."""
+        walkers, dimensions = places.shape
+        is_fresh = betas == 1
         distances = self._mahalanobis_sq(places)
-        parts = self._log_parts(distances)
-        log_chances = np.where(is_fresh, np.log(self.weights)[:, None], parts)
-        chosen = np.argmax(log_chances + rng.gumbel(size=parts.shape), axis=0)
+        log_chances = np.where(is_fresh, np.log(self.weights)[:, None], self._log_parts(distances))
+        chosen = np.argmax(log_chances + rng.gumbel(size=distances.shape), axis=0)
 
         # s² is inverse-χ², and a fresh draw's knows nothing of x.
         sum_of_squares = FREEDOM + np.where(is_fresh, 0, distances[chosen, np.arange(walkers)])
         scales = np.sqrt(sum_of_squares / rng.chisquare(FREEDOM + dimensions * ~is_fresh))
         noise = (self.factors[chosen] @ rng.standard_normal((walkers, dimensions, 1)))[..., 0]
         kept = np.sqrt(1 - betas**2)[:, None] * (places - self.means[chosen])
-        proposed = self.means[chosen] + kept + (betas * scales)[:, None] * noise
+        return self.means[chosen] + kept + (betas * scales)[:, None] * noise
 
-        there = self._log_parts(self._mahalanobis_sq(proposed))
-        return proposed, np.logaddexp.reduce(parts) - np.logaddexp.reduce(there)
+
+def _first_membership(
+    draws: Floats, covariance: Floats, components: int, rng: np.random.Generator
+) -> Floats:
+    """Clusters by k-means++, whose centres favour far draws, and so find a thin spur or tail."""
+    whitened = draws @ np.linalg.inv(np.linalg.cholesky(covariance)).T
+    centres = [whitened[0]]
+    nearest = np.full(len(draws), np.inf)
+    for _ in range(components - 1):
+        nearest = np.minimum(nearest, np.sum((whitened - centres[-1]) ** 2, axis=1) + 1e-12)
+        centres.append(rng.choice(whitened, p=nearest / nearest.sum()))
+    return np.eye(components)[:, cdist(centres, whitened).argmin(axis=0)]
