@@ -23,7 +23,7 @@ from .rollout.pooled import pooled_forecast
 from .uncertainty.ellipse import ellipse_of, mahalanobis_sq
 
 if TYPE_CHECKING:
-    from .inversion.model.set_up import SetUp
+    from .inversion.set_up import SetUp
 
 
 class Predictor:
@@ -49,7 +49,7 @@ class Predictor:
     @cached_property
     def set_up(self) -> "SetUp":
         """What inversions need of this model."""
-        from .inversion.model.set_up import SetUp  # scipy.stats is slow to load
+        from .inversion.set_up import SetUp  # scipy.stats is slow to load
 
         assert self._forecaster
         return SetUp(self._forecaster)

@@ -107,7 +107,7 @@ def test_filtered_noise_counts_for_what_it_leaves_in_an_average(points):
     runs = rng.uniform(5, 50, (40, 1)) * np.sin(np.maximum(step - 200, 0) / 9)
     runs[0] += 3 * np.sin(step)  # one run that is never quiet must not hide the others' noise
     traces = runs + uniform_filter1d(rng.standard_normal(runs.shape), points)
-    noises = [noise_of(step, trace, None, runs) for trace in traces]
+    noises = [noise_of(step, trace, None, runs, runs, 0) for trace in traces]
     assert 0.8 < np.median([noise.apparent for noise in noises]) < 1.5
     assert np.mean([noise.is_filtered == (points > 1) for noise in noises]) >= 0.9
 
@@ -115,7 +115,7 @@ def test_filtered_noise_counts_for_what_it_leaves_in_an_average(points):
 def test_the_roughest_signal_is_not_taken_for_filtered_noise():
     rng = np.random.default_rng(0)
     runs = np.array([solve(scenario, rng)["x"] for scenario in rng.uniform(LOW, HIGH, (80, 3))])
-    assert not noise_of(10 * TIME, solve([3, 0.28], rng)["x"], None, runs).is_filtered
+    assert not noise_of(10 * TIME, solve([3, 0.28], rng)["x"], None, runs, runs, 0).is_filtered
 
 
 def test_a_ringing_that_no_run_has_is_not_taken_for_filtered_noise(model):
@@ -124,7 +124,8 @@ def test_a_ringing_that_no_run_has_is_not_taken_for_filtered_noise(model):
     rows, rng = np.arange(300.0), np.random.default_rng(0)
     step = 1000.0 * (rows > 40)
     ringing = step * (1 + 0.2 * np.sin(rows / 6)) + rng.normal(0, 1, 300)
-    assert noise_of(rows, ringing, None, np.tile(step, (20, 1))).apparent < 30
+    runs = np.tile(step, (20, 1))
+    assert noise_of(rows, ringing, None, runs, runs, 0).apparent < 30
 
 
 @pytest.mark.parametrize("channel", ["x", "heat"])

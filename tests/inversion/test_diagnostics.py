@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from spallcast.inversion.model.self_check import TEMPERATURES, SelfCheck
+from spallcast.inversion.checks.self_check import TEMPERATURES, SelfCheck
 from spallcast.inversion.checks.verdict import limit_of
 from spallcast.inversion.report.summary import draws_at_modes
 
@@ -18,7 +18,7 @@ def test_coverage_is_not_measured_on_the_runs_that_chose_the_temperature():
     """Here no temperature is better than another, so choosing one can gain nothing."""
     rng, shape, chosen, held_out = np.random.default_rng(0), (40, len(TEMPERATURES)), [], []
     for _ in range(60):
-        check = SelfCheck(rng.random((*shape, 1)) ** 1.5, np.zeros(shape), np.zeros((*shape, 1)))
+        check = SelfCheck(rng.random((*shape, 1)) ** 1.5, np.zeros(shape), np.ones(40))
         chosen.append(check.coverage(0.9)[check.choice(0.9)])
         held_out.append(check.held_out_coverage(0.9))
     true = 0.95 ** (1 / 1.5) - 0.05 ** (1 / 1.5)

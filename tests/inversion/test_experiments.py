@@ -95,7 +95,9 @@ def test_one_bad_shot_is_named_and_does_not_drag_the_rest(model):
     inversion = spallcast.invert({"shots": shots, "discrepancy": True}, alpha=0.9)
     sizes = [entry["size"] for entry in inversion.discrepancy.values()]
     assert sizes[1] > 3 * np.median(sizes)
-    assert holds(inversion, "damping", DAMPING)
+    # Each shot's damping scatters, and the last one's by two σ. The good shots show their mean.
+    drawn = [DAMPING * np.random.default_rng(seed).lognormal(0, 0.08) for seed in (0, 2, 3)]
+    assert holds(inversion, "damping", np.mean(drawn))
     assert [note.split()[1] for note in inversion.notes if "disagrees" in note] == ["1.8"]
 
 

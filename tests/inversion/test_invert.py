@@ -161,7 +161,7 @@ def test_a_finished_posterior_is_not_lost(cli, ringing, shot, tmp_path, monkeypa
     def fail(*_, **__):
         raise OSError(28, "No space left") if mishap == "a full output" else KeyboardInterrupt
 
-    place = "cli.invert.print" if mishap == "a full output" else "inversion.inverter.Verdict"
+    place = "cli.invert.print" if mishap == "a full output" else "inversion.checks.trial.Verdict"
     monkeypatch.setattr(f"spallcast.{place}", fail, raising=False)
     rows, out = np.column_stack([shot["time"], shot["x"]]), tmp_path / "draws.csv"
     np.savetxt(tmp_path / "shot.csv", rows, delimiter=",", header="time,x", comments="")

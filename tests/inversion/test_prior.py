@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from spallcast import ScenarioValue
-from spallcast.inversion.model.prior import Prior
+from spallcast.inversion.posterior.prior import Prior
 from spallcast.model.design import DesignRegion
 from spallcast.model.design_limits import design_limits
 

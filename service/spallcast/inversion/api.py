@@ -12,11 +12,11 @@ from ..model.card import Card
 from ..outputs import bundle_files
 from ..toml_tables import read_toml
 from .inverter import answer
-from .model.set_up import SetUp
 from .progress import silent
 from .question.experiment import question_of
 from .question.question import Question
 from .result import Inversion
+from .set_up import SetUp
 
 
 def invert(

@@ -1,6 +1,6 @@
 """Answers a `Question`.
 
-selection ─▶ evidence ─▶ posterior ─▶ fit ─▶ verdicts, left-out checks and predictions
+shots ─▶ their averages ─▶ self-checks ─▶ a fit ─▶ verdicts, left-out checks and predictions
 """
 
 from collections.abc import Callable
@@ -10,22 +10,19 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError
 from .blas import one_blas_thread
-from .checks.fits import Fit
 from .checks.prediction import left_out, predict
-from .checks.verdict import Verdict
-from .model.evidence import Evidence
-from .model.posterior import Posterior
-from .model.set_up import SetUp
-from .model.unknowns import Unknowns
+from .checks.trial import Trial
+from .posterior.fit import Fit
 from .progress import Progress, silent, under
 from .question.question import Question
 from .report.notes import notes_on
 from .report.summary import discrepancies_of, shared_intervals, summary_of
 from .result import Inversion
-from .sampler.sampling import THOROUGH, sample
-from .shots.selection import selection_of
+from .sampler.sampling import THOROUGH
+from .set_up import SetUp
+
+MOST_FOLDS = 10  # each costs a chain, so more shots are left out several at a time
 
 Keep = Callable[[dict[str, Floats]], None]
 
@@ -41,37 +38,37 @@ def answer(
 def _answer(
     question: Question, set_ups: list[SetUp], progress: Progress, keep: Keep | None
 ) -> Inversion:
-    alpha, rng = question.alpha, np.random.default_rng(question.seed)
-    posterior = _posterior(question, set_ups, progress)
-    prior_draws = posterior.prior_draws(rng)
-    starts = posterior.starts(prior_draws, rng)[None]
-    chain = sample(posterior, starts, rng, THOROUGH, under("sampling", progress))
-    fit = Fit.of(posterior, chain, rng)
-    summary = summary_of(fit, prior_draws, alpha)
+    alpha = question.alpha
+    rng = np.random.default_rng(question.seed)
+    trial = Trial(question, set_ups, THOROUGH, rng, progress)
+    fit = trial.fit
+    summary = summary_of(fit, trial.prior_draws, alpha)
     if keep:
         keep(summary.draws)
 
-    verdicts = {s.evidence.shot.name: Verdict(s, alpha, len(fit.shots)) for s in fit.shots}
-    selections = [evidence.selection for evidence in posterior.shots]
+    verdicts = trial.verdicts
+    selections = [shot.selection for shot in fit.space.shots]
     plain = {}
     if question.discrepancy:
-        plain_fit = fit.without_discrepancy(rng, under("with no discrepancy", progress))
+        plain_fit = fit.refitted(
+            fit.space.shots, False, rng, under("with no discrepancy", progress)
+        )
         plain = shared_intervals(plain_fit, alpha)
     cards = {shot.card.name: shot.card for shot in question.shots}
     inversion = Inversion(
         model=", ".join(cards),
         version=", ".join(card.version for card in cards.values()),
         alpha=alpha,
-        fits=all(verdict.fits for verdict in verdicts.values()),
+        fits=trial.fits,
         misfits=[
             {"shot": name} | misfit
             for name, verdict in verdicts.items()
             for misfit in verdict.misfits()
         ],
-        converged=chain.converged,
-        effective_draws=chain.effective_draws,
-        self_check={name: verdict.self_check for name, verdict in verdicts.items()},
-        noise={name: verdict.noise for name, verdict in verdicts.items()},
+        converged=fit.chain.converged,
+        effective_draws=fit.chain.effective_draws,
+        self_check={shot.name: trial.self_check(shot) for shot in fit.space.shots},
+        noise={selection.shot.name: selection.noise for selection in selections},
         traces={name: verdict.traces for name, verdict in verdicts.items()},
         used={selection.shot.name: selection.used for selection in selections},
         unused=[{"shot": s.shot.name} | unused for s in selections for unused in s.unused],
@@ -86,29 +83,20 @@ def _answer(
         notes=[],
         **summary._asdict(),
     )
-    return replace(inversion, notes=notes_on(inversion, posterior, question))
-
-
-def _posterior(question: Question, set_ups: list[SetUp], progress: Progress) -> Posterior:
-    """Every shot is checked before the first self-check, which takes seconds."""
-    unknowns, evidence = Unknowns(question, set_ups), list[Evidence]()
-    fired = [pair for pair in zip(question.shots, set_ups, strict=True) if pair[0].measurement]
-    selections = [(selection_of(shot, set_up.runs), set_up) for shot, set_up in fired]
-    for number, (selection, set_up) in enumerate(selections, 1):
-        progress(f"self-check {number} of {len(selections)}, for {selection.shot.name}")
-        evidence.append(Evidence.of(selection, set_up, unknowns, question))
-    if not (posterior := Posterior(unknowns, evidence)).dimensions:
-        raise InputError("Every value is set, so nothing is left to find. Leave one free.")
-    return posterior
+    return replace(inversion, notes=notes_on(inversion, trial))
 
 
 def _left_out(
     fit: Fit, alpha: float, rng: np.random.Generator, progress: Progress
 ) -> dict[str, dict[str, Any]]:
-    """Leave-one-out cross-validation over the shots."""
-    checks = {}
-    for index, evidence in enumerate(fit.posterior.shots):
-        title = f"without {evidence.shot.name}, {index + 1} of {len(fit.shots)}"
-        others = fit.without_shot(index, rng, under(title, progress))
-        checks[evidence.shot.name] = left_out(evidence, others, alpha, rng)
-    return checks
+    """Cross-validation over the shots."""
+    shots = fit.space.shots
+    folds = min(len(shots), MOST_FOLDS)
+    checks = dict[str, dict[str, Any]]()
+    for fold in range(folds):
+        unseen = shots[fold::folds]
+        title = f"without {', '.join(shot.name for shot in unseen)}, {fold + 1} of {folds}"
+        seen = [shot for shot in shots if shot not in unseen]
+        others = fit.refitted(seen, fit.posterior.has_discrepancy, rng, under(title, progress))
+        checks |= {shot.name: left_out(shot.selection, others, alpha, rng) for shot in unseen}
+    return {shot.name: checks[shot.name] for shot in shots}

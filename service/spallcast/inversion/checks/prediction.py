@@ -4,27 +4,25 @@ The band takes in the shared values' posterior, the shot's own uncertain values,
 error and a discrepancy. Its sizes are drawn from the population that the fitted shots' sizes show.
 """
 
-from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, ndtri, softmax
-from scipy.stats import norm
+from scipy.special import ndtri
 
 from ...arrays import Floats
 from ...model.inputs import Inputs
 from ...model.query import Query
 from ...physics import Limits, Physics
 from ...rollout.pooled import central_band, outlooks, sampled_rows
-from ..model.discrepancy import Sizes, delayed
-from ..model.discrepant_likelihood import GRID
-from ..model.evidence import Evidence
-from ..model.set_up import SetUp
+from ..error.discrepancy import delayed
+from ..error.sizes import new_sizes
+from ..posterior.fit import Fit
 from ..question.given_shots import Shot
-from .fits import Fit
+from ..set_up import SetUp
+from ..shots.alignment import lags_behind
+from ..shots.selection import Selection
 
 SCENARIOS = 512
-TAUS = 0.25, 0.5, 1.0  # the standard deviation of ln size between shots
 
 
 def predict(
@@ -33,22 +31,26 @@ def predict(
     fit: Fit,
     alpha: float,
     rng: np.random.Generator,
-    clock_from: Evidence | None = None,
+    left_out: Selection | None = None,
 ) -> dict[str, Any]:
     """The shot's entry in `Inversion.predicted`.
 
-    A shot whose clock is not known can only be predicted up to a shift. So each draw is slid to
-    where it best matches the measurement in `clock_from`.
+    A shot that is `left_out` is predicted on its own clock. If that may be off, each draw is slid
+    until its signal arrives when the shot's does. Nothing else is taken from the shot.
     """
-    unknowns, shared = fit.posterior.unknowns, fit.shared[:SCENARIOS]
+    unknowns, shared = fit.space.unknowns, fit.shared[:SCENARIOS]
     own = rng.random((len(shared), len(unknowns.of_shot[shot.name])))
     means, runs, in_domain = _forecasts(set_up, unknowns.scenarios(shot, shared, own), rng)
-    if fitted := [draws.sizes for draws in fit.shots if draws.sizes]:
-        runs = set_up.discrepancy.added_to(runs, _sizes_of_a_new_shot(fitted, len(runs), rng), rng)
+    if fit.discrepancies:
+        fitted = [discrepancy.sizes for discrepancy in fit.discrepancies.values()]
+        runs = set_up.discrepancy.added_to(runs, new_sizes(fitted, len(runs), rng), rng)
         physics = Physics(shot.card.channels)
         Limits(physics.lower, physics.upper).impose(runs)
-    if clock_from and clock_from.likelihood.most_shift:
-        means, runs = _slid(means, clock_from), _slid(runs, clock_from)
+    if left_out and left_out.most_shift:
+        both = np.concatenate([means, runs])
+        rows = {trace.channel: trace.rows for trace in left_out.traces}
+        lags = lags_behind(both, rows, left_out.most_shift, rng)
+        means, runs = np.split(delayed(both, lags[:, None]), [len(means)])
     mean = means.mean(axis=0)
     return {
         "time": shot.card.times(0, len(mean)),
@@ -71,41 +73,18 @@ def _forecasts(
     return np.concatenate(means), np.concatenate(runs), float(np.concatenate(familiar).mean())
 
 
-def _slid(runs: Floats, evidence: Evidence) -> Floats:
-    return delayed(runs, evidence.likelihood.registered(runs, evidence.measured)[0][:, None])
-
-
-def _sizes_of_a_new_shot(fitted: list[Sizes], count: int, rng: np.random.Generator) -> Sizes:
-    by_kind = zip(np.swapaxes(fitted, 0, 1)[..., :SCENARIOS], GRID, strict=True)
-    return Sizes(*(_like(sizes, grid, count, rng) for sizes, grid in by_kind))
-
-
-def _like(sizes: Floats, grid: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """New sizes from the hierarchical model  ln size ~ N(μ, τ²),  given `shots × draws` of them.
-
-    The draws had a prior that is even in ln size. So the likelihood of (μ, τ) is the product, over
-    the shots, of that normal density's mean over their draws.
-    """
-    centres = np.linspace(np.log(grid[0]), np.log(grid[-1]), 25)
-    means, taus = np.array(list(product(centres, TAUS))).T
-    densities = norm.logpdf(np.log(sizes)[..., None], means, taus)
-    chosen = rng.choice(len(means), count, p=softmax(logsumexp(densities, axis=1).sum(axis=0)))
-    largest = max(grid[-1], np.median(sizes, axis=1).max())
-    return np.minimum(rng.lognormal(means[chosen], taus[chosen]), largest)
-
-
 def left_out(
-    evidence: Evidence, others: Fit, alpha: float, rng: np.random.Generator
+    selection: Selection, others: Fit, alpha: float, rng: np.random.Generator
 ) -> dict[str, Any]:
     """A shot's entry in `Inversion.left_out`. It is judged on the band widened by its noise."""
-    selection, set_up, normal_quantile = evidence.selection, evidence.set_up, ndtri((1 + alpha) / 2)
-    prediction = predict(evidence.shot, set_up, others, alpha, rng, clock_from=evidence)
-    peaks, rows = set_up.discrepancy.peak, np.arange(len(prediction["mean"]))
+    prediction = predict(selection.shot, selection.set_up, others, alpha, rng, selection)
+    normal_quantile = ndtri((1 + alpha) / 2)
+    rows = np.arange(len(prediction["mean"]))
     misses, half_widths, widths = list[Floats](), list[Floats](), list[Floats]()
     for trace in selection.traces:
         series = prediction["mean"][:, trace.channel], *prediction["interval"][:, trace.channel].T
         mean, low, high = (np.interp(trace.rows.step, rows, values) for values in series)
-        peak = trace.peak(peaks)
+        peak = trace.peak(selection.set_up.discrepancy.peak)
         noise = normal_quantile * np.sqrt(trace.noise.variance) + 1e-6 * peak
         below, above = np.hypot(mean - low, noise) / peak, np.hypot(high - mean, noise) / peak
         misses.append((trace.rows.values - mean) / peak)

@@ -1,4 +1,8 @@
-"""A posterior predictive check: whether a shot fits, and if not, where it does not."""
+"""A posterior predictive check: whether a shot fits, and if not, where it does not.
+
+A draw from the posterior lies as far from a true shot as the true scenario does (Johnson, 2007). So
+a shot fits if its draws' median surprise is one that the self-check's shots had at their truths.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,105 +10,100 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Bools, Floats
-from ..model.evidence import Evidence
-from ..model.likelihood import log_likelihood
-from ..model.self_check import TEMPERATURES
-from .fits import ShotDraws
+from ..posterior.fit import Fit
+from ..posterior.space import Evidence
+from .self_check import SelfCheck
 
 FALSE_ALARM = 0.05  # the share of true inversions of which it says that nothing fits
 FAR = 3.0  # σ
 MOST_GAIN = 0.1  # the largest error in an instrument's gain that is excused
-JUDGED = 200  # draws, whose distances are averaged
 
 
 class Verdict:
-    """The verdict on one of so many `shots`. Its attributes are that shot's in an `Inversion`."""
+    """The verdict on one shot of a fit. Its attributes are that shot's in an `Inversion`."""
 
-    def __init__(self, draws: ShotDraws, alpha: float, shots: int) -> None:
-        evidence, card = draws.evidence, draws.evidence.shot.card
-        check, likelihood, traces = evidence.check, evidence.likelihood, evidence.selection.traces
-        choice, fit = check.choice(alpha), evidence.mean_and_sigma(draws.scenarios, draws.shifts)
-        mean, sigma = np.median(fit, axis=1)
-        if evidence.discrepant:
-            is_far = _is_unexplained(evidence, mean, sigma)
+    def __init__(self, shot: Evidence, fit: Fit, check: SelfCheck) -> None:
+        self._shot = shot
+        errors = fit.posterior.error_model([shot])
+        residuals = fit.judged(shot).residuals()
+        self._residual = np.median(residuals, axis=0)
+        self._sigma = np.sqrt(errors.plain_variance + shot.averages.noise)
+        discrepancy = fit.discrepancies.get(shot.group)
+        if discrepancy:
+            self.fits = _is_excused(shot, self._residual, self._sigma)
         else:
-            is_far = _is_far(evidence, fit, check.distances[:, choice], shots * len(traces))
-        self._traces = {card.channels[trace.channel].name: trace for trace in traces}
-        self._far = [name for name, far in zip(self._traces, is_far, strict=True) if far]
-        self.fits = not self._far
-        self.noise = {name: trace.sigma for name, trace in self._traces.items()}
-
+            limit = limit_of(check.surprises, FALSE_ALARM / len(fit.shots))  # by Bonferroni
+            self.fits = bool(np.median(errors.surprise([residuals])) <= limit)
         if not self.fits:
-            mean, sigma = _robust_fit(evidence.measured, fit)
-        elif evidence.discrepant and draws.sizes:
-            sigma = np.sqrt(
-                sigma**2 + np.median(evidence.discrepant.variances(draws.sizes), axis=0)
-            )
-        self.traces = {}
-        for (name, trace), bins in zip(
-            self._traces.items(), likelihood.by_trace.T > 0, strict=True
-        ):
-            self.traces[name] = {
-                "time": trace.spans.mean(axis=1).tolist(),
-                "measured": trace.values.tolist(),
-                "mean": (mean * likelihood.scale)[bins].tolist(),
-                "sigma": (sigma * likelihood.scale)[bins].tolist(),
-            }
+            # One bad stretch spreads the whole posterior, so its median would not show where it
+            # is. The draw that suits the most bins does: the likeliest under Cauchy errors.
+            losses = np.log1p((residuals / self._sigma) ** 2).sum(axis=1)
+            self._residual = residuals[losses.argmin()]
+        elif discrepancy:
+            self._sigma = np.sqrt(self._sigma**2 + np.median(discrepancy.variances, axis=0))
 
-        varying = [value.name for value in card.scenario if value.low < value.high]
-        self.self_check = {
-            "runs": len(check.ranks),
-            "tempering": float(TEMPERATURES[choice]),
-            "coverage": dict(zip(varying, check.held_out_coverage(alpha).tolist(), strict=True)),
+    def _channels(self) -> Iterator[tuple[str, Bools]]:
+        """Each measured channel's name, and its bins."""
+        selection, averages = self._shot.selection, self._shot.averages
+        for trace in selection.traces:
+            name = selection.shot.card.channels[trace.channel].name
+            yield name, averages.is_measured & (averages.channels == trace.channel)
+
+    @property
+    def traces(self) -> dict[str, dict[str, list[float]]]:
+        averages = self._shot.averages
+        return {
+            name: {
+                "time": averages.spans[bins].mean(axis=1).tolist(),
+                "measured": (averages.measured * averages.scale)[bins].tolist(),
+                "mean": ((averages.measured - self._residual) * averages.scale)[bins].tolist(),
+                "sigma": (self._sigma * averages.scale)[bins].tolist(),
+            }
+            for name, bins in self._channels()
         }
 
     def misfits(self) -> Iterator[dict[str, Any]]:
-        """The stretches that are `FAR` off, or else the worst, of the channels that do not fit."""
-        misses = {
-            name: np.abs(np.subtract(trace["measured"], trace["mean"])) / trace["sigma"]
-            for name, trace in self.traces.items()
-            if name in self._far
-        }
-        threshold = min(FAR, max(map(np.max, misses.values()), default=FAR))
-        for name, sigmas in misses.items():
-            spans = self._traces[name].spans
-            for first, after in _stretches(sigmas >= threshold):
-                start, end = float(spans[first, 0]), float(spans[after - 1, 1])
-                worst = float(sigmas[first:after].max())
-                yield {"channel": name, "start": start, "end": end, "sigmas": worst}
+        """If it does not fit: the stretches that are `FAR` off, or else the worst.
+
+        A stretch that is very far off drags the whole fit, so much smaller misses are not listed.
+        """
+        if self.fits:
+            return
+        misses = np.abs(self._residual) / self._sigma
+        least = np.clip(FAR, misses.max() / 10, misses.max())
+        for name, bins in self._channels():
+            sigmas, spans = misses[bins], self._shot.averages.spans[bins]
+            for first, after in _stretches(sigmas >= least):
+                yield {
+                    "channel": name,
+                    "start": float(spans[first, 0]),
+                    "end": float(spans[after - 1, 1]),
+                    "sigmas": float(sigmas[first:after].max()),
+                }
 
 
-def _is_far(evidence: Evidence, fit: tuple[Floats, Floats], reference: Floats, tests: int) -> Bools:
-    """Whether each trace is farther from its fit than the self-check's runs were from theirs.
+def _is_excused(shot: Evidence, residual: Floats, sigma: Floats) -> bool:
+    """Whether a discrepancy may excuse the residual. Its prior is too wide to say.
 
-    The statistic is the posterior mean of the squared Mahalanobis distance. Its limit comes from
-    the runs' `reference` distances, with Bonferroni's correction for the
-    number of `tests` in the inversion.
+    It may not, if a channel differs from its fit by more than two unrelated runs do from each
+    other, in the root mean square: then any other scenario would do as well. The instrument's gain
+    is taken out first, by weighted least squares. One that is clearly beyond `MOST_GAIN` is not
+    excused.
     """
-    density, (means, sigmas) = evidence.likelihood.density, fit
-    _, compressed = log_likelihood(density, evidence.measured, means[:JUDGED], sigmas[:JUDGED])
-    distances = density.distances(compressed, evidence.likelihood.by_trace).mean(axis=0)
-    return distances > limit_of(reference, FALSE_ALARM / tests)
-
-
-def _is_unexplained(evidence: Evidence, mean: Floats, sigma: Floats) -> Bools:
-    """Whether each trace is beyond what a discrepancy may excuse.
-
-    It is, if it differs from its fit by more than two unrelated runs do from each other, in the
-    root mean square: then any other scenario would do as well. The instrument's gain is taken out
-    first, by weighted least squares. A gain that is clearly beyond `MOST_GAIN` is not excused.
-    """
-    spread, likelihood, verdicts = evidence.set_up.discrepancy.spread, evidence.likelihood, []
-    for trace, bins in zip(evidence.selection.traces, likelihood.by_trace.T > 0, strict=True):
-        fitted, noise = (mean * likelihood.scale)[bins], (sigma * likelihood.scale)[bins]
-        unrelated = np.sqrt(2 * (spread[:, trace.channel] @ trace.averaging) ** 2 + noise**2)
-        residuals, fitted, noise = np.array([trace.values - fitted, fitted, noise]) / unrelated
-        gain = residuals @ fitted / (fitted @ fitted or 1)
-        is_clear = abs(gain) * np.linalg.norm(fitted) > FAR * np.linalg.norm(noise)
-        is_too_large = len(fitted) > 1 and is_clear and abs(gain) > MOST_GAIN
-        rest = residuals - np.clip(gain, -MOST_GAIN, MOST_GAIN) * fitted
-        verdicts.append(is_too_large or np.mean(rest**2) > 1)
-    return np.array(verdicts)
+    averages = shot.averages
+    [spread] = averages.of(shot.selection.set_up.discrepancy.spread[None], np.zeros(1))
+    unrelated = np.sqrt(2 * spread**2 + sigma**2)
+    for trace in shot.selection.traces:
+        bins = averages.is_measured & (averages.channels == trace.channel)
+        missed = (residual / unrelated)[bins]
+        fitted = (averages.measured / unrelated)[bins] - missed
+        gain = missed @ fitted / (fitted @ fitted or 1)
+        noise = np.linalg.norm((sigma / unrelated)[bins])
+        is_clear = len(fitted) > 1 and abs(gain) * np.linalg.norm(fitted) > FAR * noise
+        rest = missed - np.clip(gain, -MOST_GAIN, MOST_GAIN) * fitted
+        if (is_clear and abs(gain) > MOST_GAIN) or np.mean(rest**2) > 1:
+            return False
+    return True
 
 
 def limit_of(reference: Floats, chance: float) -> Floats:
@@ -123,17 +122,6 @@ def limit_of(reference: Floats, chance: float) -> Floats:
     beta = np.mean(logs[-k:] - threshold, axis=0)
     excess = k * beta * ((k / (n + 1) / chance) ** (1 / k) - 1)
     return np.exp(np.clip(threshold + excess, logs[-1], 300))
-
-
-def _robust_fit(measured: Floats, fit: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-    """The mean and σ of the draw that suits the most bins: the likeliest under Cauchy errors.
-
-    One bad stretch spreads the whole posterior, so the median fit would not show where it is.
-    """
-    means, sigmas = fit
-    losses = np.log1p(((measured - means) / sigmas) ** 2) + np.log(sigmas)
-    best = losses.sum(axis=1).argmin()
-    return means[best], sigmas[best]
 
 
 def _stretches(marked: Bools) -> np.ndarray:

@@ -42,8 +42,8 @@ def likeliest_cause(
 
 def _wrong_size(selection: Selection, card: Card, runs: Floats) -> str | None:
     for trace in selection.traces:
-        peaks = trace.peaks_of(runs)
-        if not peaks.min() / BEYOND <= (peak := np.abs(trace.values).max()) <= BEYOND * peaks.max():
+        peak, peaks = trace.sizes(runs)
+        if not peaks.min() / BEYOND <= peak <= BEYOND * peaks.max():
             return (
                 f"{card.channels[trace.channel].label} reaches {peak:.3g}, and the model's runs "
                 f"{peaks.min():.3g} to {peaks.max():.3g}. If it is in another unit, state that "
@@ -75,7 +75,9 @@ def _spoiled_stretch(selection: Selection, misfits: list[dict[str, Any]], card: 
     if card.is_table or not far:
         return None
     start, end = min(misfit["start"] for misfit in far), max(misfit["end"] for misfit in far)
-    if end - start > SHORT * np.ptp(np.concatenate([trace.spans for trace in selection.traces])):
+    if end - start > SHORT * np.ptp(
+        np.concatenate([trace.points.time for trace in selection.traces])
+    ):
         return None
     return (
         f"It is far off only from {start:.6g} to {card.time_text(end)}. If the instrument failed "

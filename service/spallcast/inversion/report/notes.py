@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...model.card import Card
+from ..checks.trial import Trial
 from ..checks.verdict import FAR
-from ..model.posterior import Posterior
 from ..question.question import Question
 from ..result import Inversion
 from ..shots.selection import Selection
@@ -14,21 +14,22 @@ from .causes import likeliest_cause
 from .check_notes import on_discrepancy, on_left_out, on_moved_values, on_predicted
 
 
-def notes_on(inversion: Inversion, posterior: Posterior, question: Question) -> list[str]:
+def notes_on(inversion: Inversion, trial: Trial) -> list[str]:
     """The verdict comes first, then every doubt, and last how the self-check went."""
+    question, space = trial.question, trial.fit.space
     notes = [_verdict(inversion, question)]
-    for evidence in posterior.shots:
-        if misfits := [m for m in inversion.misfits if m["shot"] == evidence.shot.name]:
-            runs = evidence.set_up.runs
+    for evidence in space.shots:
+        if misfits := [m for m in inversion.misfits if m["shot"] == evidence.name]:
+            runs = evidence.selection.set_up.runs
             notes.append(likeliest_cause(evidence.selection, misfits, runs, question.discrepancy))
-            notes += [_misfit(misfit, evidence.shot.card) for misfit in misfits]
+            notes += [_misfit(misfit, evidence.selection.shot.card) for misfit in misfits]
     notes += [
         *on_left_out(inversion),
         *on_moved_values(inversion),
         *on_predicted(inversion, question),
     ]
-    notes += posterior.unknowns.notes
-    for evidence in posterior.shots:
+    notes += space.unknowns.notes
+    for evidence in space.shots:
         notes += [*_unused_points(evidence.selection), *_noise(evidence.selection)]
     for name, places in inversion.modes.items():
         notes.append(

@@ -9,16 +9,15 @@ from scipy.signal import find_peaks
 from scipy.stats import gaussian_kde
 
 from ...arrays import Floats, Ints
-from ...model.inputs import Inputs
-from ..checks.fits import Fit, ShotDraws
-from ..model.discrepancy import delayed
-from ..model.unknowns import Unknown
+from ..error.discrepancy import delayed
+from ..posterior.fit import Fit
+from ..posterior.space import ShotDraws
+from ..posterior.unknowns import Unknown
 from ..result import Interval
 
 UNPINNED = 0.7  # a value whose interval is this share of the prior's, or more, is not pinned down
 EDGE, PRESSING = 0.03, 0.25  # so near an end, as a share of the range, lie so many of the draws
 VALLEY, LEAST_MASS = 0.4, 0.05
-AVERAGED = 200  # draws, whose forecasts make the fit
 
 
 class Summary(NamedTuple):
@@ -38,11 +37,11 @@ class Summary(NamedTuple):
 
 def summary_of(fit: Fit, prior_draws: Floats, alpha: float) -> Summary:
     """`prior_draws` are states of the same posterior."""
-    unknowns, summary = fit.posterior.unknowns, Summary({}, {}, {}, {}, {}, {}, {}, [], [], {})
-    exact = unknowns.exact([draws.evidence.shot for draws in fit.shots])
+    unknowns, summary = fit.space.unknowns, Summary({}, {}, {}, {}, {}, {}, {}, [], [], {})
+    exact = unknowns.exact([draws.evidence.selection.shot for draws in fit.shots])
     intervals = {name: _interval([value], alpha) for name, value in exact.items()}
     intervals |= shared_intervals(fit, alpha)
-    names = (v.name for draws in fit.shots for v in draws.evidence.shot.card.scenario)
+    names = (v.name for draws in fit.shots for v in draws.evidence.selection.shot.card.scenario)
     summary.scenario.update(
         {name: intervals[name] for name in names if name in intervals} | intervals
     )
@@ -57,7 +56,7 @@ def summary_of(fit: Fit, prior_draws: Floats, alpha: float) -> Summary:
         if len(peaks := draws_at_modes(coordinates)) > 1:
             summary.modes[name] = summary.draws[name][peaks].tolist()
     for draws in fit.shots:
-        shot = draws.evidence.shot.name
+        shot = draws.evidence.selection.shot.name
         for unknown, coordinates in zip(unknowns.of_shot[shot], draws.own.T, strict=False):
             name = f"{unknown.value.name}:{shot}"
             _add_value(summary, name, unknown, coordinates)
@@ -75,7 +74,7 @@ def _add_value(summary: Summary, name: str, unknown: Unknown, coordinates: Float
 
 
 def _add_clock(summary: Summary, draws: ShotDraws, alpha: float) -> None:
-    shot, clock = draws.evidence.shot, draws.evidence.selection.clock
+    shot, clock = draws.evidence.selection.shot, draws.evidence.selection.clock
     summary.shift[shot.name] = _interval([0.0], alpha)
     if not clock.most_shift:
         return
@@ -91,23 +90,25 @@ def _add_clock(summary: Summary, draws: ShotDraws, alpha: float) -> None:
 
 
 def shared_intervals(fit: Fit, alpha: float) -> dict[str, Interval]:
-    columns = zip(fit.posterior.unknowns.shared, fit.shared.T, strict=True)
+    columns = zip(fit.space.unknowns.shared, fit.shared.T, strict=True)
     return {u.value.name: _interval(u.values_at(coordinates), alpha) for u, coordinates in columns}
 
 
 def discrepancies_of(fit: Fit) -> dict[str, dict[str, float]]:
     """Each shot's miss, and the posterior medians of its sizes, as in `Inversion.discrepancy`."""
     entries = {}
-    for draws in fit.shots:
-        evidence, sizes = draws.evidence, draws.sizes
-        if evidence.discrepant and sizes:
-            rows = evidence.set_up.discrepancy.in_rows(sizes.timing)
-            entries[evidence.shot.name] = {
-                "miss": _miss(draws),
-                "size": float(np.median(evidence.discrepant.share_of_peak(sizes))),
-                "timing": float(np.median(rows)) * (evidence.shot.card.dt or 1),
-                "gain": float(np.median(sizes.gain)),
-            }
+    for shot in fit.space.shots:
+        if not (discrepancy := fit.discrepancies.get(shot.group)):
+            continue
+        averages, form = shot.averages, shot.selection.set_up.discrepancy
+        shares = discrepancy.variances * (averages.scale / form.peak[averages.channels]) ** 2
+        rows = form.in_rows(discrepancy.sizes.timing)
+        entries[shot.name] = {
+            "miss": _miss(fit.judged(shot)),
+            "size": float(np.median(np.sqrt(shares[:, averages.is_measured].mean(axis=1)))),
+            "timing": float(np.median(rows)) * (shot.selection.shot.card.dt or 1),
+            "gain": float(np.median(discrepancy.sizes.gain)),
+        }
     return entries
 
 
@@ -116,13 +117,12 @@ def _miss(draws: ShotDraws) -> float:
 
     The fit is the posterior mean of the forecast, on the shot's clock, and with no discrepancy.
     """
-    set_up, chosen = draws.evidence.set_up, slice(AVERAGED)
-    runs = set_up.forecaster.means(Inputs(scenario=draws.scenarios[chosen]))
-    fit = delayed(runs, draws.shifts[chosen, None]).mean(axis=0)
+    selection = draws.evidence.selection
+    fit = delayed(draws.vicinity().means, draws.shifts[:, None]).mean(axis=0)
     misses = []
-    for trace in draws.evidence.selection.traces:
+    for trace in selection.traces:
         fitted = np.interp(trace.rows.step, np.arange(len(fit)), fit[:, trace.channel])
-        misses.append((trace.rows.values - fitted) / trace.peak(set_up.discrepancy.peak))
+        misses.append((trace.rows.values - fitted) / trace.peak(selection.set_up.discrepancy.peak))
     return float(np.sqrt(np.mean(np.concatenate(misses) ** 2)))
 
 

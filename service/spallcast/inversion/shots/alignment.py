@@ -16,6 +16,7 @@ from ...model.card import Card
 from ...reading.measured.columns import Measurement
 from ...surrogate.variables import evenly
 from .noise import white_sigma
+from .traces import Points
 
 MOST_RUNS, FEWEST_RUNS = 300, 5
 ARRIVAL = 0.3  # of the peak
@@ -119,3 +120,35 @@ def _mismatch(rows: dict[int, _Rows], arrival: float, runs: Floats, scales: Floa
         squares += slid(y**2, ones) - 2 * slid(y, run) + slid(marks, run**2)
         counts += slid(marks, ones)
     return squares / np.maximum(counts, 1)
+
+
+def lags_behind(
+    draws: Floats, shot: dict[int, Points], most: float, rng: np.random.Generator
+) -> Floats:
+    """By how many rows a shot arrives after each of `n × T × k` draws, up to the `most`.
+
+    The level is the draws', so that only its time is taken from the shot. If they do not both rise
+    through it, then the lag is unknown, and is drawn from its prior.
+    """
+    unknown = rng.uniform(-most, most, len(draws))
+    steps = np.arange(draws.shape[1], dtype=float)
+    for channel, rows in shot.items():
+        rest = np.median(draws[:, 0, channel])
+        from_rest = np.abs(draws[..., channel] - rest)
+        level = ARRIVAL * np.median(from_rest.max(axis=1))
+        in_shot = _passing(
+            rows.step, distance_from_rest(rows.values, draws[..., channel])[None], level
+        )
+        lags = in_shot - _passing(steps, from_rest, level)
+        if np.isfinite(lags).mean() > 0.5:
+            return np.where(np.isfinite(lags), lags.clip(-most, most), unknown)
+    return unknown
+
+
+def _passing(steps: Floats, series: Floats, level: float) -> Floats:
+    """When each of n series first rises through the level, by linear interpolation; else NaN."""
+    after = (series > level).argmax(axis=1)
+    low, high = (series[np.arange(len(series)), row] for row in (after - 1, after))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        share = (high - level) / (high - low)
+    return np.where(after > 0, steps[after] - share * (steps[after] - steps[after - 1]), np.nan)

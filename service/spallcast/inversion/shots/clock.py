@@ -23,7 +23,7 @@ class Clock(NamedTuple):
     def steps(self, time: Floats, card: Card) -> Floats:
         """The shot's times as the model's steps, which need not be whole.
 
-        They are rounded, so that the last bits of an offset do not tell like shots apart.
+        They are rounded, so that an offset's last bits cannot move a point off a row.
         """
         return np.round((time - self.offset - card.times(0, 1)[0]) / (card.dt or 1), 6)
 
@@ -36,9 +36,6 @@ def clock_of(name: str, shot: Measurement, timing: Timing, card: Card, runs: Flo
             f"{name} cannot be aligned: no channel starts at rest, and then rises clear of its "
             "noise as the model's runs do. Check its units, or give the clock's zero with --offset."
         )
-    # The offset and the shift are rounded, so that like shots can share a self-check.
-    dt, first = card.dt or 1, np.nanmin(shot.time) - card.times(0, 1)[0]
-    offset = first + dt * np.round((offsets.middle - first) / dt)
-    rows = 2 ** np.ceil(np.log2((offsets.high - offsets.low) / 2 / dt + SPARE_ROWS))
-    most_shift = min(max(rows * dt, timing.shift), largest_shift(card))
-    return Clock(float(offset), float(most_shift))
+    # The few runs that match best may all lie to one side, so their whole range is allowed on each.
+    doubt = offsets.high - offsets.low + SPARE_ROWS * (card.dt or 1)
+    return Clock(offsets.middle, min(max(doubt, timing.shift), largest_shift(card)))

@@ -1,100 +1,168 @@
-"""Estimates an instrument's noise from the roughness of a trace."""
+"""Estimates an instrument's noise from the roughness of a trace.
 
+A filter hides noise from neighbouring points, but not from points that are farther apart. So the
+trace's roughness is measured at several lags. It is then compared with that of simulated traces:
+like runs, with noise of many sizes and filters. Those that are as rough at every lag tell what the
+noise is. That is approximate Bayesian computation.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.signal import lfilter
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 
 MAD_TO_SIGMA = 1.4826  # a normal's σ ÷ its median absolute deviation
-BATCHES = (1, 2, 4, 8, 16)  # rows
-FEWEST_BATCHES, SHORTEST_STRETCH = 12, 8
-QUIET = 0.4  # the share of a trace, where the runs are smoothest, in which a filter is looked for
-ROUGHER = 2.0  # times a rough run
-CALMER = 3.0  # times, by which one stretch of noise may scatter less than the rest by chance
-GROWING = 1.2  # the factor on σ from one length of batch to the next, that shows a correlation
-FILTERED = 1.5  # the long-run σ ÷ the white σ, from which noise counts as filtered
+LAGS = 1, 2, 4, 8  # rows
+ROWS_A_LAG = 5  # that a trace needs, for its roughness at a lag to mean something
+LIKE_RUNS, ROWS_A_SHAPE = 24, 10  # so few shapes take up little of the noise
+QUIET = 0.25  # at least this share of a trace's rows is judged: those where the runs are smoothest
+WIDTHS = 3, 5, 8, 13  # rows, that a filter averages over
+TRIALS, KEPT, SURE = 1200, 20, 0.9  # the nearest are kept; so many of those must have a filter
+HIDDEN = 1.5  # a point's σ ÷ what its neighbours show of it, under the shortest filter
+CALMER = 4.0  # times, by which one stretch of noise may scatter less than the rest by chance
 
 
 class Noise(NamedTuple):
     variance: Floats  # of each row, as white noise that would leave as much in an average
+    doubt: float  # the standard error of ln σ
     apparent: float  # the σ that the trace's roughness shows, whatever was stated
     is_filtered: bool
 
 
-def noise_of(step: Floats, values: Floats, stated: Floats | None, runs: Floats) -> Noise:
+def noise_of(
+    step: Floats,
+    values: Floats,
+    stated: Floats | None,
+    forecasts: Floats,
+    runs: Floats,
+    most_shift: float,
+) -> Noise:
     """The noise of a trace that has one value for each of some rows.
 
-    `stated` is each row's variance, if the caller gave one, and `runs` has the model's runs at
-    those rows. A stated σ is that of one point, so it too is raised if the noise is filtered.
+    `stated` is each row's variance, if the caller gave one. A stated σ is that of one point, so it
+    too is raised if the noise is filtered. `runs` and their `forecasts` are `n × T`.
     """
-    white, long_run = white_sigma(step, values), _long_run_sigma(values, runs)
-    is_filtered = long_run > FILTERED * white > 0 and (stated is None or bool(stated.any()))
-    apparent = _rounded_up(long_run if is_filtered else white)
+    shifts = np.unique(most_shift * np.linspace(-1, 1, 9))[:, None]
+    white = white_sigma(step, values)
+    if not white:
+        return Noise(np.zeros(len(values)) if stated is None else stated, 0.0, 0.0, False)
+    signal = _Signal(step, values, _at(step - shifts, forecasts), _at(step - shifts, runs))
+    sigmas, are_filtered = _likely_noises(values, signal)
+    is_filtered = bool(are_filtered.mean() > SURE)
+    apparent, doubt = float(np.median(sigmas)), float(np.log(sigmas).std())
+    if is_filtered:
+        apparent = min(apparent, max(_most_sigma(values), white))
     if stated is None:
-        return Noise(np.full(len(values), apparent**2), apparent, is_filtered)
-    return Noise(np.maximum(stated, apparent**2) if is_filtered else stated, apparent, is_filtered)
+        return Noise(np.full(len(values), apparent**2), doubt, apparent, is_filtered)
+    # A filter that shows neighbours only 1 ÷ f of a point's σ leaves about f times it in averages.
+    hidden = np.sqrt(stated.mean()) / white
+    if not is_filtered or hidden < HIDDEN or apparent**2 <= stated.mean():
+        return Noise(stated, 0.0, apparent, False)
+    return Noise(np.clip(apparent**2, stated, stated * hidden**2), doubt, apparent, True)
 
 
 def white_sigma(step: Floats, values: Floats) -> float:
-    """The σ of white noise, from the pseudo-residuals of Gasser, Sroka and Jennen-Steinmetz (1986).
-
-    A pseudo-residual is how far a point lies off the line between its neighbours, a · y₋ + b · y₊,
-    and its variance is σ² (1 + a² + b²). We take their median, which a front does not move.
-    """
-    a = (step[2:] - step[1:-1]) / (step[2:] - step[:-2])
-    b = 1 - a
-    residuals = a * values[:-2] + b * values[2:] - values[1:-1]
-    sigma = MAD_TO_SIGMA * np.median(np.abs(residuals) / np.sqrt(1 + a**2 + b**2))
+    """The σ of white noise. It is read from a median, which a front does not move."""
+    sigma = MAD_TO_SIGMA * np.median(_pseudo_residuals(step, values, 1))
     return float(sigma) if sigma > 1e-9 * np.ptp(values) else 0.0
 
 
-def _long_run_sigma(values: Floats, runs: Floats) -> float:
-    """The long-run σ, for which the mean of n rows has the variance σ² / n: by batch means.
+def _pseudo_residuals(step: Floats, series: Floats, lag: int) -> Floats:
+    """How far each point lies off the line between two others, a · y₋ + b · y₊.
 
-    A filter hides noise from neighbouring points, but not from long averages. So the estimate is
-    repeated with ever longer batches, for as long as it grows. The signal's own roughness is kept
-    out in two ways: only the rows where the runs are smoothest count, and there the trace must
-    be clearly rougher than nine runs in ten.
+    For white noise, that has the variance σ² (1 + a² + b²), whose root it is divided by (Gasser,
+    Sroka and Jennen-Steinmetz, 1986).
     """
-    variance, most = 0.0, 0.0
-    for size in BATCHES:
-        if len(values) < FEWEST_BATCHES * size:
-            break
-        of_shot, of_runs = _batch_residuals(values, size), _batch_residuals(runs, size)
-        roughness = np.mean(of_runs**2, axis=0)
-        quiet = roughness <= np.quantile(roughness, QUIET)
-        shot = np.median(of_shot[quiet])
-        signal = np.quantile(np.median(of_runs[:, quiet], axis=1), 0.9)
-        if shot <= ROUGHER * signal:
-            break
-        estimate = MAD_TO_SIGMA**2 * (shot**2 - signal**2)
-        is_growing, variance = estimate > GROWING**2 * variance, max(variance, estimate)
-        most = _most_long_run_sigma(values, size)
-        if not is_growing:
-            break
-    return min(float(np.sqrt(variance)), most)
+    before, middle, after = slice(None, -2 * lag), slice(lag, -lag), slice(2 * lag, None)
+    a = (step[after] - step[middle]) / (step[after] - step[before])
+    b = 1 - a
+    residuals = a * series[..., before] + b * series[..., after] - series[..., middle]
+    return np.abs(residuals) / np.sqrt(1 + a**2 + b**2)
 
 
-def _most_long_run_sigma(values: Floats, batch: int) -> float:
-    """A bound from the trace's calmest stretch, so that a ringing is not taken for noise.
+def _at(steps: Floats, series: Floats) -> Floats:
+    """`n × T` series at each of m lists of steps, by linear interpolation: `(n · m) × steps`."""
+    last = series.shape[1] - 1
+    below, fraction = np.divmod(steps.clip(0, last), 1)
+    before, after = series[:, below.astype(int)], series[:, np.minimum(below + 1, last).astype(int)]
+    return (before + fraction * (after - before)).reshape(-1, steps.shape[1])
 
-    Noise is everywhere. If it is correlated over n rows, its long-run σ is √n times its scatter.
+
+class _Signal:
+    """What the runs that are most like a trace say of its signal.
+
+    Attributes:
+        like: Half of those runs, at the trace's steps. The others' forecasts give its shapes.
+        lags: Those that the trace is long enough for.
     """
-    rows = max(2 * batch, SHORTEST_STRETCH)
-    stretches = np.array_split(values, len(values) // rows)
-    scatters = [stretch.std() for stretch in stretches if np.ptp(stretch)]
-    return float(CALMER * np.sqrt(rows) * min(scatters, default=0))
+
+    def __init__(self, step: Floats, values: Floats, forecasts: Floats, runs: Floats) -> None:
+        self._step = step
+        nearest = np.abs(forecasts - values).sum(axis=1).argsort()[: 2 * LIKE_RUNS]
+        self.like = runs[nearest[1::2]]
+        count = min(LIKE_RUNS // 2, len(values) // ROWS_A_SHAPE)
+        self._shapes = np.linalg.svd(forecasts[nearest[::2]], full_matrices=False).Vh[:count]
+        self.lags = [lag for lag in LAGS if lag == 1 or len(values) >= ROWS_A_LAG * lag]
+        self._quiet = {}
+        for lag in self.lags:
+            of_runs = self._residuals(self.like, lag).mean(axis=0)
+            negligible = np.median(self._residuals(values, lag)) / 3
+            self._quiet[lag] = of_runs <= max(np.quantile(of_runs, QUIET), negligible)
+
+    def _residuals(self, series: Floats, lag: int) -> Floats:
+        return _pseudo_residuals(self._step, series - series @ self._shapes.T @ self._shapes, lag)
+
+    def log_roughness(self, series: Floats) -> Floats:
+        """`n × lags`: the mean residual of the quiet rows, but for the largest quarter of them."""
+        means = []
+        for lag, quiet in self._quiet.items():
+            ordered = np.sort(self._residuals(series, lag)[:, quiet], axis=1)
+            means.append(ordered[:, : math.ceil(0.75 * quiet.sum())].mean(axis=1))
+        return np.log(np.column_stack(means) + 1e-300)
 
 
-def _batch_residuals(series: Floats, size: int) -> Floats:
-    """|Second differences| of adjacent batches' means, scaled so that white noise keeps its σ."""
-    sums = np.cumsum(np.insert(series, 0, 0, axis=-1), axis=-1)
-    means = (sums[..., size:] - sums[..., :-size]) / size
-    differences = means[..., : -2 * size] - 2 * means[..., size:-size] + means[..., 2 * size :]
-    return np.abs(differences) * np.sqrt(size / 6)
+def _likely_noises(values: Floats, signal: _Signal) -> tuple[Floats, Bools]:
+    """Draws of the noise's long-run σ, and whether each is filtered. Half of the trials are.
+
+    With the long-run σ, the mean of n rows has the variance σ² ÷ n.
+    """
+    rng = np.random.default_rng(0)
+    filters = _filters() if len(signal.lags) > 1 else []
+    noises = rng.standard_normal((TRIALS, len(values) + 3 * WIDTHS[-1]))
+    for index, weights in enumerate(filters):
+        trials = slice(index, TRIALS // 2, len(filters))
+        noises[trials] = lfilter(weights / weights.sum(), 1, noises[trials])
+    noises = noises[:, -len(values) :]  # past the filters' start
+    observed = signal.log_roughness(values[None])
+    sigmas = np.exp(observed - signal.log_roughness(noises))[:, 0]  # as rough at the first lag
+    # The runs may make some of that roughness. To be safe, the σ that is returned takes it all.
+    noises *= (sigmas * np.exp(-rng.exponential(0.3, TRIALS)))[:, None]
+    simulated = signal.log_roughness(rng.choice(signal.like, TRIALS) + noises)
+    kept = np.linalg.norm(simulated - observed, axis=1).argsort()[:KEPT]
+    return sigmas[kept], (kept < TRIALS // 2) & bool(filters)
 
 
-def _rounded_up(sigma: float) -> float:
-    """To a power of √2, so that like shots can share a self-check."""
-    return float(2 ** (np.ceil(2 * np.log2(sigma)) / 2)) if sigma else 0.0
+def _filters() -> list[Floats]:
+    """The weights of moving averages, of Gaussian filters, and of first-order lags."""
+    filters = []
+    for width in WIDTHS:
+        rows = np.arange(3 * width) / width
+        filters += [np.ones(width), np.exp(-2 * np.pi * (rows - 1.5) ** 2), np.exp(-2 * rows)]
+    return filters
+
+
+def _most_sigma(values: Floats) -> float:
+    """A bound from the trace's calmest stretch, so that a misfit is not taken for noise.
+
+    Noise is everywhere. A filter that shows neighbours only 1 ÷ f of its scatter leaves about f
+    times that in averages, and f is at most the root of the rows that it is correlated over.
+    """
+    rows = max(len(values) // 12, 10)  # within a short baseline, but longer than a filter
+    bounds = []
+    for stretch in np.array_split(values, max(len(values) // rows, 1)):
+        if of_neighbours := np.diff(stretch, 2).std() / np.sqrt(6):
+            bounds.append(stretch.std() * min(stretch.std() / of_neighbours, np.sqrt(rows)))
+    return float(CALMER * min(bounds, default=0))

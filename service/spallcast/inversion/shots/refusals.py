@@ -89,8 +89,8 @@ def _extents(name: str, shot: Measurement, clock: Clock, card: Card) -> str:
 
 def check_size(name: str, trace: Trace, card: Card, runs: Floats) -> None:
     """Refuses a trace that is absurdly larger or smaller than every one of the runs."""
-    peaks, largest = trace.peaks_of(runs), np.abs(runs[..., trace.channel]).max()
-    peak = np.abs([*trace.values, trace.noise.apparent / 10]).max()
+    peak, peaks = trace.sizes(runs)
+    largest = np.abs(runs[..., trace.channel]).max()
     is_small = peak < peaks.min() / ABSURD and peaks.min() > 1e-3 * largest
     if not is_small and peak <= ABSURD * (largest or 1):
         return

@@ -8,7 +8,10 @@ import numpy as np
 from ...arrays import Bools, Floats
 from ...model.card import Card
 from ...reading.measured.columns import Measurement
+from ...surrogate.variables import evenly
 from ..question.given_shots import Shot
+from ..set_up import SetUp
+from .alignment import MOST_RUNS
 from .clock import Clock, clock_of
 from .refusals import check_clock, check_size, no_overlap
 from .traces import Points, Trace, trace_of, trace_of_result
@@ -31,6 +34,7 @@ class Selection:
     """
 
     shot: Shot
+    set_up: SetUp
     within_span: Measurement
     clock: Clock
     traces: list[Trace]
@@ -38,12 +42,23 @@ class Selection:
     unused: list[dict[str, Any]]
     gaps: dict[str, int]
 
+    @property
+    def noise(self) -> dict[str, float]:
+        """Each channel's σ, by its name."""
+        return {self.shot.card.channels[trace.channel].name: trace.sigma for trace in self.traces}
+
+    @property
+    def most_shift(self) -> float:
+        """How far its clock may be off, in the model's rows."""
+        return self.clock.most_shift / (self.shot.card.dt or 1)
+
 
 @np.errstate(over="ignore", invalid="ignore")  # absurd numbers are refused
-def selection_of(shot: Shot, runs: Floats) -> Selection:
-    """Refuses a shot whose unused points could change the answer. `runs` is `n × T × k`."""
+def selection_of(shot: Shot, set_up: SetUp) -> Selection:
+    """Refuses a shot whose unused points could change the answer."""
     assert shot.measurement
-    card, measurement, time = shot.card, shot.measurement, shot.measurement.time
+    card, measurement, runs = shot.card, shot.measurement, set_up.runs
+    time = measurement.time
     first, last = shot.timing.span or (-np.inf, np.inf)
     within_span = replace(
         measurement, time=np.where((first <= time) & (time <= last), time, np.nan)
@@ -51,19 +66,23 @@ def selection_of(shot: Shot, runs: Floats) -> Selection:
     clock = clock_of(shot.name, within_span, shot.timing, card, runs)
     step = clock.steps(time, card)
     exclusions = [("span leaves them out", side) for side in (time < first, time > last)]
-    exclusions += _outside_the_model(step, clock.most_shift / (card.dt or 1), card)
+    most_shift = clock.most_shift / (card.dt or 1)
+    exclusions += _outside_the_model(step, most_shift, card)
 
+    some = evenly(len(runs), MOST_RUNS)
     traces, unused, gaps, compared = [], list[dict[str, Any]](), {}, 0
     for channel, values in measurement.values.items():
         name, sigmas = card.channels[channel].name, _stated_sigmas(shot, channel)
         points = Points(time, step.clip(0, card.domain.steps - 1), values, sigmas)
         gaps[name] = int(np.sum(~points.is_whole))
         used, stretches = _without(exclusions, points.is_whole, step, time, card)
+        forecasts, of_runs = set_up.forecaster.left_out[some, :, channel], runs[some, :, channel]
         unused += [{"channel": name} | stretch for stretch in stretches]
-        if used.any():
-            channels = len(measurement.values)
-            traces.append(_trace(channel, points.take(used), runs[..., channel], channels, card))
-            compared += int(used.sum())
+        compared += int(used.sum())
+        if used.any() and card.is_table:
+            traces.append(trace_of_result(channel, points.take(used)))
+        elif used.any():
+            traces.append(trace_of(channel, points.take(used), forecasts, of_runs, most_shift))
 
     is_cut_off = any(stretch["reason"].startswith((BEFORE, AFTER)) for stretch in unused)
     if is_cut_off and traces and not shot.timing.align:
@@ -73,7 +92,7 @@ def selection_of(shot: Shot, runs: Floats) -> Selection:
     for trace in traces:
         check_size(shot.name, trace, card, runs)
     share = compared / (compared + sum(stretch["points"] for stretch in unused))
-    return Selection(shot, within_span, clock, traces, share, unused, gaps)
+    return Selection(shot, set_up, within_span, clock, traces, share, unused, gaps)
 
 
 def _stated_sigmas(shot: Shot, channel: int) -> Floats | None:
@@ -104,8 +123,7 @@ def _without(
 
     def exclude(reason: str, excluded: Bools) -> None:
         if len(times := time[left & excluded]):
-            start, end = float(times.min()), float(times.max())
-            stretches.append({"start": start, "end": end, "points": len(times), "reason": reason})
+            stretches.append(_stretch(times, reason))
             left[excluded] = False
 
     for exclusion in exclusions:
@@ -115,7 +133,6 @@ def _without(
     return left, stretches
 
 
-def _trace(channel: int, points: Points, runs: Floats, channels: int, card: Card) -> Trace:
-    if card.is_table:
-        return trace_of_result(channel, points)
-    return trace_of(channel, points, runs, channels)
+def _stretch(times: Floats, reason: str) -> dict[str, Any]:
+    start, end = float(times.min()), float(times.max())
+    return {"start": start, "end": end, "points": len(times), "reason": reason}

@@ -18,7 +18,7 @@ from ...reading.names import Column
 from ...uncertain import Stated, Uncertain
 from ..question.given_shots import Shot
 from ..question.question import Question
-from .set_up import SetUp
+from ..set_up import SetUp
 
 LEAST_INSIDE, MOSTLY_INSIDE = 0.001, 0.9  # of a stated prior, that the models' ranges must hold
 MOSTLY_SHARED = 0.7  # of the union of the models' ranges

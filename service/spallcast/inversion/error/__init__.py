@@ -1,0 +1,1 @@
+"""How a measurement departs from a forecast. Start at `model.py`."""

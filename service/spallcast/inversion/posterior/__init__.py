@@ -1,0 +1,1 @@
+"""The prior, the unknowns, and their posterior given the shots."""
