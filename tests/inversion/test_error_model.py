@@ -164,3 +164,13 @@ def test_filtered_noise_is_seen_on_runs_that_ring():
     found = trained(time, 0.2).invert({"time": time, "stress": stress(time, ringing=0.2) + noise})
     assert (found.fits, holds(found)) == (True, True)
     assert 6 < found.noise["1"]["stress"] < 20
+
+
+@pytest.mark.parametrize(("rows", "value"), [([14, 15, 27], 0), ([3, 40], 0), ([20, 21, 22], 900)])
+def test_dropouts_and_spikes_are_named_and_left_out(law, rows, value):
+    shot = noisy(0)
+    shot["stress"][rows] = value
+    found = law.invert(shot)
+    assert [unused["start"] for unused in found.unused] == TIME[rows].tolist()
+    assert (found.fits, holds(found), width(found, "Y") < 8) == (True, True, True)
+    assert "as dropouts and spikes do" in " ".join(found.notes)

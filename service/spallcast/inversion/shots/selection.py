@@ -13,12 +13,14 @@ from ..question.given_shots import Shot
 from ..set_up import SetUp
 from .alignment import MOST_RUNS
 from .clock import Clock, clock_of
+from .outliers import outliers_among
 from .refusals import check_clock, check_size, no_overlap
 from .traces import Points, Trace, trace_of, trace_of_result
 
 FEWEST_ROWS = 3
 ROUNDING = 1e-6  # of a step
 BEFORE, AFTER = "they lie before the model's first", "they lie after the model's last"
+OUTLIER = "they lie far from their neighbours, as dropouts and spikes do"
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,9 @@ def selection_of(shot: Shot, set_up: SetUp) -> Selection:
         gaps[name] = int(np.sum(~points.is_whole))
         used, stretches = _without(exclusions, points.is_whole, step, time, card)
         forecasts, of_runs = set_up.forecaster.left_out[some, :, channel], runs[some, :, channel]
+        outliers = np.flatnonzero(used)[outliers_among(points.take(used), of_runs, most_shift)]
+        used[outliers] = False
+        stretches += [_stretch(time[[outlier]], OUTLIER) for outlier in outliers]
         unused += [{"channel": name} | stretch for stretch in stretches]
         compared += int(used.sum())
         if used.any() and card.is_table:
