@@ -174,3 +174,8 @@ def test_dropouts_and_spikes_are_named_and_left_out(law, rows, value):
     assert [unused["start"] for unused in found.unused] == TIME[rows].tolist()
     assert (found.fits, holds(found), width(found, "Y") < 8) == (True, True, True)
     assert "as dropouts and spikes do" in " ".join(found.notes)
+
+
+def test_only_a_posterior_that_is_cut_off_presses_on_an_end(law):
+    assert law.invert(noisy(0), priors={"Y": "270+-20"}).at_edge == []
+    assert law.invert(noisy(0), priors={"Y": "200:310"}).at_edge == ["Y"]

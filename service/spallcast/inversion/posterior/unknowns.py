@@ -6,6 +6,7 @@ Only the prior of a constrained design keeps a slope there, its `tilt`.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -66,17 +67,25 @@ class Unknown:
             return self.stated.chance_below(values)
         return self.uses[0].set_up.prior.scale.coordinates(values, self.uses[0].place)
 
+    @cached_property
+    def _reach_on_scale(self) -> Floats:
+        return self._on_scale(self.reach)
+
     def values_at(self, coordinates: Floats) -> Floats:
-        low, high = self._on_scale(self.reach)
+        low, high = self._reach_on_scale
         on_scale = low + (high - low) * coordinates
         if self.stated:
             return self.stated.quantile(on_scale)
         return self.uses[0].set_up.prior.scale.values(on_scale, self.uses[0].place)
 
-    def shares_of_design(self, coordinates: Floats) -> Floats:
-        """The same places, as shares of the `design`, which may pass 0 and 1."""
-        (low, high), (first, last) = self._on_scale(self.reach), self._on_scale(self.design)
-        return (low + (high - low) * coordinates - first) / ((last - first) or 1)
+    @property
+    def ends(self) -> tuple[float, float]:
+        """Where it is expected: within the design, and the central 99 % of a stated prior."""
+        low, high = self.design
+        if not self.stated:
+            return low, high
+        first, last = self.stated.quantile(np.array([0.005, 0.995]))
+        return max(low, first), min(high, last)
 
     @property
     def tilt(self) -> float:
@@ -88,7 +97,7 @@ class Unknown:
     @property
     def share_inside(self) -> float:
         """The share of the prior that lies within the `reach`."""
-        return float(np.ptp(self._on_scale(self.reach)))
+        return float(np.ptp(self._reach_on_scale))
 
     @property
     def prior_text(self) -> str:

@@ -16,7 +16,8 @@ from ..posterior.unknowns import Unknown
 from ..result import Interval
 
 UNPINNED = 0.7  # a value whose interval is this share of the prior's, or more, is not pinned down
-EDGE, PRESSING = 0.03, 0.25  # so near an end, as a share of the range, lie so many of the draws
+# So many draws lie within so many σ of the cut, if a normal is cut off about 0.8 σ from its peak.
+PRESSING, EDGE = 0.1, 0.3
 VALLEY, LEAST_MASS = 0.4, 0.05
 
 
@@ -51,7 +52,7 @@ def summary_of(fit: Fit, prior_draws: Floats, alpha: float) -> Summary:
         _add_value(summary, name, unknown, coordinates)
         if _width(coordinates, alpha) >= UNPINNED * _width(prior_draws[:, column], alpha):
             summary.unpinned.append(name)
-        elif _presses(unknown.shares_of_design(coordinates)):
+        elif _presses(summary.draws[name], unknown.ends):
             summary.at_edge.append(name)
         if len(peaks := draws_at_modes(coordinates)) > 1:
             summary.modes[name] = summary.draws[name][peaks].tolist()
@@ -62,7 +63,7 @@ def summary_of(fit: Fit, prior_draws: Floats, alpha: float) -> Summary:
             _add_value(summary, name, unknown, coordinates)
             values = summary.shot_values.setdefault(shot, {})
             values[unknown.value.name] = _interval(summary.draws[name], alpha)
-            if _presses(coordinates):
+            if _presses(summary.draws[name], unknown.ends):
                 summary.at_edge.append(name)
         _add_clock(summary, draws, alpha)
     return summary
@@ -85,7 +86,7 @@ def _add_clock(summary: Summary, draws: ShotDraws, alpha: float) -> None:
     summary.draws[name], intervals[shot.name] = times, _interval(times, alpha)
     summary.units[name] = shot.card.time_unit
     summary.priors[name] = f"{middle - clock.most_shift:.6g}:{middle + clock.most_shift:.6g}"
-    if _presses(draws.own[:, -1]) and kind not in summary.at_edge:
+    if _presses(draws.own[:, -1], (0, 1)) and kind not in summary.at_edge:
         summary.at_edge.append(kind)
 
 
@@ -157,7 +158,9 @@ def _width(draws: Floats, alpha: float) -> float:
     return float(np.ptp(_quantiles(draws, alpha)))
 
 
-def _presses(coordinates: Floats) -> bool:
-    """Whether draws on a scale of 0–1 pile up at either end."""
-    at_low, at_high = np.mean(coordinates < EDGE), np.mean(coordinates > 1 - EDGE)
-    return bool(max(at_low, at_high) > PRESSING)
+def _presses(draws: Floats, ends: tuple[float, float]) -> bool:
+    """Whether draws crowd at one end of their range, or lie past it, and not at the other."""
+    low, high = ends
+    margin = EDGE * draws.std()
+    at_low, at_high = np.mean(draws < low + margin), np.mean(draws > high - margin)
+    return bool(abs(at_low - at_high) > PRESSING)
