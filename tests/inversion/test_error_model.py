@@ -176,6 +176,20 @@ def test_dropouts_and_spikes_are_named_and_left_out(law, rows, value):
     assert "as dropouts and spikes do" in " ".join(found.notes)
 
 
+def test_a_prior_that_the_shot_denies_is_named(law):
+    found = law.invert(noisy(0), priors={"Y": "240+-2"})
+    assert not found.fits
+    assert "the prior on Y disagree" in found.notes[1]
+    low, high = map(float, found.notes[1].rstrip(".").split()[-3::2])
+    assert low < 310 < high
+
+
+def test_so_is_a_value_that_two_shots_do_not_share(law):
+    found = law.invert([noisy(0), noisy(1, y=250)])
+    assert not found.fits
+    assert "fit one by one, but not with one Y: 2 gives 2" in found.notes[1]
+
+
 def test_only_a_posterior_that_is_cut_off_presses_on_an_end(law):
     assert law.invert(noisy(0), priors={"Y": "270+-20"}).at_edge == []
     assert law.invert(noisy(0), priors={"Y": "200:310"}).at_edge == ["Y"]

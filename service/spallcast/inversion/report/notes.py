@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from statistics import fmean
 from typing import Any
 
 from ...model.card import Card
@@ -10,19 +11,22 @@ from ..checks.verdict import FAR
 from ..question.question import Question
 from ..result import Inversion
 from ..shots.selection import Selection
-from .causes import likeliest_cause
+from .causes import conflict_with_priors, likeliest_cause
 from .check_notes import on_discrepancy, on_left_out, on_moved_values, on_predicted
+
+MOST_LISTED = 8  # stretches of unused points; `Inversion.unused` has them all
 
 
 def notes_on(inversion: Inversion, trial: Trial) -> list[str]:
     """The verdict comes first, then every doubt, and last how the self-check went."""
     question, space = trial.question, trial.fit.space
     notes = [_verdict(inversion, question)]
-    for evidence in space.shots:
-        if misfits := [m for m in inversion.misfits if m["shot"] == evidence.name]:
-            runs = evidence.selection.set_up.runs
-            notes.append(likeliest_cause(evidence.selection, misfits, runs, question.discrepancy))
-            notes += [_misfit(misfit, evidence.selection.shot.card) for misfit in misfits]
+    if not inversion.fits:
+        cards = {shot.name: shot.card for shot in question.shots}
+        notes.append(likeliest_cause(trial, inversion.misfits))
+        notes += [_misfit(misfit, cards[misfit["shot"]]) for misfit in inversion.misfits]
+    elif question.priors.keys() & inversion.at_edge and (conflict := conflict_with_priors(trial)):
+        notes.append(conflict)
     notes += [
         *on_left_out(inversion),
         *on_moved_values(inversion),
@@ -60,6 +64,8 @@ def _unused_points(selection: Selection) -> Iterator[str]:
         stretches[unused["channel"], unused["reason"]].append(extent)
     channels: dict[str, list[str]] = defaultdict(list)
     for (channel, reason), extents in stretches.items():
+        if len(extents) > MOST_LISTED:
+            extents[MOST_LISTED:] = [f"{len(extents) - MOST_LISTED} more"]
         channels[f"{reason}: {', and '.join(extents)}"].append(channel)
     for account, names in channels.items():
         yield f"{shot}: points of {' and '.join(names)} are not used, as {account}."
@@ -124,15 +130,20 @@ def _misfit(misfit: dict[str, Any], card: Card) -> str:
 
 def _self_check(inversion: Inversion) -> str:
     checks = list(inversion.self_check.values())
-    coverages = [share for check in checks for share in check["coverage"].values()]
+    by_value = defaultdict(list)
+    for check in checks:
+        for name, share in check["coverage"].items():
+            by_value[name].append(share)
+    percents = [round(100 * fmean(shares)) for shares in by_value.values()]
+    held = " to ".join(map(str, dict.fromkeys([min(percents), max(percents)])))
     runs = min(check["runs"] for check in checks)
+    shots = "shots with a discrepancy" if inversion.discrepancy else "shots"
     note = (
-        f"As a check, {runs} of the model's own runs were inverted as if they were shots. Their "
-        f"{100 * inversion.alpha:g} % intervals held "
-        f"{100 * min(coverages):.0f} to {100 * max(coverages):.0f} % of the true values."
+        f"As a check, {runs} of the model's own runs were inverted as if they were {shots}. Their "
+        f"{100 * inversion.alpha:g} % intervals held {held} % of the true values."
     )
     if inversion.discrepancy:
-        note += " That was with no discrepancy. Missing physics that mimics a value cannot be seen."
+        note += " Missing physics that mimics a value cannot be seen."
     if inversion.alpha > runs / (runs + 1):
         note += " So few runs cannot vouch for this alpha."
     return note
