@@ -193,3 +193,11 @@ def test_so_is_a_value_that_two_shots_do_not_share(law):
 def test_only_a_posterior_that_is_cut_off_presses_on_an_end(law):
     assert law.invert(noisy(0), priors={"Y": "270+-20"}).at_edge == []
     assert law.invert(noisy(0), priors={"Y": "200:310"}).at_edge == ["Y"]
+
+
+def test_sixty_four_shots_are_each_predicted_from_others(law):
+    found = law.invert([noisy(seed, 20, TIME[::4]) for seed in range(64)], noise=20)
+    assert (found.fits, holds(found), len(found.left_out)) == (True, True, 64)
+    assert np.mean([check["holds"] for check in found.left_out.values()]) == pytest.approx(
+        0.95, abs=0.03
+    )

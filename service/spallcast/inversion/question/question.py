@@ -18,7 +18,7 @@ from .stated_noise import GivenNoise, columns_in, noise_forms
 from .timing import Span, Timing
 
 Values = Mapping[str, float | str]
-MOST_SHOTS = 16
+MOST_SHOTS = 64
 
 
 @dataclass(frozen=True)
