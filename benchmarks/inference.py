@@ -1,8 +1,9 @@
 """Whether `invert` holds the true scenario, how narrowly, and whether it notices a wrong model.
 
-    python benchmarks/inference.py [DATA_FOLDER]    # if it holds cu_scenarios/, copper too
+    python benchmarks/inference.py DATA_FOLDER [PART...]    # the parts are listed in PARTS
 
-Shots get an instrument's noise, which `invert` is left to estimate. Intervals are at 90 %.
+The folder holds cu_scenarios/. Shots get an instrument's noise, which `invert` is left to estimate.
+Intervals are at 90 %.
 """
 
 import sys
@@ -20,7 +21,7 @@ from spallcast import Emulator, Inversion
 from spallcast.arrays import Floats
 from spallcast_training.pool import run_jobs
 
-SHOTS, ALPHA = 60, 0.9
+SHOTS, FEW, ALPHA = 60, 30, 0.9
 OFFSET = 0.02  # µs
 NOISE = {"L_long": 0.05, "S_yy": 0.01, "velocity": 3.0}
 model_of = cache(Emulator)
@@ -86,16 +87,18 @@ def show(title: str, bundle: Any, found: list[Inversion], truths: Floats) -> Non
     print_table([f"{title}: {len(found)} shots", "result"], rows)
 
 
-def flyer_plate() -> None:
-    name, fresh = "flyer-plate", fresh_plates()[: 2 * SHOTS]
-    runs, truths = np.array([run.rows for run in fresh]), np.array([run.scenario for run in fresh])
-    thin_truths, thin = (own[:, 0] for own in plates(23, SHOTS, 1, microns=1400))
-    for title, shift in ("true clocks", 0), ("clocks off by up to 20 ns", OFFSET):
+def flyer_plate(_: Path, shift: float = 0) -> None:
+    name = "flyer-plate"
+    for title, seed, count, microns in ("its flyer", 22, SHOTS, 2000), ("1.4 mm", 23, FEW, 1400):
+        truths, runs = (own[:, 0] for own in plates(seed, count, 1, microns))
         show(title, name, one_by_one(name, runs, shift), truths)
-        show("… and a 1.4 mm flyer", name, one_by_one(name, thin, shift), thin_truths)
 
 
-def several_shots() -> None:
+def wrong_clocks(folder: Path) -> None:
+    flyer_plate(folder, OFFSET)
+
+
+def several_shots(_: Path) -> None:
     name, (scenarios, runs) = "flyer-plate", plates(24, SHOTS, 3)
     for count in (1, 3):
         shots = [
@@ -105,8 +108,7 @@ def several_shots() -> None:
         show(f"{count} at known speeds", name, invert_all(name, shots, known), scenarios[:, 0])
 
 
-def many_points() -> None:
-    """Each call is a new model's first, so that it pays for its self-check."""
+def many_points(_: Path) -> None:
     rows = []
     for seed, run in enumerate(fresh_plates()[:3]):
         shot, own = measured("flyer-plate", run.rows, seed), []
@@ -120,16 +122,18 @@ def many_points() -> None:
     print_table(["seconds for 480 points", "100 times as many: × the time", "× the widths"], rows)
 
 
-def coppers(folder: Path) -> None:
-    for count in (400, 50):
-        bundle, pool = copper(folder, count)
-        found = one_by_one(bundle, pool.truth[:SHOTS])
-        show(f"copper from {count} runs", bundle, found, pool.new[:SHOTS])
-        show("… those that impala gets", bundle, found[: SHOTS // 2], pool.new[: SHOTS // 2])
+def copper_shots(folder: Path, count: int = 400) -> None:
+    bundle, pool = copper(folder, count)
+    show(f"copper from {count} runs", bundle, one_by_one(bundle, pool.truth[:FEW]), pool.new[:FEW])
 
+
+def copper_from_few_runs(folder: Path) -> None:
+    copper_shots(folder, 50)
+
+
+PARTS = flyer_plate, wrong_clocks, several_shots, many_points, copper_shots, copper_from_few_runs
 
 if __name__ == "__main__":
-    for part in (flyer_plate, several_shots, many_points):
-        part()
-    for folder in sys.argv[1:]:
-        coppers(Path(folder))
+    for part in PARTS:
+        if part.__name__ in sys.argv[2:] or not sys.argv[2:]:
+            part(Path(sys.argv[1]))

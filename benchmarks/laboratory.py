@@ -2,12 +2,14 @@
 
     python benchmarks/laboratory.py DATA_FOLDER [PART...]    # the parts are listed in PARTS
 
-The folder holds titanium/ and aluminium/. Intervals and bands are at 90 %. The first 15 materials
-of titanium/imperfect/ chose the method's settings, so only the other 15 are measured here.
+The folder holds titanium/, aluminium/ and aluminium_curves/. Intervals and bands are at 90 %. The
+first 15 materials of titanium/imperfect/ chose the method's settings, so only the other 15 are
+measured here.
 """
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -21,9 +23,9 @@ import numpy as np
 import spallcast
 from forecasts import TITANIUM, data_of
 from harness import BUILD, SPALLCAST, print_table
-from inference import ALPHA, invert_all, measured, model_of, show
+from inference import ALPHA, FEW, invert_all, measured, model_of, show
 from shipped import fresh_plates
-from shots import aluminium, titanium
+from shots import aluminium, johnson_cook, titanium
 from spallcast import InputError, Inversion
 from spallcast.arrays import Floats
 from spallcast_training.pool import run_jobs
@@ -60,7 +62,7 @@ def _by_command(*arguments: Any) -> tuple[dict[str, Any], float, float]:
 
 def nine_shots(folder: Path) -> None:
     file = _experiment_file(folder, TITANIUM, True)
-    answer, seconds, memory = _by_command(file, "--report", file.with_suffix(".html"))
+    answer, seconds, memory = _by_command(file)
     file.with_suffix(".json").write_text(json.dumps(answer))
     print("\n".join(answer["notes"]), end="\n\n")
     rows = [
@@ -77,10 +79,8 @@ def nine_shots(folder: Path) -> None:
     )
     rows = [[name, *row] for name, row in zip(TITANIUM, table, strict=True)]
     rows += [["mean", *table.mean(axis=0)], ["median", *np.median(table, axis=0)]]
-    print_table(["shot", "size", "timing", "gain", *keys], rows)
-    alone = [_by_command(_experiment_file(folder, (name,), True))[1] for name in IMPERFECT]
-    heading = ["CPU seconds: nine shots", "one shot", "nine ÷ their mean", "peak GB"]
-    print_table(heading, [[seconds, alone, seconds / np.mean(alone), memory]])
+    print_table(["shot", "miss", "size", "timing", "gain", *keys], rows)
+    print_table(["CPU seconds", "peak GB", "converged"], [[seconds, memory, answer["converged"]]])
 
 
 def _imperfect(material: int, folder: Path) -> Inversion:
@@ -164,14 +164,45 @@ def wrong_shots(folder: Path) -> None:
 
 def results(folder: Path) -> None:
     bundle, pool = aluminium(folder), data_of(folder, "aluminium-700")
-    rows = np.random.default_rng(0).normal(1, 0.01, pool.truth[:100].shape) * pool.truth[:100]
+    rows = np.random.default_rng(0).normal(1, 0.01, pool.truth[:FEW].shape) * pool.truth[:FEW]
     answers = invert_all(bundle, list(rows), [{"noise": "1%"}] * len(rows))
-    show("aluminium, with 1 % noise", bundle, answers, pool.new[:100])
+    show("aluminium, with 1 % noise", bundle, answers, pool.new[:FEW])
+
+
+def measured_results(folder: Path) -> None:
+    bundle = aluminium(folder)
     for flag in (False, True):
         start, model = time.process_time(), spallcast.Emulator(bundle)
         file = folder / "aluminium/measured.csv"
         print(model.invert(file, noise="1%", discrepancy=flag, alpha=ALPHA))
         print(f"{time.process_time() - start:.0f} CPU seconds\n", flush=True)
+
+
+def flow_curves(folder: Path) -> None:
+    """Johnson and Cook's law. A column's name gives the curve's strain rate and temperature."""
+    shots = []
+    for path in sorted((folder / "aluminium_curves").glob("*.csv")):
+        [(rate, celsius)] = re.findall(r"S([\d_.]+)T(-?\d+)C", path.read_text())
+        values = {"log_rate": np.log10(float(rate.replace("_", "."))), "T": f"{celsius} degC"}
+        shots.append({"name": f"{rate} /s, {celsius} °C", "file": path, "set": values})
+    model = model_of(johnson_cook())
+    reading = {"model": model, "column_names": "strain,stress (MPa)", "span": "0.005:0.175"}
+    answer = spallcast.invert(reading | {"shots": shots, "discrepancy": True}, alpha=ALPHA)
+    print(answer, end="\n\n")
+    rows = []
+    for shot in shots:
+        strain, stress = np.loadtxt(shot["file"], delimiter=",", skiprows=1).T
+        within = (strain >= 0.005) & (strain <= 0.175)
+        forecast = model.forecast(shot["set"], draws=answer.draws)
+        fit = np.interp(strain[within], forecast.time, forecast.mean[:, 0])
+        real = np.sqrt(np.mean((stress[within] - fit) ** 2)) / stress[within].max()
+        miss, check = answer.discrepancy[shot["name"]]["miss"], answer.left_out[shot["name"]]
+        rows.append(
+            [shot["name"], miss, miss / real, *(check[k] for k in ("holds", "width", "error"))]
+        )
+    print_table(
+        ["curve", "miss", "÷ that of its points", "left out: holds", "width", "error"], rows
+    )
 
 
 def uncertain_inputs(_: Path) -> None:
@@ -189,7 +220,16 @@ def uncertain_inputs(_: Path) -> None:
     print_table(["speed", "fresh runs", "the band holds"], rows)
 
 
-PARTS = nine_shots, imperfect, no_discrepancy, wrong_shots, results, uncertain_inputs
+PARTS = (
+    nine_shots,
+    imperfect,
+    no_discrepancy,
+    wrong_shots,
+    results,
+    measured_results,
+    flow_curves,
+    uncertain_inputs,
+)
 
 if __name__ == "__main__":
     for part in PARTS:

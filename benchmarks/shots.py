@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.stats import qmc
 
 from harness import BUILD
 from pools import Pool
@@ -94,4 +95,22 @@ def aluminium(folder: Path) -> Path:
     if not (out := BUILD / "fresh/aluminium").exists():
         home = folder / "aluminium"
         train(home / "train.csv", out, design=home / "train_design.csv", layout="results")
+    return out
+
+
+def johnson_cook() -> Path:
+    """200 flow curves by Johnson and Cook's law, with T ÷ 893 K as the homologous temperature."""
+    if not (out := BUILD / "fresh/johnson-cook").exists():
+        names = "A (MPa)", "B (MPa)", "n", "C", "m", "log_rate", "T (K)"
+        ends = [80, 300, 0.2, 0, 0.8, -3.2, 70], [400, 900, 0.7, 0.03, 2.5, 4, 500]
+        design = qmc.scale(qmc.LatinHypercube(7, seed=0).random(200), *ends)
+        strain, runs = np.linspace(0.005, 0.175, 35), []
+        for a, b, n, c, m, log_rate, kelvin in design:
+            rate_factor = 1 + c * np.log(10) * log_rate
+            stress = (a + b * strain**n) * rate_factor * (1 - (kelvin / 893) ** m)
+            runs.append(np.column_stack([strain, stress]))
+        reading = {"column_names": ("strain", "stress (MPa)"), "time": "strain"}
+        train(
+            runs, out, design=dict(zip(names, design.T, strict=True)), recipe="forecast", **reading
+        )
     return out
