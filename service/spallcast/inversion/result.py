@@ -19,9 +19,9 @@ class Inversion:
     Attributes:
         model, alpha: As asked for. Several models' names are joined by commas.
         version: Each model's, in the same order.
-        fits: False if a channel of a shot lies farther from its best scenarios than the model's own
-            runs do. At most one inversion of true shots in twenty is so. With a discrepancy, it
-            is false if some shot is beyond what that may excuse. Then trust no interval.
+        fits: False if a shot lies farther from its best scenarios than the model's own runs do from
+            theirs. At most one inversion of true shots in twenty is so. With a discrepancy, it is
+            false if some shot is beyond what that may excuse. Then trust no interval.
         scenario: By value, its `low`, `median` and `high`. Those that differ by shot are left out.
         shift: Likewise by shot: how late its clock is, in the model's unit of time.
         offset: Likewise by shot, if it was aligned: what its clock reads at the model's time 0.
@@ -29,12 +29,13 @@ class Inversion:
         discrepancy: By shot, if one was allowed for. `miss` is the root mean square of the shot
             less its fit, as a share of the shot's peak. The rest are the standard deviations that
             were inferred: the `size` as a share of the runs' mean peak, the part of that in the
-            instrument's `gain`, and the `timing` in the model's unit.
+            instrument's `gain`, and the `timing` in the model's unit. Repeats share those three.
         without_discrepancy: Then also the shared values' intervals with none, from a short chain.
         left_out: By shot, if there are two or more: its prediction from the others, as in
-            `predicted` but on its own clock. Also the share of its rows that the band `holds`; the
-            root-mean-square `error` and the band's median `width`, as shares of its peak; its
-            mean miss in `sigmas`; and whether that short chain `converged`.
+            `predicted` but on its own clock, whose shift is read from the shot's arrival. Also the
+            share of its rows that the band `holds`; the root-mean-square `error` and the band's
+            median `width`, as shares of its peak; its mean miss in `sigmas`; and whether that short
+            chain `converged`.
         predicted: For each shot that is not yet fired: `time`, `mean` (T × k), `interval`
             (T × k × 2), and the share of the draws that are `in_domain` for its model.
         used: By shot, the share of its points that were compared.
@@ -45,11 +46,11 @@ class Inversion:
         unpinned: Values whose interval is nearly as wide as the design's.
         at_edge: Values, and "shift" or "offset", whose posterior presses on an end of their range.
         modes: For each value whose posterior has several modes, where they lie.
-        converged: Whether the walkers agree with each other, by the split R̂.
-        effective_draws: How many independent draws it is worth.
+        converged: Whether the walkers agree: a rank-normalised split R̂ of at most 1.01.
+        effective_draws: How many independent draws the `draws` are worth, in bulk or tails.
         self_check: By shot: on how many of the model's `runs` the method was tried, the `tempering`
-            that this set, and the `coverage` that each value's intervals had on runs that
-            had no part in setting it.
+            that this set (it widens an interval by about its square root), and the `coverage` that
+            each value's intervals had on runs that had no part in setting it.
         noise: By shot and channel, the instrument's σ, as given or estimated. Of filtered noise,
             it is the σ of white noise that would leave as much in an average.
         notes: The verdict, and every doubt above, as sentences.

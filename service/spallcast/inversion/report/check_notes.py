@@ -41,7 +41,7 @@ def on_left_out(inversion: Inversion) -> Iterator[str]:
     holds = [check["holds"] for check in checks.values()]
     width = np.median([check["width"] for check in checks.values()])
     is_slid = any(name.startswith(("shift:", "offset:")) for name in inversion.draws)
-    arrival = ", but for its time of arrival" if is_slid else ""
+    arrival = ", but for its arrival" if is_slid else ""
     yield (
         f"Each shot was predicted from the others{arrival}. The {100 * inversion.alpha:g} % band "
         f"held {100 * np.mean(holds):.0f} % of a shot on average, and {100 * min(holds):.0f} % at "

@@ -26,7 +26,7 @@ def clock_advice(offsets: Offsets, clock: Clock, card: Card) -> str:
     lag = f"{card.time_text(abs(late), 3)} {'later' if late > 0 else 'earlier'}"
     return (
         f"Its signal comes about {lag} than in the model's runs. Give --align, which finds its "
-        "clock's zero and allows for the doubt in that. Give --offset only if the experiment "
+        "zero and allows for the doubt in that. Give --offset only if the experiment "
         "tells you the zero, as a guess would bias the values."
     )
 
@@ -38,12 +38,12 @@ def check_clock(name: str, shot: Measurement, clock: Clock, card: Card, runs: Fl
     if offsets and offsets.distance(clock.offset) > tolerated:
         advice = clock_advice(offsets, clock, card)
     elif not offsets and _is_mostly_outside(shot, clock, card, runs):
-        advice = "Its signal is far larger there. If its clock starts elsewhere, give --align."
+        advice = "Its signal is far larger there. If its zero lies elsewhere, give --align."
     else:
         return
     raise InputError(
         f"{_extents(name, shot, clock, card)} What they share may be only baseline, and the rest "
-        f"would be dropped. {advice} {_state_the_unit(card)} If the clock is right, choose the "
+        f"would be dropped. {advice} {_state_the_unit(card)} If the zero is right, choose the "
         "stretch to use with --span."
     )
 
@@ -71,7 +71,7 @@ def no_overlap(name: str, shot: Measurement, clock: Clock, card: Card, runs: Flo
         )
     is_as_long = 1 / ABSURD < np.ptp(times) / (card.domain.steps * (card.dt or 1)) < ABSURD
     offsets = matching_offsets(shot, card, runs) if is_as_long else None
-    advice = f"{_state_the_unit(card)} If its clock starts elsewhere, give --offset or --align."
+    advice = f"{_state_the_unit(card)} If its zero lies elsewhere, give --offset or --align."
     return InputError(
         f"{_extents(name, shot, clock, card)} They overlap too little in {card.time_name}. "
         f"{clock_advice(offsets, clock, card) if offsets else advice}"
@@ -97,7 +97,7 @@ def check_size(name: str, trace: Trace, card: Card, runs: Floats) -> None:
     advice = "Check its unit, and state it in the column's name or with --column-names."
     if is_small and peak < 5 * trace.noise.apparent:
         advice = (
-            "That is only baseline. If the signal comes at other times, give --offset or --align."
+            "That is only baseline. If the signal lies elsewhere, give --offset or --align."
         )
     raise InputError(
         f"{name}: {card.channels[trace.channel].label} reaches {peak:.3g}, but in the model's runs "

@@ -111,7 +111,7 @@ def _stated_sigmas(shot: Shot, channel: int) -> Floats | None:
 
 def _outside_the_model(step: Floats, margin: float, card: Card) -> list[tuple[str, Bools]]:
     last = card.domain.steps - 1
-    near_an_end = f"the clock's shift could put them outside the model's {card.time_name}s"
+    near_an_end = f"a shift could put them outside the model's {card.time_name}s"
     return [
         (f"{BEFORE} {card.time_name}", step < -ROUNDING),
         (f"{AFTER} {card.time_name}", step > last + ROUNDING),
