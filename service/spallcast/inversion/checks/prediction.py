@@ -85,7 +85,7 @@ def left_out(
         series = prediction["mean"][:, trace.channel], *prediction["interval"][:, trace.channel].T
         mean, low, high = (np.interp(trace.rows.step, rows, values) for values in series)
         peak = trace.peak(selection.set_up.discrepancy.peak)
-        noise = normal_quantile * np.sqrt(trace.noise.variance) + 1e-6 * peak
+        noise = normal_quantile * np.sqrt(trace.noise.shown * trace.noise.variance) + 1e-6 * peak
         below, above = np.hypot(mean - low, noise) / peak, np.hypot(high - mean, noise) / peak
         misses.append((trace.rows.values - mean) / peak)
         half_widths.append(np.where(misses[-1] < 0, below, above))

@@ -62,11 +62,10 @@ class Trial:
         averages = binned([selection.traces for selection in repeats], set_up.runs, most_shift > 0)
         checks = self_checks(set_up, pooled(averages), most_shift, self.question.discrepancy, count)
         self._checks[name] = checks[-1]
-        temperature = float(
-            TEMPERATURES[max(check.choice(self.question.alpha) for check in checks)]
-        )
+        chosen = TEMPERATURES[[check.choice(self.question.alpha) for check in checks]]
+        temperatures = {False: float(chosen[0]), True: float(chosen.max())}
         return [
-            Evidence(selection, own, name, temperature)
+            Evidence(selection, own, name, temperatures)
             for selection, own in zip(repeats, averages, strict=True)
         ]
 
@@ -93,6 +92,6 @@ class Trial:
         coverage = check.held_out_coverage(self.question.alpha).tolist()
         return {
             "runs": len(check.ranks),
-            "tempering": shot.temperature,
+            "tempering": shot.temperatures[self.question.discrepancy],
             "coverage": dict(zip(varying, coverage, strict=True)),
         }

@@ -55,7 +55,7 @@ class Posterior:
                 means = set_up.means(scenarios)
             residuals.append(shot.averages.measured - shot.averages.of(means, draws.shifts))
         values = np.where(allowed, self.errors[term].log_density(residuals), -np.inf)
-        return values / group[0].temperature
+        return values / group[0].temperatures[self.has_discrepancy]
 
     def starts(self, prior_draws: Floats, rng: np.random.Generator) -> Floats:
         """The walkers' first states, by sampling-importance-resampling from the prior.

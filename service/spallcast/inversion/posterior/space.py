@@ -25,13 +25,14 @@ class Evidence:
 
     Attributes:
         group: The name of the first shot that it repeats, which may be itself.
-        temperature: Which divides the log-likelihood of that group. The self-check has set it.
+        temperatures: By whether a discrepancy is allowed for: what divides the log-likelihood of
+            that group. The self-checks have set them.
     """
 
     selection: Selection
     averages: Averages
     group: str
-    temperature: float
+    temperatures: dict[bool, float]
 
     @property
     def name(self) -> str:

@@ -123,7 +123,7 @@ def _when(stretch: dict[str, Any], card: Card) -> str:
 def _misfit(misfit: dict[str, Any], card: Card) -> str:
     sigmas, when = misfit["sigmas"], _when(misfit, card)
     note = f"{misfit['shot']}: {misfit['channel']} is up to {sigmas:.1f} σ off{when}."
-    if sigmas < FAR and not card.is_table:
+    if sigmas < FAR:
         note += " That is little; it is the residuals' shape that the model's errors do not have."
     return note
 

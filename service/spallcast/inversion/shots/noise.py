@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from ...arrays import Bools, Floats
+from ...arrays import Floats
 
 MAD_TO_SIGMA = 1.4826  # a normal's σ ÷ its median absolute deviation
 LAGS = 1, 2, 4, 8  # rows
@@ -30,6 +30,7 @@ class Noise(NamedTuple):
     doubt: float  # the standard error of ln σ
     apparent: float  # the σ that the trace's roughness shows, whatever was stated
     is_filtered: bool
+    shown: float = 1.0  # the share of that variance that one row shows; a filter spreads the rest
 
 
 def noise_of(
@@ -50,18 +51,20 @@ def noise_of(
     if not white:
         return Noise(np.zeros(len(values)) if stated is None else stated, 0.0, 0.0, False)
     signal = _Signal(step, values, _at(step - shifts, forecasts), _at(step - shifts, runs))
-    sigmas, are_filtered = _likely_noises(values, signal)
-    is_filtered = bool(are_filtered.mean() > SURE)
+    sigmas, shares = _likely_noises(values, signal)
+    is_filtered = bool(np.mean(shares < 1) > SURE)
+    shown = float(np.median(shares))
     apparent, doubt = float(np.median(sigmas)), float(np.log(sigmas).std())
     if is_filtered:
         apparent = min(apparent, max(_most_sigma(values), white))
     if stated is None:
-        return Noise(np.full(len(values), apparent**2), doubt, apparent, is_filtered)
+        return Noise(np.full(len(values), apparent**2), doubt, apparent, is_filtered, shown)
     # A filter that shows neighbours only 1 ÷ f of a point's σ leaves about f times it in averages.
     hidden = np.sqrt(stated.mean()) / white
     if not is_filtered or hidden < HIDDEN or apparent**2 <= stated.mean():
         return Noise(stated, 0.0, apparent, False)
-    return Noise(np.clip(apparent**2, stated, stated * hidden**2), doubt, apparent, True)
+    variance = np.clip(apparent**2, stated, stated * hidden**2)
+    return Noise(variance, doubt, apparent, True, float(stated.mean() / variance.mean()))
 
 
 def white_sigma(step: Floats, values: Floats) -> float:
@@ -124,17 +127,19 @@ class _Signal:
         return np.log(np.column_stack(means) + 1e-300)
 
 
-def _likely_noises(values: Floats, signal: _Signal) -> tuple[Floats, Bools]:
-    """Draws of the noise's long-run σ, and whether each is filtered. Half of the trials are.
+def _likely_noises(values: Floats, signal: _Signal) -> tuple[Floats, Floats]:
+    """Draws of the noise's long-run σ, and of the share of σ² that one row shows.
 
-    With the long-run σ, the mean of n rows has the variance σ² ÷ n.
+    With the long-run σ, the mean of n rows has the variance σ² ÷ n. Half of the trials are white.
     """
     rng = np.random.default_rng(0)
     filters = _filters() if len(signal.lags) > 1 else []
     noises = rng.standard_normal((TRIALS, len(values) + 3 * WIDTHS[-1]))
+    shares = np.ones(TRIALS)
     for index, weights in enumerate(filters):
         trials = slice(index, TRIALS // 2, len(filters))
         noises[trials] = lfilter(weights / weights.sum(), 1, noises[trials])
+        shares[trials] = np.sum(weights**2) / weights.sum() ** 2
     noises = noises[:, -len(values) :]  # past the filters' start
     observed = signal.log_roughness(values[None])
     sigmas = np.exp(observed - signal.log_roughness(noises))[:, 0]  # as rough at the first lag
@@ -142,7 +147,7 @@ def _likely_noises(values: Floats, signal: _Signal) -> tuple[Floats, Bools]:
     noises *= (sigmas * np.exp(-rng.exponential(0.3, TRIALS)))[:, None]
     simulated = signal.log_roughness(rng.choice(signal.like, TRIALS) + noises)
     kept = np.linalg.norm(simulated - observed, axis=1).argsort()[:KEPT]
-    return sigmas[kept], (kept < TRIALS // 2) & bool(filters)
+    return sigmas[kept], shares[kept]
 
 
 def _filters() -> list[Floats]:

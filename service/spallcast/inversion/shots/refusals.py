@@ -96,9 +96,7 @@ def check_size(name: str, trace: Trace, card: Card, runs: Floats) -> None:
         return
     advice = "Check its unit, and state it in the column's name or with --column-names."
     if is_small and peak < 5 * trace.noise.apparent:
-        advice = (
-            "That is only baseline. If the signal lies elsewhere, give --offset or --align."
-        )
+        advice = "That is only baseline. If the signal lies elsewhere, give --offset or --align."
     raise InputError(
         f"{name}: {card.channels[trace.channel].label} reaches {peak:.3g}, but in the model's runs "
         f"{peaks.min():.3g} to {peaks.max():.3g}. {advice}"
