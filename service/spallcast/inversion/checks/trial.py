@@ -19,13 +19,17 @@ from ..shots.selection import Selection, selection_of
 from .self_check import TEMPERATURES, SelfCheck, self_checks
 from .verdict import Verdict
 
-# Runs that are inverted as a self-check, in all and for each group of repeats. From 160, a
-# coverage of 0.9 is known to ± 0.02.
+# Runs that are inverted as a self-check: in all, and at least for each group of repeats. From 160,
+# a coverage of 0.9 is known to ± 0.02.
 CHECKED, FEWEST_CHECKED = 160, 80
 
 
 class Trial:
-    """`set_ups` has each shot's model. Every shot is read before the first self-check."""
+    """`set_ups` has each shot's model. Every shot is read before the first self-check.
+
+    Attributes:
+        prior_draws: States from the prior, in the space of the `fit`.
+    """
 
     def __init__(
         self,
@@ -42,7 +46,7 @@ class Trial:
         selections = [selection_of(shot, self._set_ups[shot.name]) for shot in fired]
         groups = repeats_among(selections, unknowns)
         self._checks = dict[str, SelfCheck]()
-        count = max(CHECKED // len(groups), FEWEST_CHECKED) if plan is not ROUGH else FEWEST_CHECKED
+        count = FEWEST_CHECKED if plan is ROUGH else max(CHECKED // len(groups), FEWEST_CHECKED)
         evidence = dict[str, Evidence]()
         for number, group in enumerate(groups, 1):
             progress(f"self-check {number} of {len(groups)}, for {group[0].shot.name}")

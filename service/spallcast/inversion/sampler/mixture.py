@@ -6,9 +6,8 @@ within the component that a walker x belongs to, which has the mean m and the Ch
     x' = m + √(1 − β²) (x − m) + β s L ε
 
 Here ε is standard normal, and s is the Student-t's hidden scale, drawn given x. The step leaves the
-mixture q invariant. So it is accepted with the ratio of posterior ÷ q at the two places, and where
-the mixture fits, a long step is accepted in any number of dimensions. With β = 1 the proposal is a
-fresh draw from q, which can cross to another mode.
+mixture q invariant. So where the mixture fits the target, a long step is accepted in any number of
+dimensions. With β = 1 the proposal is a fresh draw from q, which can cross to another mode.
 """
 
 from dataclasses import dataclass

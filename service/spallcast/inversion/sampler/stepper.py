@@ -15,6 +15,7 @@ from ...arrays import Bools, Floats, Ints
 from .mixture import Mixture
 
 BETAS = 0.5 ** np.arange(5)  # the lengths of a step
+LEAST_CHANCE = 0.02
 
 
 class Stepper:
@@ -31,13 +32,13 @@ class Stepper:
 
     def adapt(self, chain: Floats) -> None:
         """Fits the proposals to a `sweeps × walkers × dimensions` chain."""
-        # A path is worth as many draws as the places' variance is larger than the paths' means'.
+        # The mean of a path that is worth n draws has 1 ÷ n of the places' variance.
         worth = np.median(chain.var(axis=(0, 1)) / (chain.mean(axis=0).var(axis=0) + 1e-300))
         places = chain.reshape(-1, chain.shape[-1])
         self._mixture = Mixture.fitted(places, chain.shape[1] * worth, self._rng)
         self._acceptance = self._taken / self._tried
         jumps = BETAS**2 * self._acceptance
-        chances = jumps / jumps.sum() + 0.1 / len(BETAS)
+        chances = jumps / jumps.sum() + LEAST_CHANCE
         self._thresholds = chances.cumsum()[:-1] / chances.sum()
         self._tried, self._taken = np.ones((2, len(BETAS)))
 

@@ -136,10 +136,8 @@ def lags_behind(
         rest = np.median(draws[:, 0, channel])
         from_rest = np.abs(draws[..., channel] - rest)
         level = ARRIVAL * np.median(from_rest.max(axis=1))
-        in_shot = _passing(
-            rows.step, distance_from_rest(rows.values, draws[..., channel])[None], level
-        )
-        lags = in_shot - _passing(steps, from_rest, level)
+        measured = distance_from_rest(rows.values, draws[..., channel])
+        lags = _passing(rows.step, measured[None], level) - _passing(steps, from_rest, level)
         if np.isfinite(lags).mean() > 0.5:
             return np.where(np.isfinite(lags), lags.clip(-most, most), unknown)
     return unknown

@@ -13,7 +13,7 @@ from ...surrogate.variables import evenly
 from .traces import Points
 
 WINDOW = 7  # points, whose median three bad ones in a row do not move
-FAR = 6.0  # times the median step. Normal noise goes so far at about one point in 10⁷.
+FAR = 6.0  # times the median step, which is about the σ of white noise
 RARE = 0.15  # the largest share of outliers. More are the trace's own nature.
 
 
