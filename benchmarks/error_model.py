@@ -42,13 +42,14 @@ KINDS = {
     "smooth": Kind(41),
     "ringing": Kind(201, ringing=0.2),
     "coarse": Kind(11),
-    "intricate": Kind(41, detail=0.03),
+    "intricate": Kind(41, detail=0.02),
 }
 
 
 def stress(kind: str, time: Floats, y: float, h: float) -> Floats:
     _, ringing, detail = KINDS[kind]
-    rise = (1 - np.exp(-3 * time)) * (1 + detail * np.sin(3 * y))
+    nearly_normal = np.sin(y * np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])).sum() / 2
+    rise = (1 - np.exp(-3 * time)) * (1 + detail * nearly_normal)
     return y * (rise + ringing * np.sin((20 + h / 5) * time) * np.exp(-time / 2)) + h * time
 
 

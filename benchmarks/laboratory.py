@@ -23,7 +23,7 @@ import numpy as np
 import spallcast
 from forecasts import TITANIUM, data_of
 from harness import BUILD, SPALLCAST, print_table
-from inference import ALPHA, FEW, invert_all, measured, model_of, show
+from inference import ALPHA, invert_all, measured, model_of, show
 from shipped import fresh_plates
 from shots import aluminium, johnson_cook, titanium
 from spallcast import InputError, Inversion
@@ -164,9 +164,9 @@ def wrong_shots(folder: Path) -> None:
 
 def results(folder: Path) -> None:
     bundle, pool = aluminium(folder), data_of(folder, "aluminium-700")
-    rows = np.random.default_rng(0).normal(1, 0.01, pool.truth[:FEW].shape) * pool.truth[:FEW]
+    rows = np.random.default_rng(0).normal(1, 0.01, pool.truth[:SHOTS].shape) * pool.truth[:SHOTS]
     answers = invert_all(bundle, list(rows), [{"noise": "1%"}] * len(rows))
-    show("aluminium, with 1 % noise", bundle, answers, pool.new[:FEW])
+    show("aluminium, with 1 % noise", bundle, answers, pool.new[:SHOTS])
 
 
 def measured_results(folder: Path) -> None:
