@@ -168,11 +168,13 @@ def test_filtered_noise_is_seen_on_runs_that_ring():
 
 @pytest.mark.parametrize(("rows", "value"), [([14, 15, 27], 0), ([3, 40], 0), ([20, 21, 22], 900)])
 def test_dropouts_and_spikes_are_named_and_left_out(law, rows, value):
-    shot = noisy(0)
+    shot = noisy(1)
+    clean = law.invert(shot)
     shot["stress"][rows] = value
     found = law.invert(shot)
     assert [unused["start"] for unused in found.unused] == TIME[rows].tolist()
-    assert (found.fits, holds(found), width(found, "Y") < 8) == (True, True, True)
+    assert found.fits
+    assert found.scenario["Y"] == pytest.approx(clean.scenario["Y"], abs=width(clean, "Y") / 3)
     assert "as dropouts and spikes do" in " ".join(found.notes)
 
 

@@ -109,7 +109,7 @@ def _warmed_up(
 def _chain(walkers: Walkers, phase: Phase, progress: Progress) -> tuple[Floats, Diagnosis]:
     walkers.keep(phase.walkers)
     chain = list[Floats]()
-    for length in stages(min(phase.most_sweeps // 3, 100), phase.most_sweeps):
+    for length in stages(min(phase.most_sweeps // 3, DRAWS // phase.walkers), phase.most_sweeps):
         chain += [walkers.sweep() for _ in range(length - len(chain))]
         found = diagnosis(np.array(chain))
         progress(f"{length} sweeps, with an R̂ of {found.r_hat:.3f}")
