@@ -1,24 +1,46 @@
 """Training a driven model, with a scenario as well."""
 
 import csv
+import os
+import platform
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 from hosts import drawn_runs
+from servers import ROOT
 from spallcast import Emulator
-from spallcast_training import evaluate, train
+from spallcast_training import evaluate
 from spallcast_training.evaluation.metrics import within
 from toys import sliders, write_csvs
 
 SCALE = np.array([1e-6, 1e9])  # a strain, and a stress in Pa
 
 
+# A seed fixes a training only for one set of instructions, and AVX-512 rounds differently.
+AVX2 = {
+    "ONEDNN_MAX_CPU_ISA": "AVX2",
+    "OPENBLAS_CORETYPE": "Haswell",
+    "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
+}
+TRAINING = f"""
+import sys
+from spallcast_training import train
+from toys import sliders
+design, values = sliders(200)
+options = dict(design=design, drives=[1], names=["force", "stretch"], window=3, epochs=25)
+train(values * {SCALE.tolist()}, sys.argv[1], **options)
+"""
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    (design, values), out = sliders(200), tmp_path_factory.mktemp("driven")
-    names = ["force", "stretch"]
-    train(values * SCALE, out, design=design, drives=[1], names=names, window=3, epochs=25)
+    out = tmp_path_factory.mktemp("driven")
+    environment = os.environ | (AVX2 if platform.machine() == "x86_64" else {})
+    command = [sys.executable, "-c", TRAINING, out]
+    subprocess.run(command, check=True, cwd=ROOT / "tests", env=environment)
     return out
 
 
