@@ -70,7 +70,11 @@ class ErrorModel:
         return self._mixture.log_density(residuals)
 
     def surprise(self, residuals: list[Floats]) -> Floats:
-        """How many times less likely than usual the residuals are, per bin: their perplexity."""
+        """How many times less likely than usual the residuals are, per bin: their perplexity.
+
+        It is (h ÷ p(residuals))^(1 / bins), where h is the geometric mean, over the sizes' prior,
+        of the normal densities at zero.
+        """
         bins = sum(shot.is_measured.sum() for shot in self._shots)
         log_ratio = (self._mixture.usual_height - self.log_density(residuals)) / bins
         return np.exp(log_ratio.clip(max=100))

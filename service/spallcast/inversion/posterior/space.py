@@ -58,7 +58,7 @@ class ShotDraws(NamedTuple):
 
 
 class Space:
-    """Of some shots.
+    """The layout of the states that these shots need.
 
     Attributes:
         groups: The shots, as lists of repeats.

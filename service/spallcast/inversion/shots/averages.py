@@ -25,7 +25,7 @@ class Averages(NamedTuple):
         bends: `T × B`. They give what that interpolation misses, from a run's second differences.
         measured: The points' averages.
         noise: The variance that the instrument leaves in each.
-        doubt: The standard error of the logarithm of its square root.
+        doubt: The standard error of ln σ, where the noise's σ was estimated.
         spans: `B × (first, last)` time, on the shot's clock.
     """
 

@@ -1,6 +1,6 @@
 """Finds an instrument's rare dropouts and spikes, by a Hampel filter.
 
-The run that is most like the trace is taken from it, so that a steep rise hides no outlier. An
+The run that is most like the trace is subtracted, so that a steep rise hides no outlier. An
 outlier then lies far from the running median, both of what is left and of the trace itself. Far is
 more than the steps thereabouts allow, and more than any run lies from its median near that time.
 """
